@@ -1,0 +1,85 @@
+"""What a device type is made of."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+
+from pydantic import Field
+
+from pytest_devices._common.settings import Settings
+from pytest_devices.ports.link import Link
+
+if TYPE_CHECKING:
+    from pytest_devices.emulation.machine import Emulator
+
+LinkT = TypeVar("LinkT", bound=Link)
+Progress = Callable[[int, int], None]
+
+
+class DeviceSettings(Settings):
+    """The keys of a `[devices.NAME]` table that its type reads. Subclass it for keys of your own."""
+
+    timeout: float = Field(default=1.0, gt=0)
+
+
+class SerialSettings(DeviceSettings):
+    baudrate: int = Field(default=9600, gt=0)
+    bytesize: Literal[7, 8] = 8
+    parity: Literal["N", "E", "O"] = "N"
+    stopbits: Literal[1, 2] = 1
+    echo: bool = False
+
+
+class CanSettings(DeviceSettings):
+    bitrate: int = Field(default=500_000, gt=0)
+
+
+class Driver(Generic[LinkT]):
+    """Making a driver sends nothing."""
+
+    def __init__(self, link: LinkT) -> None:
+        self.link = link
+        #: What the driver has learnt of the device, such as `serial` and `firmware`. It goes in the record.
+        self.identity: dict[str, str] = {}
+
+    def identify(self) -> Mapping[str, str]:
+        """Ask the device who it is, without changing it, and keep the answer in `identity`."""
+        return self.identity
+
+    def make_safe(self) -> None:
+        """Called before the port closes, however the run ends."""
+
+    def switch_power(self, on: bool) -> None:
+        """Implemented by a supply or a relay that a station's `[power]` table may name."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A defect of a unit. `apply` breaks a new emulator, before its power comes on."""
+
+    name: str
+    description: str
+    apply: Callable[[Any], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceType:
+    name: str
+    description: str
+    #: The class also chooses the bus: `SerialSettings` or `CanSettings`.
+    settings: type[DeviceSettings] = SerialSettings
+    #: Called with the link and the settings.
+    driver: Callable[[Any, Any], Driver[Any]]
+    #: Called with the settings and the `[devices.NAME.emulator]` table.
+    emulator: "Callable[[Any, Any], Emulator[Any]] | None" = None
+    emulator_settings: type[Settings] = Settings
+    faults: Sequence[Fault] = ()
+    #: Whether the device can store a number. Its pool skips the others.
+    accepts_serial: Callable[[int], bool] | None = None
+    #: A blank unit of such a type has never had a number, so it never gets one that is already in use.
+    serial_is_write_once: bool = False
+    #: Environment variables that hold secrets, with the value each takes when emulated and unset.
+    secrets: Mapping[str, str] = field(default_factory=dict)
+    #: For a port that is neither serial nor CAN: opens the link from an `Opening`, real or emulated.
+    open_link: Callable[[Any], Link] | None = None

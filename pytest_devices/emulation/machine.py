@@ -1,0 +1,44 @@
+"""What an emulator is: a state machine from input and time to timed output, with no thread and no sleep."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+DataT = TypeVar("DataT")
+
+
+@dataclass(frozen=True)
+class Output(Generic[DataT]):
+    """Bytes or a frame that the device starts to send at the time `at`."""
+
+    at: float
+    data: DataT
+
+
+class Emulator(Generic[DataT]):
+    def receive(self, data: DataT, now: float) -> Iterable[Output[DataT]]:
+        """React to input whose last bit arrived at `now`."""
+        raise NotImplementedError
+
+    def power_on(self, now: float) -> Iterable[Output[DataT]]:
+        """Start, at first and after each power cut. Forget what the real device forgets."""
+        return ()
+
+    def wake_at(self) -> float | None:
+        """When the device will next act unasked, if ever."""
+        return None
+
+    def wake(self, now: float) -> Iterable[Output[DataT]]:
+        """Act unasked. Afterwards `wake_at` must name a later time, or none."""
+        return ()
+
+
+class SerialEmulator(Emulator[bytes]):
+    """Its input may be split anywhere. It hears nothing from a port that is set to another baud rate."""
+
+    baudrate: int = 9600
+    bits_per_byte: float = 10
+
+    @property
+    def byte_time(self) -> float:
+        return self.bits_per_byte / self.baudrate

@@ -1,0 +1,113 @@
+"""Serves an emulated wire in real time to any other program, on a pty or a loopback TCP port."""
+
+import contextlib
+import os
+import select
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Protocol
+
+from pytest_devices.emulation.serial_wire import ByteWire
+from pytest_devices.errors import PortError
+from pytest_devices.ports.clock import RealClock
+
+# How often a long reply is passed on while it is still being sent, and `stop` is looked at.
+_TICK = 0.01
+
+
+class Endpoint(Protocol):
+    #: What a station file names as the port.
+    address: str
+
+    def read(self, timeout: float) -> bytes: ...
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class PtyEndpoint:
+    def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise PortError("Windows has no ptys. Serve the device with --tcp PORT instead.")
+        import tty
+
+        # The far end stays open here too, so that the pty outlives each client.
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        self.address: str = os.ttyname(self._far)
+
+    def read(self, timeout: float) -> bytes:
+        return os.read(self._near, 4096) if select.select([self._near], [], [], timeout)[0] else b""
+
+    def write(self, data: bytes) -> None:
+        with contextlib.suppress(BlockingIOError):  # nobody reads, so the bytes are lost as on a real wire
+            os.write(self._near, data)
+
+    def close(self) -> None:
+        os.close(self._near)
+        os.close(self._far)
+
+
+class TcpEndpoint:
+    """One client at a time, like a cable; the next waits until it has gone."""
+
+    def __init__(self, port: int = 0) -> None:
+        try:
+            self._listener = socket.create_server(("127.0.0.1", port))
+        except (OSError, OverflowError) as error:
+            raise PortError(f"Cannot listen on TCP port {port} ({error}). Choose another.") from None
+        self._client: socket.socket | None = None
+        self.address = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+
+    def read(self, timeout: float) -> bytes:
+        if not select.select([self._client or self._listener], [], [], timeout)[0]:
+            return b""
+        if self._client is None:
+            self._client = self._listener.accept()[0]
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self._client.setblocking(False)
+            return b""
+        with contextlib.suppress(OSError):
+            if data := self._client.recv(4096):
+                return data
+        self._client.close()
+        self._client = None
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if self._client:
+            with contextlib.suppress(OSError):
+                self._client.send(data)
+
+    def close(self) -> None:
+        if self._client:
+            self._client.close()
+        self._listener.close()
+
+
+def serve(wire: ByteWire, endpoint: Endpoint, stop: threading.Event) -> None:
+    """Run until `stop` is set or the wire is unplugged, then close the endpoint."""
+    clock = RealClock()
+    with contextlib.closing(endpoint), contextlib.suppress(OSError):
+        while not stop.is_set():
+            if data := wire.read(clock.now()):
+                endpoint.write(data)
+            if data := endpoint.read(min(max(wire.next_at() - clock.now(), 0), _TICK)):
+                wire.write(data, clock.now())
+
+
+@contextlib.contextmanager
+def served(wire: ByteWire, endpoint: Endpoint) -> Iterator[str]:
+    """Serve from a thread, and give the address to open."""
+    stop = threading.Event()
+    thread = threading.Thread(target=serve, args=(wire, endpoint, stop), daemon=True)
+    thread.start()
+    try:
+        yield endpoint.address
+    finally:
+        stop.set()
+        thread.join()

@@ -1,0 +1,1 @@
+"""The line runner and the panel. Private: see `pytest_devices` for the public names."""

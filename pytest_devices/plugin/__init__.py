@@ -1,0 +1,1 @@
+"""The pytest plugin. Private: see `pytest_devices` for the public names."""

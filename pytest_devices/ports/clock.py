@@ -1,0 +1,61 @@
+"""Time, as a port sees it. Drivers take all their time from here."""
+
+import random
+import time
+from datetime import datetime, timedelta
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds since the clock was made."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+    def wall(self) -> datetime:
+        """The local date and time, with its zone."""
+
+    def random_below(self, limit: int) -> int:
+        """A random number. It lives here so that a virtual run repeats exactly."""
+
+
+class RealClock:
+    def __init__(self) -> None:
+        # `monotonic` ticks every 16 ms on Windows before Python 3.13.
+        self._start = time.perf_counter()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._start
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+    def wall(self) -> datetime:
+        return datetime.now().astimezone()
+
+    def random_below(self, limit: int) -> int:
+        return random.SystemRandom().randrange(limit)
+
+
+class VirtualClock:
+    """Moves only when somebody waits, and then at once."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+        self._start = datetime.now().astimezone()
+        self._random = random.Random(0)
+
+    def now(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            # A wait too small for a float to show would spin its caller for ever.
+            self._now += max(seconds, 1e-9)
+
+    def wall(self) -> datetime:
+        return self._start + timedelta(seconds=self._now)
+
+    def random_below(self, limit: int) -> int:
+        return self._random.randrange(limit)

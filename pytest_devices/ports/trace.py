@@ -1,0 +1,95 @@
+"""The wire trace: one JSON line for everything sent, received, retried or taken from outside."""
+
+import json
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TextIO, TypeVar, cast
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices.errors import ConfigError, RecordError
+
+TRACE_FORMAT = 1
+Entry = dict[str, Any]
+InputT = TypeVar("InputT", int, float, str)
+
+
+class Trace:
+    """Every entry has `time`, `step`, `device`, `kind` and `meaning`.
+
+    The kinds are `start`, `tx`, `rx`, `note`, `retry` and `input`. `tx` and `rx` add `hex`, and on CAN `id`.
+    """
+
+    def __init__(self, path: Path | None = None) -> None:
+        self.step = ""
+        self.listeners: list[Callable[[Entry], None]] = []
+        self.recorded_inputs: dict[tuple[str, str], deque[Any]] = {}
+        self.write_error: RecordError | None = None
+        self._file: TextIO | None = None
+        if path:
+            try:
+                self._file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
+            except OSError as error:
+                raise _unwritable(path, error) from None
+            self.add(0.0, "", "start", "wire trace", format=TRACE_FORMAT)
+
+    def add(self, time: float, device: str, kind: str, meaning: str, **details: object) -> None:
+        if not (self._file or self.listeners):
+            return
+        entry = {"time": round(time, 6), "step": self.step, "device": device, "kind": kind, **details}
+        entry["meaning"] = scrub(meaning)
+        for listener in self.listeners:
+            listener(entry)
+        if self._file and not self.write_error:
+            try:
+                self._file.write(json.dumps(entry) + "\n")
+            except OSError as error:
+                # Raising here would cut a flash short or keep a pump running. The run reports it later.
+                self.write_error = _unwritable(self._file.name, error)
+
+    def recall(self, time: float, device: str, name: str, produce: Callable[[], InputT]) -> InputT:
+        """A value from outside the plan, such as the date. A replay gives the recorded one instead."""
+        recorded = self.recorded_inputs.get((device, name))
+        value = cast(InputT, recorded.popleft()) if recorded else produce()
+        self.add(time, device, "input", f"{name}: {value}", name=name, value=value)
+        return value
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file:
+            try:
+                file.close()
+            except OSError as error:
+                self.write_error = _unwritable(file.name, error)
+
+
+def _unwritable(path: object, error: OSError) -> RecordError:
+    return RecordError(f"Cannot write the trace {path}: {error.strerror}. Free some space or fix its rights.")
+
+
+def read_trace(path: Path) -> Iterator[Entry]:
+    """The entries of a trace file. A last line cut short by a crash is left out."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            for number, line in enumerate(file, 1):
+                entry = _parse(line)
+                if entry is None:
+                    if line.strip() and (number == 1 or line.endswith("\n")):
+                        raise ConfigError(
+                            f"{path}, line {number}: not a trace entry. Give a run's trace.jsonl."
+                        )
+                elif entry.get("format", TRACE_FORMAT) != TRACE_FORMAT:
+                    raise ConfigError(f"{path} comes from a newer release. Upgrade pytest-devices.")
+                else:
+                    yield entry
+    except OSError as error:
+        raise ConfigError(f"{path}: cannot read the trace: {error.strerror}. Check the path.") from None
+
+
+def _parse(line: str) -> Entry | None:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+    whole = isinstance(entry, dict) and entry.keys() >= {"time", "step", "device", "kind", "meaning"}
+    return entry if whole else None

@@ -1,0 +1,1 @@
+"""Records, the store and the ledger. Private: see `pytest_devices` for the public names."""

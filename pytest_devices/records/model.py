@@ -1,0 +1,179 @@
+"""The record of one run, from which every report is made. `run.json` is this, as strict JSON."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypeVar
+
+from pytest_devices.errors import RecordError
+
+RECORD_FORMAT = 1
+
+Outcome = Literal["pass", "fail", "error", "aborted", "incomplete"]
+StepOutcome = Literal["pass", "fail", "error", "aborted", "skipped", "not_run"]
+Blame = Literal["unit", "station", "operator"]
+#: A number that is not finite is stored as the text "NaN", "Infinity" or "-Infinity"; bytes as hex.
+Scalar = bool | int | float | str | None
+Value = Scalar | list[Scalar]
+
+
+@dataclass(kw_only=True)
+class Measurement:
+    name: str
+    value: Value
+    unit: str | None = None
+    low: float | None = None
+    high: float | None = None
+    outcome: Literal["pass", "fail"]
+    equals: Value = None
+    pattern: str | None = None
+    #: False when there was nothing to judge it by, so that it was only recorded.
+    judged: bool = True
+    #: A passing value outside these is `marginal`.
+    marginal_low: float | None = None
+    marginal_high: float | None = None
+    marginal: bool = False
+    #: "plan", or the file and row that overrode the plan.
+    limits_from: str = "plan"
+
+
+@dataclass(kw_only=True)
+class Attempt:
+    """An earlier try of a step that was then retried."""
+
+    outcome: StepOutcome
+    message: str = ""
+    duration: float = 0.0
+    measurements: list[Measurement] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class Prompt:
+    kind: str
+    question: str
+    answer: Scalar
+    duration: float = 0.0
+
+
+@dataclass(kw_only=True)
+class Attachment:
+    name: str
+    #: Relative to the run's folder.
+    path: str
+    media_type: str
+
+
+@dataclass(kw_only=True)
+class Step:
+    name: str
+    outcome: StepOutcome = "not_run"
+    #: The first line of the step's docstring, or its name in words.
+    title: str = ""
+    nodeid: str = ""
+    message: str = ""
+    blame: Blame | None = None
+    optional: bool = False
+    irreversible: bool = False
+    started: str | None = None
+    #: Seconds that the step takes on a line: on emulated ports, the virtual clock's.
+    duration: float = 0.0
+    measurements: list[Measurement] = field(default_factory=list)
+    attempts: list[Attempt] = field(default_factory=list)
+    #: Why each request on the wire was repeated.
+    retries: list[str] = field(default_factory=list)
+    prompts: list[Prompt] = field(default_factory=list)
+    attachments: list[Attachment] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class DeviceRecord:
+    name: str
+    type: str
+    port: str
+    emulated: bool
+    faults: list[str] = field(default_factory=list)
+    identity: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(kw_only=True)
+class ClaimRecord:
+    pool: str
+    number: int | str
+    #: `kept` is a number that the unit already had.
+    state: Literal["confirmed", "released", "in_doubt", "kept"]
+
+
+@dataclass(kw_only=True)
+class RunRecord:
+    format: int = RECORD_FORMAT
+    id: str
+    station: str
+    plan: str
+    #: The label, else the serial number, else None.
+    unit: str | None = None
+    emulated: bool
+    outcome: Outcome = "aborted"
+    #: Why the outcome is not `pass`, in plain words.
+    reason: str = ""
+    blame: Blame | None = None
+    kind: Literal["production", "regression"] = "production"
+    replayed: bool = False
+    label: str | None = None
+    serial: int | str | None = None
+    product: str = ""
+    variant: str | None = None
+    slot: str | None = None
+    operator: str | None = None
+    lot: str | None = None
+    #: ISO 8601 with the station's UTC offset.
+    started: str
+    finished: str | None = None
+    #: Seconds by the wall clock, and seconds to expect on a line. They differ on emulated ports.
+    duration: float = 0.0
+    cycle_time: float = 0.0
+    plan_sha256: str | None = None
+    plan_commit: str | None = None
+    limits_file: str | None = None
+    limits_sha256: str | None = None
+    limits_commit: str | None = None
+    #: The release of pytest-devices.
+    software: str = ""
+    params: dict[str, Any] = field(default_factory=dict)
+    info: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    devices: list[DeviceRecord] = field(default_factory=list)
+    claims: list[ClaimRecord] = field(default_factory=list)
+    steps: list[Step] = field(default_factory=list)
+
+
+_PARTS: dict[str, type] = {
+    "attachments": Attachment,
+    "attempts": Attempt,
+    "claims": ClaimRecord,
+    "devices": DeviceRecord,
+    "measurements": Measurement,
+    "prompts": Prompt,
+    "steps": Step,
+}
+PartT = TypeVar("PartT")
+
+
+def to_dict(part: object) -> dict[str, Any]:
+    """A record, or any part of one, as JSON data."""
+    return {
+        key: [to_dict(each) for each in value] if key in _PARTS else value
+        for key, value in vars(part).items()
+    }
+
+
+def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
+    if data.get("format", RECORD_FORMAT) > RECORD_FORMAT:
+        raise RecordError(
+            f"This record has format {data['format']}, from a newer release. Upgrade pytest-devices."
+        )
+    known = {each.name for each in fields(kind)}  # type: ignore[arg-type]
+    return kind(
+        **{
+            key: [from_dict(_PARTS[key], each) for each in value] if key in _PARTS else value
+            for key, value in data.items()
+            if key in known
+        }
+    )

@@ -1,0 +1,1 @@
+"""Reports and exports. Private: see `pytest_devices` for the public names."""

@@ -1,0 +1,134 @@
+"""Runs plans as a user does, each in a process of its own."""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.serial_wire import SerialWire
+from pytest_devices.emulation.serving import PtyEndpoint, served
+
+ROOT = Path(__file__).parent.parent
+needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
+
+# A fork server has imported these already, which saves most of a second on each run.
+_processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+if sys.platform != "win32":
+    _processes.set_forkserver_preload(
+        [
+            "pytest",
+            "pydantic.main",
+            "sqlalchemy.dialects.sqlite",
+            "alembic.command",
+            "jinja2",
+            "can",
+            "rich.progress",
+        ]
+    )
+
+
+@dataclass
+class Run:
+    exit_code: int
+    output: str
+    folder: Path | None
+
+    @property
+    def record(self):
+        assert self.folder, self.output
+        return json.loads((self.folder / "run.json").read_text(encoding="utf-8"))
+
+    @property
+    def outcome(self):
+        return self.record["outcome"]
+
+    @property
+    def steps(self):
+        """Each step's outcome by its name."""
+        return {step["name"]: step["outcome"] for step in self.record["steps"]}
+
+    @property
+    def values(self):
+        """Each measurement's value by its name."""
+        return {each["name"]: each["value"] for step in self.record["steps"] for each in step["measurements"]}
+
+    @property
+    def trace(self):
+        lines = (self.folder / "trace.jsonl").read_text(encoding="utf-8").splitlines()
+        return [json.loads(line) for line in lines]
+
+
+def _pytest_main(arguments, folder, environment, log):
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    with Path(log).open("w") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+    sys.exit(int(pytest.main(arguments)))
+
+
+def run_pytest(folder, *arguments, env=None):
+    """Run pytest in `folder`, with reports expected in `folder/reports`."""
+    before = set(folder.glob("reports/*/run.json"))
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
+    environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "COLUMNS": "200", **(env or {})}
+    plugins = ["devices", "html", "metadata", "allure_pytest", "no:cacheprovider"]
+    arguments = [*(f"-p{plugin}" for plugin in plugins), *map(str, arguments)]
+    log = folder / "pytest-output.txt"
+    process = _processes.Process(target=_pytest_main, args=(arguments, folder, environment, log))
+    process.start()
+    process.join(120)
+    if process.is_alive():
+        process.kill()
+        pytest.fail(f"pytest hung:\n{log.read_text(errors='replace')}")
+    new = sorted(set(folder.glob("reports/*/run.json")) - before)
+    return Run(process.exitcode, log.read_text(errors="replace"), new[-1].parent if new else None)
+
+
+def run_plan(folder, plan, station, *options, env=None):
+    """Run a plan on a station, both relative to the checkout. The database and reports go in `folder`."""
+    return run_pytest(
+        folder,
+        ROOT / plan,
+        f"--station={ROOT / station}",
+        f"--station-db={folder / 'line.db'}",
+        f"--station-reports={folder / 'reports'}",
+        *options,
+        env=env,
+    )
+
+
+def run_source(folder, plan, station="", *options, env=None):
+    """Write a plan and a station file from their text, and run them."""
+    (folder / "test_plan.py").write_text(plan, encoding="utf-8")
+    (folder / "station.toml").write_text(station, encoding="utf-8")
+    return run_pytest(folder, "test_plan.py", "--station=station.toml", *options, env=env)
+
+
+@contextlib.contextmanager
+def on_pty(*emulators, faults=None):
+    """Serve serial emulators in real time, and give the port's name."""
+    with served(SerialWire(emulators, faults), PtyEndpoint()) as port:
+        yield port
+
+
+class Scripted(SerialEmulator):
+    """Answers each write with the next literal reply: bytes, None, or a list of (delay, bytes)."""
+
+    def __init__(self, *replies, baudrate=9600):
+        self.baudrate = baudrate
+        self.replies = list(replies)
+        self.requests = []
+
+    def receive(self, data, now):
+        self.requests.append(data)
+        reply = self.replies.pop(0) if self.replies else None
+        pieces = [(0.001, reply)] if isinstance(reply, bytes) else reply or []
+        return [Output(now + delay, piece) for delay, piece in pieces]
