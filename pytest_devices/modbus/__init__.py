@@ -1,1 +1,6 @@
 """Modbus RTU and ASCII."""
+
+from pytest_devices.modbus.client import ModbusClient
+from pytest_devices.modbus.pdu import ModbusExceptionError
+
+__all__ = ["ModbusClient", "ModbusExceptionError"]
