@@ -1,0 +1,171 @@
+"""Reads a table from CSV, TSV or xlsx, as people save them. Every cell comes back as trimmed text."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pytest_devices._common.userfiles import read_bytes, read_text
+from pytest_devices.errors import ConfigError
+
+#: The header is looked for in this many rows that are not empty.
+HEADER_DEPTH = 50
+_DELIMITERS = "\t;,|"
+_NO_DELIMITER = "\x1f"
+_EDGES = " \t\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
+
+#: Given a row's cells as `heading` spells them, says whether it is the header.
+IsHeader = Callable[[list[str]], bool]
+
+
+class Row(NamedTuple):
+    #: As the user's editor or spreadsheet shows it, from 1.
+    number: int
+    #: Without the empty cells at its end.
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    #: As `heading` spells it. Empty if no row looks like a header: `rows` then holds them all.
+    header: list[str]
+    #: The rows below the header that are not empty.
+    rows: list[Row]
+    #: None for xlsx, whose numbers always have a decimal point, and for a single column.
+    delimiter: str | None = None
+
+    def cell(self, row: Row, column: int) -> str:
+        """A cell's text. An unknown code page is an error only here, so it does no harm in unread cells."""
+        text = row.cells[column] if column < len(row.cells) else ""
+        if "\ufffd" in text:
+            raise self.error(
+                row,
+                f"{text!r} is not UTF-8, and the file does not name its code page. Save it as UTF-8 or xlsx.",
+            )
+        return text
+
+    def error(self, row: Row, problem: str) -> ConfigError:
+        return ConfigError(f"{self.path}, row {row.number}: {problem}")
+
+
+def heading(text: str) -> str:
+    """A header cell without case, spacing or punctuation: 'Serial_No. ' is 'serial no'."""
+    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+
+
+def read_table(
+    path: Path,
+    what: str,
+    limit: int,
+    is_header: IsHeader,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """`what` names the file in messages, `limit` is in bytes, and `encoding` serves text that is not UTF-8."""
+    data = read_bytes(path, what, limit)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ConfigError(
+            f"{path}: the {what} is an old .xls, or has a password. Save it as plain xlsx or CSV."
+        )
+    if data.startswith(b"PK\x03\x04"):
+        from pytest_devices._common.workbooks import read_sheets
+
+        sheets = read_sheets(path, data, what, limit, sheet)
+        return _choose_sheet({name: _tabulate(path, _trim(rows), is_header) for name, rows in sheets}, path)
+    try:
+        text = read_text(path, what, limit, encoding or "ascii")
+    except LookupError:
+        raise ConfigError(f"{path}: '{encoding}' is not an encoding. Give one such as cp1252.") from None
+    if "\x00" in text:
+        raise ConfigError(f"{path}: the {what} is neither text nor xlsx. Save it as CSV or xlsx.")
+    return _read_delimited(path, text, is_header)
+
+
+def _choose_sheet(tables: dict[str, Table], path: Path) -> Table:
+    headed = {name: table for name, table in tables.items() if table.header}
+    found = headed or {name: table for name, table in tables.items() if table.rows}
+    if len(found) > 1:
+        raise ConfigError(
+            f"{path}: several sheets could be meant: {', '.join(found)}. Name one as the sheet."
+        )
+    return next(iter(found.values()), Table(path, [], []))
+
+
+def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], "\n" + text[declared.end() :]
+    else:
+        delimiter = _find_delimiter(path, text, is_header)
+    rows = _trim(_split(path, text, delimiter))
+    return _tabulate(path, rows, is_header, None if delimiter == _NO_DELIMITER else delimiter)
+
+
+def _find_delimiter(path: Path, text: str, is_header: IsHeader) -> str:
+    """The one that splits the header most finely. With no header, one that every row has."""
+    best, best_score = _NO_DELIMITER, (0, 0)
+    for delimiter in (_NO_DELIMITER, *(each for each in _DELIMITERS if each in text)):
+        lines = (row for row in _split(path, text, delimiter, strict=False) if "".join(row[1]).strip(_EDGES))
+        top = [cells for _, cells in itertools.islice(lines, HEADER_DEPTH)]
+        headers = (cells for cells in top if is_header([heading(cell) for cell in cells]))
+        score = (max(map(len, headers), default=0), min(map(len, top), default=0))
+        if score > best_score:
+            best, best_score = delimiter, score
+    return best
+
+
+def _split(path: Path, text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            # An open quote swallows the rows below it without complaint.
+            if strict and reader.line_num > number and cells and _never_closed(text, cells[-1]):
+                raise csv.Error("a quote is never closed")
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise ConfigError(f'{path}, row {number}: {error}. Check its quotes (").') from None
+
+
+def _never_closed(text: str, cell: str) -> bool:
+    return "\n" in cell and text.endswith('"' + cell.replace('"', '""'))
+
+
+def _trim(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
+    kept = []
+    for number, raw in rows:
+        cells = [_unguard(cell.strip(_EDGES)) for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            kept.append(Row(number, cells))
+    return kept
+
+
+def _unguard(cell: str) -> str:
+    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
+
+
+def _tabulate(path: Path, rows: list[Row], is_header: IsHeader, delimiter: str | None = None) -> Table:
+    top = [[heading(cell) for cell in row.cells] for row in rows[:HEADER_DEPTH]]
+    index = next((index for index, cells in enumerate(top) if is_header(cells)), None)
+    if index is None:
+        return Table(path, [], rows, delimiter)
+    # A title can look like a header. The real one then comes straight after it.
+    while index + 1 < len(top) and len(top[index + 1]) >= len(top[index]) and is_header(top[index + 1]):
+        index += 1
+    body = [row for row in rows[index + 1 :] if row.cells != rows[index].cells]
+    table = Table(path, top[index], body, delimiter)
+    if delimiter and (long := next((row for row in body if len(row.cells) > len(table.header)), None)):
+        raise table.error(
+            long, f"it has more cells than the header. Put quotes round any value with {delimiter!r} in it."
+        )
+    return table

@@ -1,0 +1,93 @@
+"""What a station keeps on its own disk about one database."""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from pytest_devices._common.atomic import write_atomically
+from pytest_devices.errors import RecordError
+from pytest_devices.records.book import Book, Event
+from pytest_devices.records.database import Database
+from pytest_devices.records.run_json import disk_error
+
+_LAST_CLAIM_SIZE = 1024
+
+
+class State:
+    def __init__(self, state_folder: Path, database: Database) -> None:
+        name = database.name
+        # A database beside the station keeps its state when the two are moved or copied together.
+        if not database.remote:
+            path, project = Path(name).resolve(), state_folder.resolve().parent
+            name = (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
+        self.folder = state_folder / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
+        self._database = database
+        self._marker = self.folder / "used" / "identity"
+        self._last_claim = self.folder / "used" / "last-claim"
+
+    @contextlib.contextmanager
+    def writing(self, subfolder: str = "") -> Iterator[Path]:
+        """A folder that exists, and plain errors for whatever is done in it."""
+        try:
+            (self.folder / subfolder).mkdir(parents=True, exist_ok=True)
+            yield self.folder / subfolder
+        except OSError as error:
+            raise disk_error(f"write the station's state in {self.folder}", error) from None
+
+    @property
+    def used(self) -> bool:
+        """Whether real units have been recorded in the database from here."""
+        return self._known_identity() is not None
+
+    def connect(self, *, mark: bool) -> None:
+        """Make the database ready, having checked that it is the one that this station used before."""
+        database = self._database
+        # In this order, since another slot may be creating both.
+        known, last_claim = self._known_identity(), self._read_last_claim()
+        identity = database.identity()
+        if known is not None and identity != known:
+            raise self._refusal("is missing or empty" if identity is None else "has been replaced by another")
+        database.migrate()
+        if known is not None and last_claim:
+            with database.reading() as connection:
+                if not Book(connection, sandbox=False).has(last_claim["id"]):
+                    raise self._refusal(f"is an older copy, without number {last_claim['number']}")
+        if mark and known is None:
+            with self.writing("used"):
+                self._last_claim.unlink(missing_ok=True)
+                write_atomically(self._marker, str(database.identity()).encode())
+
+    def note_claim(self, event: Event) -> None:
+        """Remember a claim that the database holds, to know a restored backup by its absence."""
+        note = json.dumps({"id": event.id, "number": event.number[:60]}).ljust(_LAST_CLAIM_SIZE)
+        # Overwritten in place: a safeguard that costs no fsync, and whose loss harms nothing.
+        with contextlib.suppress(OSError):
+            descriptor = os.open(self._last_claim, os.O_WRONLY | os.O_CREAT, 0o666)
+            with os.fdopen(descriptor, "wb") as file:
+                file.write(note.encode())
+
+    def _known_identity(self) -> str | None:
+        try:
+            return self._marker.read_text(encoding="ascii", errors="replace")
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise RecordError(
+                f"Cannot read {self._marker}: {error.strerror}. Check its permissions."
+            ) from None
+
+    def _read_last_claim(self) -> dict[str, str]:
+        try:
+            return dict(json.loads(self._last_claim.read_bytes()))
+        except (OSError, ValueError):
+            return {}
+
+    def _refusal(self, problem: str) -> RecordError:
+        return RecordError(
+            f"The database {self._database.name}, which this station has used, {problem}. Going on could give "
+            "out serial numbers twice. Put the database back. If it is lost for good, raise each pool's "
+            f"'first' above every number given out, then delete the folder {self._marker.parent}."
+        )

@@ -1,0 +1,139 @@
+"""Where a station's runs and numbers go."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from pytest_devices.errors import RecordError
+from pytest_devices.records.connection import Connection
+from pytest_devices.records.database import UnreachableError
+from pytest_devices.records.journal import Journal, dead_runs
+from pytest_devices.records.ledger import Ledger
+from pytest_devices.records.model import ClaimRecord, RunRecord, Step
+from pytest_devices.records.opening import database_at
+from pytest_devices.records.pools import Pool
+from pytest_devices.records.run_json import RUN_JSON, encode, write_document
+from pytest_devices.records.saving import save_run
+from pytest_devices.records.spool import Spool
+from pytest_devices.records.state import State
+
+
+class Store:
+    """Connects, migrates, and catches up on killed runs and on whatever an outage left behind."""
+
+    def __init__(
+        self, database: str, *, station: str, state_folder: Path, pools: Sequence[Pool], emulated: bool
+    ) -> None:
+        #: For `records.queries`.
+        self.database = database_at(database)
+        self._state = State(state_folder, self.database)
+        self._connection = Connection(self.database, self._state, emulated=emulated)
+        self._spool = Spool(self._state)
+        self._journals: dict[str, Journal] = {}
+        self.ledger = Ledger(self._connection, self._state, station, pools, emulated, self._note_claim)
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def offline(self) -> bool:
+        return self._connection.problem is not None
+
+    @property
+    def offline_reason(self) -> str | None:
+        return self._connection.problem
+
+    @property
+    def spooled(self) -> int:
+        """How many records wait for the server."""
+        return len(self._spool.waiting())
+
+    def begin(self, record: RunRecord, folder: Path) -> None:
+        """From now on, a kill leaves a record that says `aborted`."""
+        with self._state.writing("running") as journals:
+            self._journals[record.id] = Journal(journals, record, folder.absolute())
+
+    def add_step(self, record: RunRecord, step: Step) -> None:
+        if journal := self._journals.get(record.id):
+            journal.add_step(record, step)
+
+    def finish(self, record: RunRecord, folder: Path) -> None:
+        """Make the record safe, or raise RecordError and leave its verdict nowhere."""
+        document, folder = encode(record), folder.absolute()
+        try:
+            write_document(document, folder)
+            self._save(record, folder, document)
+        except RecordError as error:
+            with contextlib.suppress(OSError):
+                (folder / RUN_JSON).unlink()
+            if journal := self._journals.pop(record.id, None):
+                journal.abandon(str(error))
+            raise
+        if journal := self._journals.pop(record.id, None):
+            journal.discard()
+        if self.database.remote:
+            self._send_or_wait()
+
+    def close(self) -> None:
+        while self._journals:
+            self._journals.popitem()[1].abandon()
+        self.ledger.close()
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        try:
+            with self._connection.online():
+                pass
+        except UnreachableError:
+            # A server that has never answered is more likely a mistyped address than an outage.
+            if not self._state.used:
+                raise
+        self._recover()
+        if not self.offline:
+            with contextlib.suppress(UnreachableError):
+                self._send()
+
+    def _recover(self) -> None:
+        if not (self._state.folder / "running").is_dir():
+            return
+        with self._state.writing("running") as journals:
+            for record, folder in dead_runs(journals):
+                document = encode(record)
+                self._spool.add(record, folder, document)
+                # Its reports may have been cleared away since; the database still gets the record.
+                with contextlib.suppress(RecordError):
+                    write_document(document, folder)
+
+    def _save(self, record: RunRecord, folder: Path, document: bytes) -> None:
+        if self.database.remote:
+            # Spooled first: a commit whose answer is lost could be neither counted on nor taken back.
+            self._spool.add(record, folder, document)
+            return
+        with self.database.writing() as connection:
+            if not save_run(connection, record, folder, document):
+                raise RecordError(f"The database already has a run with the id {record.id}.")
+
+    def _send(self) -> None:
+        self.ledger.catch_up()
+        with self._connection.online() as database:
+            self._spool.send(database)
+
+    def _send_or_wait(self) -> None:
+        """The record is safe in the spool, so no trouble with the server can change the verdict."""
+        try:
+            self._send()
+        except RecordError as error:
+            self._connection.problem = str(error)
+
+    def _note_claim(self, run_id: str, claim: ClaimRecord) -> None:
+        if journal := self._journals.get(run_id):
+            journal.add_claim(claim)
