@@ -34,7 +34,7 @@ class CanLink(Link):
     ) -> None:
         super().__init__(name, port, clock, trace)
         self.bitrate = bitrate
-        #: How many `error` frames, `extended` frames, `foreign` frames and `malformed` lines were ignored.
+        #: How many frames of the kinds `error`, `extended`, `foreign` and `malformed` were ignored.
         self.ignored: Counter[str] = Counter()
         self._bus = bus
         self._last_request = "any request"
@@ -142,6 +142,7 @@ class CanLink(Link):
         try:
             message = None if frame.error else decode(frame)
         except ProtocolError as error:
+            self.ignored["malformed"] += 1
             self._set_aside(frame, str(frame), str(error).rstrip("."))
             return None
         if message is None:
