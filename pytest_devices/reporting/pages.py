@@ -1,0 +1,66 @@
+"""What every self-contained page shares: the Jinja environment and `templates/base.css`.
+
+A page's template has `<style>{% include "base.css" %}</style>`, and is written with `write_page`.
+"""
+
+import contextlib
+import functools
+from pathlib import Path
+
+import jinja2
+from jinja2.bccache import Bucket
+
+from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.terminal import printable
+from pytest_devices.errors import RecordError
+from pytest_devices.reporting import wording
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Each unit has a new process, and compiling costs more than rendering. The folder may be read-only."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with contextlib.suppress(OSError, EOFError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with contextlib.suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+def _visible(value: object) -> object:
+    return printable(value) if type(value) is str and not value.isprintable() else value
+
+
+@functools.cache
+def environment(folder: Path = TEMPLATES) -> jinja2.Environment:
+    """Escapes every value, and shows control characters as `\\x1b`."""
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(folder),
+        autoescape=True,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+        bytecode_cache=_CompiledTemplates(
+            str(Path(__file__).with_name("__pycache__")), f"jinja-{jinja2.__version__}-%s.cache"
+        ),
+    )
+    pages.filters.update(number=wording.number, seconds=wording.seconds, moment=wording.moment)
+    return pages
+
+
+def render(template: str, **values: object) -> str:
+    return environment().get_template(template).render(values)
+
+
+def write_page(path: Path, page: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, page.encode(errors="backslashreplace"))
+    except OSError as error:
+        raise RecordError(
+            f"Cannot write {path}: {error.strerror}. Free some space, fix its rights or choose another place."
+        ) from None
