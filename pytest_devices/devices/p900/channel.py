@@ -1,0 +1,147 @@
+"""Requests and their replies on the diagnostics port: the gap, the magic number and the addresses."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from pydantic import Field
+
+from pytest_devices.devices.base import SerialSettings
+from pytest_devices.devices.p900 import protocol
+from pytest_devices.devices.p900.errors import AccessDeniedError
+from pytest_devices.devices.p900.protocol import BROADCAST, GAP, LOCAL, Command, Packet
+from pytest_devices.errors import NoReplyError, ProtocolError, RefusedError
+from pytest_devices.ports.serial_link import Found, SerialLink
+
+_MAGIC_NUMBERS = 0x10000
+# An upload is thousands of exchanges, and one that runs out of attempts fails the unit.
+_ATTEMPTS = 5
+
+
+class P900Settings(SerialSettings):
+    baudrate: int = Field(default=115_200, gt=0)
+    #: How long a login waits for a modem that is still starting.
+    startup_timeout: float = Field(default=15.0, ge=0)
+    #: How long a restart may take, after the delay that the document gives.
+    restart_timeout: float = Field(default=120.0, gt=0)
+    #: Whether the 20 ms between requests is counted from the reply's end, or from the request's.
+    gap_after_reply: bool = True
+
+
+class Channel:
+    """The way to one modem, through the one on the cable."""
+
+    def __init__(self, link: SerialLink, settings: P900Settings, address: str = LOCAL) -> None:
+        self.link = link
+        self.settings = settings
+        self.address = address
+        #: The MAC address in the latest reply.
+        self.answered_by = ""
+        self._magic: int | None = None
+        self._free_at = 0.0
+
+    def __str__(self) -> str:
+        return str(self.link) if self.address == LOCAL else f"{self.address} through {self.link}"
+
+    def exchange(
+        self, payload: bytes, *, timeout: float | None = None, earlier: int = 0, bad_crc: bool = False
+    ) -> Packet:
+        """One request, sent once. A reply to one of the `earlier` requests just before it also serves."""
+        request = self._transmit(payload, protocol.RESPONSE_NEEDED, bad_crc=bad_crc)
+        reply = self._receive(request, timeout or self.settings.timeout, earlier)
+        self.answered_by = reply.address
+        return reply
+
+    def repeatable(self, payload: bytes) -> Packet:
+        """An exchange that is safe to repeat. The reply may deny access."""
+        return self.link.retrying(lambda: self.exchange(payload), _ATTEMPTS)
+
+    def ask(self, payload: bytes) -> Packet:
+        """An exchange that is safe to repeat, and that needs a login."""
+        return self.granted(self.repeatable(payload))
+
+    def granted(self, reply: Packet) -> Packet:
+        if reply.denied:
+            raise AccessDeniedError(
+                f"{self}: access denied. The modem has restarted unasked, or was never logged in to."
+            )
+        return reply
+
+    def tell(self, payload: bytes) -> None:
+        """Send a request with its reply suppressed."""
+        self._transmit(payload, 0)
+        # With no reply to show when the request left, allow for the adapter holding it back.
+        self.link.clock.sleep(self._free_at + GAP - self.link.clock.now())
+
+    def gather(self, payload: bytes) -> list[Packet]:
+        """Every reply that one request draws within the timeout."""
+        request = self._transmit(payload, protocol.RESPONSE_NEEDED)
+        deadline = self.link.clock.now() + self.settings.timeout
+        replies = []
+        with suppress(NoReplyError):
+            while (left := deadline - self.link.clock.now()) > 0:
+                replies.append(self._receive(request, left))
+        return replies
+
+    def code_of(self, reply: Packet) -> int:
+        """A function's result. It comes last, whether or not the arguments are echoed before it."""
+        if len(reply.payload) < (4 if reply.payload[:2] == b"\x08\x01" else 3):
+            raise ProtocolError(f"{self}: the reply has no result code: {reply}.")
+        if reply.error and not reply.payload[-1]:
+            raise RefusedError(f"{self}: the modem reports an error with no code: {reply}.")
+        return reply.payload[-1]
+
+    @contextmanager
+    def decoding(self, what: str) -> Iterator[None]:
+        """Name the modem and the request in an error from a decoder."""
+        try:
+            yield
+        except ProtocolError as error:
+            raise ProtocolError(f"{self}: bad reply to {what}: {error}.") from None
+
+    def _transmit(self, payload: bytes, control: int, *, bad_crc: bool = False) -> Packet:
+        # A random start keeps a reply meant for an earlier run from matching.
+        magic = self.link.nonce(_MAGIC_NUMBERS) if self._magic is None else (self._magic + 1) % _MAGIC_NUMBERS
+        self._magic = magic
+        request = Packet(self.address, magic, control, payload)
+        frame = protocol.encode(request)
+        if bad_crc:
+            frame = frame[:-1] + bytes([frame[-1] ^ 0xFF])
+        meaning = protocol.describe(request, request=True)
+        self._wait_for_gap()
+        # Even the size byte of a login says something of the password.
+        self.link.send(frame, meaning, secret_from=0 if payload[0] == Command.LOCAL_FUNCTION else None)
+        self._free_at = self.link.clock.now() + len(frame) * self.link.byte_time + GAP
+        return request
+
+    def _wait_for_gap(self) -> None:
+        if self.settings.gap_after_reply or self.address != LOCAL or not self._free_at:
+            self.link.drain(GAP)
+        else:
+            self.link.clock.sleep(self._free_at - self.link.clock.now())
+            self.link.drain()
+
+    def _receive(self, request: Packet, timeout: float, earlier: int = 0) -> Packet:
+        return self.link.receive(
+            _find, timeout, reject=lambda reply: _mismatch(request, reply, earlier), explain=protocol.explain
+        )
+
+
+def _find(buffer: bytes) -> Found[Packet] | None:
+    span = protocol.locate(buffer)
+    return Found(*span, protocol.decode(buffer[span[0] : span[1]], check_crc=False)) if span else None
+
+
+def _mismatch(request: Packet, reply: Packet, earlier: int) -> str | None:
+    if (request.magic - reply.magic) % _MAGIC_NUMBERS > earlier:
+        return f"magic number {reply.magic:04X} belongs to another request"
+    if (reply.address, reply.control, reply.payload) == (request.address, request.control, request.payload):
+        return "an echo of the request"
+    if request.address not in (LOCAL, BROADCAST, reply.address):
+        return f"it comes from another modem, {reply.address}"
+    # A modem that refuses a request need not repeat more of it than the command.
+    repeated = 1
+    if request.payload[0] in (Command.FUNCTION, Command.LOCAL_FUNCTION) and not reply.denied:
+        repeated = min(3 if request.payload[:2] == b"\x08\x01" else 2, len(request.payload))
+    if reply.payload[:repeated] != request.payload[:repeated]:
+        return "it answers another command"
+    return None
