@@ -67,7 +67,7 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """`what` names the file in messages, `limit` is in bytes, and `encoding` serves text that is not UTF-8."""
+    """`what` names the file in messages and `limit` is in bytes. `encoding` serves unmarked text."""
     data = read_bytes(path, what, limit)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ConfigError(

@@ -100,7 +100,7 @@ class Book:
         return self.connection.execute(_KNOWN_EVENT, {"of_id": event_id}).first() is not None
 
     def apply(self, event: Event) -> bool:
-        """Enter a station's event. False means that it conflicts with the ledger, which notes that instead."""
+        """Enter a station's event. False means a conflict with the ledger, which notes that instead."""
         if event.action == "arrived":
             self.observe(event)
             return True

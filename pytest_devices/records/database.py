@@ -53,6 +53,9 @@ class Database(abc.ABC):
         with self._migrating(), self.writing() as connection:
             upgrade(connection)
 
+    def check_writable(self) -> None:  # noqa: B027, as only a file can tell without writing
+        """Refuse now what would otherwise be found only after a unit has been tested."""
+
     def close(self) -> None:
         self._engine.dispose()
 

@@ -111,11 +111,12 @@ def _rebuild(path: Path) -> tuple[RunRecord, Path] | None:
     record.cycle_time = sum(step.duration for step in record.steps)
     if record.unit is None:
         record.unit = record.label or (None if record.serial is None else str(record.serial))
-    # A run that died while saving has left its whole record.
+    # A run that died while saving, or could not save, may have left its whole record.
     with contextlib.suppress(RecordError):
         if (whole := read_run_json(folder)).id == record.id:
             record = whole
-    if unsaved := next((entry["unsaved"] for entry in entries if "unsaved" in entry), None):
+    unsaved = next((entry["unsaved"] for entry in entries if "unsaved" in entry), None)
+    if unsaved and (record.outcome == "pass" or record.reason == KILLED):
         record.outcome, record.reason, record.blame = "error", unsaved, "station"
     return record, folder
 

@@ -29,6 +29,7 @@ class Lease:
 
     def __init__(self, state: State) -> None:
         self._path = state.folder / _FILE
+        self._saved = self._path.read_bytes() if self._path.exists() else b"{}"
         data = self._read()
         # A copy of the station's disk must not draw on the same numbers as the original.
         place = hashlib.sha256(repr((socket.gethostname(), str(state.folder.resolve()))).encode())
@@ -114,7 +115,6 @@ class Lease:
         )
 
     def _read(self) -> dict[str, Any]:
-        self._saved = self._path.read_bytes() if self._path.exists() else b"{}"
         try:
             data = dict(json.loads(self._saved))
         except (ValueError, TypeError):

@@ -103,7 +103,7 @@ def _numbers(table: Table, rows: list[Row], column: int) -> list[str]:
 
 def _problem(text: str, lengths: set[int]) -> str | None:
     if _REFORMATTED.fullmatch(text):
-        return "was reformatted by a spreadsheet, and may have lost digits. Format the column as text, and fill it again."
+        return "was reformatted by a spreadsheet, and may have lost digits. Enter the column again as text."
     if text.startswith(("=", "#")):
         return "is a formula, an error or a comment. Replace it with the number, or remove the row."
     if not 0 < len(text) <= _MAX_LENGTH or not text.isprintable() or re.search(r'[\s,;"]', text):

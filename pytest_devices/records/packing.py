@@ -54,7 +54,7 @@ def pack(record: RunRecord) -> tuple[bytes, bytes]:
 @functools.lru_cache(maxsize=256)
 def unpack_layout(layout: bytes) -> tuple[Column, ...]:
     columns = json.loads(zlib.decompress(layout))
-    return tuple(Column(*each[:3], *map(finite, each[3:7]), *each[7:]) for each in columns)  # type: ignore[call-arg]
+    return tuple(Column(*each[:3], *map(finite, each[3:7]), *each[7:]) for each in columns)
 
 
 def unpack_values(packed: bytes) -> "array[float]":

@@ -27,7 +27,8 @@ _SESSION = (
 )
 # A refusal to connect carries no SQLSTATE, so its words must tell a wrong setting from an outage.
 _WRONG_SETTING = re.compile(
-    "authentication failed|no password supplied|does not exist|pg_hba|permission denied for|invalid|certificate"
+    "authentication failed|no password supplied|does not exist|pg_hba|"
+    "permission denied for|invalid|certificate"
 )
 
 
@@ -72,7 +73,7 @@ class PostgresDatabase(Database):
         )
 
     def _connect(self) -> _Connection:
-        defaults = {"connect_timeout": CONNECT_TIMEOUT, "application_name": "pytest-devices"}
+        defaults: dict[str, Any] = {"connect_timeout": CONNECT_TIMEOUT, "application_name": "pytest-devices"}
         connection = _Connection.connect(**(defaults | self._options), autocommit=True)
         connection.patience = self._patience
         connection.execute(_SESSION)

@@ -9,7 +9,7 @@ Each function streams, so memory does not grow with the number of runs.
 
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -119,9 +119,8 @@ def records(
 def numeric_runs(database: Database, where: RunFilter) -> Iterator[NumericRun]:
     """Every numeric value with its run and its limits, oldest first."""
     query = sa.select(run_contents.c.layout, run_contents.c.packed, *_SUMMARY).join_from(runs, run_contents)
-    for row in _stream(database, query, where, False, None):
-        summary = RunSummary._make(row[2 : 2 + len(_SUMMARY)])
-        yield NumericRun(summary, unpack_layout(row[0]), unpack_values(row[1]))
+    for layout, packed, *summary, _, _ in _stream(database, query, where, False, None):
+        yield NumericRun(RunSummary._make(summary), unpack_layout(layout), unpack_values(packed))
 
 
 def count_outcomes(database: Database, where: RunFilter) -> dict[str, int]:
@@ -132,7 +131,7 @@ def count_outcomes(database: Database, where: RunFilter) -> dict[str, int]:
 
 def _stream(
     database: Database, query: sa.Select[Any], where: RunFilter, newest_first: bool, limit: int | None
-) -> Iterator[sa.Row[Any]]:
+) -> Iterator[Sequence[Any]]:
     """Page by page, so that a slow reader holds no transaction open against the stations."""
     order = (runs.c.started_utc, runs.c.key)
     query = query.add_columns(*order).where(*_conditions(where))

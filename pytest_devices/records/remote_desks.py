@@ -73,10 +73,8 @@ class LeasingDesk(Desk):
         with open_lease(self._state) as lease:
             if event.action != "released":
                 lease.remember(event)
-            with contextlib.suppress(UnreachableError):
-                with self._server(lease) as book:
-                    accepted = book.apply(event)
-                return accepted
+            with contextlib.suppress(UnreachableError), self._server(lease) as book:
+                return book.apply(event)
             lease.settle(event)
             return True
 

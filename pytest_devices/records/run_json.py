@@ -13,7 +13,7 @@ _strict = json.JSONEncoder(allow_nan=False, default=str).encode
 
 
 def to_json(data: object) -> str:
-    """One line of strict JSON. What JSON cannot hold becomes text, since a record must never be lost to it."""
+    """One line of strict JSON. What JSON cannot hold becomes text, rather than lose the record."""
     try:
         return _strict(data)
     except (ValueError, TypeError):
@@ -63,5 +63,6 @@ def read_run_json(path: Path) -> RunRecord:
 
 def disk_error(action: str, error: OSError) -> RecordError:
     return RecordError(
-        f"Cannot {action}: {error.strerror or error}. Check that the disk has room and the folder can be written."
+        f"Cannot {action}: {error.strerror or error}. "
+        "Check that the disk has room and the folder can be written."
     )

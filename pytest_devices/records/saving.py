@@ -13,7 +13,7 @@ from pytest_devices.records.database import storable
 from pytest_devices.records.model import Measurement, RunRecord
 from pytest_devices.records.numbering import identity_of
 from pytest_devices.records.packing import finite, pack
-from pytest_devices.records.run_json import encode, to_json
+from pytest_devices.records.run_json import to_json
 
 _TEXTS = (
     *("id", "started", "station", "slot", "product", "variant", "plan", "kind"),
@@ -23,15 +23,13 @@ _TEXTS = (
 _INDEXED_LENGTH = 500
 
 
-def save_run(
-    connection: sa.Connection, record: RunRecord, folder: Path, document: bytes | None = None
-) -> bool:
-    """Add the run, unless one with its id is there already. `document` is its run.json, if that is at hand."""
+def save_run(connection: sa.Connection, record: RunRecord, folder: Path, document: bytes) -> bool:
+    """Add the run, unless one with its id is there already. `document` is its run.json."""
     runs = schema.runs
     if connection.execute(sa.select(runs.c.key).where(runs.c.id == record.id)).first():
         return False
     key = connection.execute(runs.insert().returning(runs.c.key), _run_row(record, folder)).scalar_one()
-    contents = (key, *pack(record), zlib.compress(document or encode(record), 1))
+    contents = (key, *pack(record), zlib.compress(document, 1))
     steps = [
         (key, index, storable(step.name), step.outcome, storable(step.message), finite(step.duration) or 0.0)
         for index, step in enumerate(record.steps)

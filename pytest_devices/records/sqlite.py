@@ -38,6 +38,10 @@ class SqliteDatabase(Database):
             "sqlite://", creator=self._connect, poolclass=sa.QueuePool, max_overflow=-1
         )
 
+    def check_writable(self) -> None:
+        if self._exists() and not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+            raise RecordError(f"The database {self.name} is read-only. {_PERMISSIONS}")
+
     def _connect(self) -> sqlite3.Connection:
         # An archive in a read-only folder has no room for SQLite's side files, and no writer either.
         archived = not os.access(self.path.parent, os.W_OK) and not Path(f"{self.path}-wal").exists()

@@ -4,14 +4,18 @@ import contextlib
 import hashlib
 import json
 import os
+import socket
 from collections.abc import Iterator
 from pathlib import Path
+
+import sqlalchemy as sa
 
 from pytest_devices._common.atomic import write_atomically
 from pytest_devices.errors import RecordError
 from pytest_devices.records.book import Book, Event
-from pytest_devices.records.database import Database
+from pytest_devices.records.database import Database, storable
 from pytest_devices.records.run_json import disk_error
+from pytest_devices.records.schema import facts
 
 _LAST_CLAIM_SIZE = 1024
 
@@ -25,6 +29,7 @@ class State:
             name = (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
         self.folder = state_folder / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
         self._database = database
+        self._root = state_folder.resolve()
         self._marker = self.folder / "used" / "identity"
         self._last_claim = self.folder / "used" / "last-claim"
 
@@ -55,6 +60,7 @@ class State:
             with database.reading() as connection:
                 if not Book(connection, sandbox=False).has(last_claim["id"]):
                     raise self._refusal(f"is an older copy, without number {last_claim['number']}")
+        self._register()
         if mark and known is None:
             with self.writing("used"):
                 self._last_claim.unlink(missing_ok=True)
@@ -68,6 +74,18 @@ class State:
             descriptor = os.open(self._last_claim, os.O_WRONLY | os.O_CREAT, 0o666)
             with os.fdopen(descriptor, "wb") as file:
                 file.write(note.encode())
+
+    def _register(self) -> None:
+        """Let someone who has only the database find this station's killed runs."""
+        folder = storable(str(self._root))
+        name = _registry_prefix() + hashlib.sha256(folder.encode()).hexdigest()[:12]
+        known = sa.select(facts.c.name).where(facts.c.name == name)
+        with self._database.reading() as connection:
+            if connection.scalar(known):
+                return
+        with self._database.writing() as connection:
+            if not connection.scalar(known):
+                connection.execute(facts.insert(), {"name": name, "value": folder})
 
     def _known_identity(self) -> str | None:
         try:
@@ -87,7 +105,19 @@ class State:
 
     def _refusal(self, problem: str) -> RecordError:
         return RecordError(
-            f"The database {self._database.name}, which this station has used, {problem}. Going on could give "
-            "out serial numbers twice. Put the database back. If it is lost for good, raise each pool's "
-            f"'first' above every number given out, then delete the folder {self._marker.parent}."
+            f"The database {self._database.name}, which this station has used, {problem}. "
+            "Going on could give out serial numbers twice. Put the database back. If it is lost for good, "
+            "raise each pool's 'first' above every number given out, "
+            f"then delete the folder {self._marker.parent}."
         )
+
+
+def state_folders(database: Database) -> list[Path]:
+    """The state folders of this computer's stations that have opened the database."""
+    query = sa.select(facts.c.value).where(facts.c.name.startswith(_registry_prefix(), autoescape=True))
+    with database.reading() as connection:
+        return [Path(folder) for folder in connection.scalars(query)]
+
+
+def _registry_prefix() -> str:
+    return f"state folder on {socket.gethostname()} "

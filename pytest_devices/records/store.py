@@ -7,7 +7,7 @@ from typing import Self
 
 from pytest_devices.errors import RecordError
 from pytest_devices.records.connection import Connection
-from pytest_devices.records.database import UnreachableError
+from pytest_devices.records.database import Database, UnreachableError
 from pytest_devices.records.journal import Journal, dead_runs
 from pytest_devices.records.ledger import Ledger
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step
@@ -16,7 +16,7 @@ from pytest_devices.records.pools import Pool
 from pytest_devices.records.run_json import RUN_JSON, encode, write_document
 from pytest_devices.records.saving import save_run
 from pytest_devices.records.spool import Spool
-from pytest_devices.records.state import State
+from pytest_devices.records.state import State, state_folders
 
 
 class Store:
@@ -51,8 +51,14 @@ class Store:
         """How many records wait for the server."""
         return len(self._spool.waiting())
 
+    @property
+    def damaged(self) -> list[Path]:
+        """Spooled files that could not be read back, and were set aside."""
+        return self._spool.damaged()
+
     def begin(self, record: RunRecord, folder: Path) -> None:
         """From now on, a kill leaves a record that says `aborted`."""
+        self.database.check_writable()
         with self._state.writing("running") as journals:
             self._journals[record.id] = Journal(journals, record, folder.absolute())
 
@@ -137,3 +143,18 @@ class Store:
     def _note_claim(self, run_id: str, claim: ClaimRecord) -> None:
         if journal := self._journals.get(run_id):
             journal.add_claim(claim)
+
+
+def catch_up(database: Database, address: str) -> list[str]:
+    """Record the killed and spooled runs of this computer's stations, and return what went wrong."""
+    problems = []
+    for folder in state_folders(database):
+        try:
+            if (state := State(folder, database)).folder.is_dir():
+                with Store(
+                    address, station="", state_folder=folder, pools=(), emulated=not state.used
+                ) as store:
+                    problems += [f"{path} is damaged, so its run is not recorded." for path in store.damaged]
+        except (RecordError, OSError) as error:
+            problems.append(f"Killed or spooled runs may be missing. {error}")
+    return problems

@@ -59,6 +59,9 @@ class Supply:
             self._advance(fresh[-1].ordinal + 1)
         return found + fresh
 
+    def peek(self) -> str | None:
+        return next((each.number for each in itertools.chain(self._released(), self._fresh())), None)
+
     def leased(self) -> list[Free]:
         if self._holder is None:
             return []

@@ -1,0 +1,215 @@
+"""`pytest-devices serials`"""
+
+import contextlib
+import getpass
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pytest_devices._common.spelling import suggest
+from pytest_devices.cli.common import DatabaseOption, OptionalStationOption, StationOption, open_station
+from pytest_devices.cli.databases import local_time, one_line, open_records, print_table
+from pytest_devices.cli.history import print_runs
+from pytest_devices.errors import ConfigError
+from pytest_devices.records.database import UnreachableError
+from pytest_devices.records.keeping import STATES, Keeper, Signature, Story
+from pytest_devices.records.ledger import low_mark
+from pytest_devices.records.list_files import read_list
+from pytest_devices.records.queries import RunFilter, summaries
+from pytest_devices.records.serial_lists import add_numbers, load_file
+from pytest_devices.station.file import Overrides, StationFile
+
+app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial numbers.")
+
+Number = Annotated[str, typer.Argument(help="The serial number.")]
+Sandbox = Annotated[bool, typer.Option("--emulated", help="Use the sandbox that emulated runs claim from.")]
+Who = Annotated[str, typer.Option(metavar="NAME", help="Your name, for the history.")]
+Why = Annotated[str, typer.Option(metavar="TEXT", help="The reason, for the history.")]
+_COUNTED = {
+    "confirmed": "In units",
+    "in_doubt": "In doubt",
+    "leased": "Leased",
+    "seen": "Seen",
+    "void": "Void",
+}
+_LISTED = 20
+
+
+@contextlib.contextmanager
+def _keeper(path: Path | None, db: str | None, sandbox: bool, *, create: bool = False) -> Iterator[Keeper]:
+    station = open_station(path, Overrides(database=db)) if path else None
+    if station and (create or not db):
+        # A station's own database is made on first use, and checked against what the station remembers.
+        station.open_store(emulated=True).close()
+    with open_records(path, db) as database:
+        pools = station.pools if station else ()
+        for pool in pools:
+            load_file(database, pool, pools)
+        yield Keeper(database, pools, sandbox=sandbox)
+
+
+@app.command()
+def status(
+    station: OptionalStationOption = None, db: DatabaseOption = None, emulated: Sandbox = False
+) -> None:
+    """Show what is left in each pool, and the numbers that need a decision."""
+    try:
+        with _keeper(station, db, emulated) as keeper:
+            _print_pools(keeper)
+            _print_doubts(keeper)
+    except UnreachableError:
+        if station and not emulated:
+            _print_lease(open_station(station, Overrides(database=db)))
+        raise
+
+
+def _print_pools(keeper: Keeper) -> None:
+    pools, rows = {pool.name: pool for pool in keeper.pools}, []
+    for name, counts in keeper.counts().items():
+        free = following = note = None
+        if pool := pools.get(name):
+            count, following = keeper.free(pool)
+            left = count + counts.get("leased", 0)
+            free, note = f"{count:,}", "EMPTY" if not left else "LOW" if left <= low_mark(pool) else None
+        rows.append((name, free, following, *(f"{counts.get(state, 0):,}" for state in _COUNTED), note))
+    print_table(("Pool", "Free", "Next", *_COUNTED.values(), "Note"), rows)
+    if not rows:
+        print("No number has been claimed." + (" --station FILE shows the pools." * (not pools)))
+
+
+def _print_doubts(keeper: Keeper) -> None:
+    if doubts := keeper.doubts():
+        print("\nIn doubt. Read each unit, then use 'serials resolve':")
+        print_table(
+            ("Number", "Pool", "Unit", "Run"), ((n.number, n.pool, n.label, n.run_id) for n in doubts)
+        )
+    if clashes := keeper.clashes():
+        more = f" and {len(clashes) - _LISTED:,} more" if len(clashes) > _LISTED else ""
+        print(f"\nPossibly in two units. See 'serials trace': {one_line(', '.join(clashes[:_LISTED]))}{more}")
+
+
+def _print_lease(station: StationFile) -> None:
+    with station.open_store(emulated=False) as store:
+        print(f"OFFLINE. Records waiting to be sent: {store.spooled:,}")
+        leases = [(pool.name, store.ledger.remaining(pool.name)) for pool in station.pools]
+        print_table(("Pool", "Left of this station's lease"), leases)
+
+
+@app.command()
+def trace(
+    number: Number,
+    station: OptionalStationOption = None,
+    db: DatabaseOption = None,
+    emulated: Sandbox = False,
+) -> None:
+    """Show where a number is, all that has happened to it, and its runs."""
+    with _keeper(station, db, emulated) as keeper:
+        story = keeper.trace(number)
+        print(one_line(_standing(number, story, keeper)))
+        rows = [(local_time(n.at), "listed", n.pool, "", "", "", n.who, n.source) for n in story.listings]
+        rows += [
+            (local_time(e.at), e.action, e.pool, e.label, e.station, (e.run_id or "")[:8], e.who, e.reason)
+            for e in story.events
+        ]
+        print_table(("When", "Event", "Pool", "Unit", "Station", "Run", "Who", "Why"), rows)
+        if runs := list(summaries(keeper.database, RunFilter(serial=number, emulated=emulated))):
+            print()
+            print_runs(runs)
+
+
+def _standing(number: str, story: Story, keeper: Keeper) -> str:
+    if row := story.standing:
+        whose = f" (unit {row.label})" if row.label else f" ({row.holder})" if row.holder else ""
+        return f"Number {row.number} of the pool '{row.pool}' is {STATES[row.state]}{whose}."
+    names = [pool.name for pool in keeper.pools if pool.holds(number)] + [
+        each.pool for each in story.listings
+    ]
+    pool = f" of the pool '{names[0]}'" if names else ""
+    return f"Number {number}{pool} has never been given out or seen."
+
+
+@app.command("import")
+def import_list(
+    pool: Annotated[str, typer.Argument(help="A pool with imported = true.")],
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx file.")],
+    station: StationOption,
+    db: DatabaseOption = None,
+    column: Annotated[str | None, typer.Option(help="The heading of the column with the numbers.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of an xlsx file.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The code page of a file that is not UTF-8.")] = None,
+    who: Annotated[str | None, typer.Option(metavar="NAME", help="Default: your login name.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the numbers, and import none.")] = False,
+) -> None:
+    """Add a list of numbers to a pool. Numbers that it lists already are passed over."""
+    pools = {each.name: each for each in open_station(station, Overrides(database=db)).pools}
+    if pool not in pools:
+        raise ConfigError(f"{station} has no pool '{pool}'. {suggest(pool, pools)}")
+    if not pools[pool].settings.imported:
+        raise ConfigError(f"The pool '{pool}' takes no imports. Give one that has only 'imported = true'.")
+    found = read_list(file, column=column, sheet=sheet, encoding=encoding)
+    if dry_run:
+        print("\n".join(found))
+        return
+    with _keeper(station, db, False, create=True) as keeper:
+        added = add_numbers(
+            keeper.database, pools[pool], keeper.pools, found, source=file, who=who or _login()
+        )
+        free, _ = keeper.free(pools[pool])
+    known = f"; {len(found) - added:,} were listed already" if added < len(found) else ""
+    print(
+        f"Read {len(found):,} numbers, {found[0]} to {found[-1]}. Added {added:,}{known}. Free now: {free:,}."
+    )
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        return "unknown"
+
+
+@app.command()
+def resolve(
+    number: Number,
+    who: Who,
+    why: Why,
+    confirmed: Annotated[bool, typer.Option("--confirmed", help="A unit holds the number.")] = False,
+    released: Annotated[
+        bool, typer.Option("--released", help="No unit holds it: give it out again.")
+    ] = False,
+    unit: Annotated[str | None, typer.Option(help="The label of the unit that holds it.")] = None,
+    station: OptionalStationOption = None,
+    db: DatabaseOption = None,
+    emulated: Sandbox = False,
+) -> None:
+    """Settle a number that is in doubt, once the unit has been read."""
+    if confirmed == released:
+        raise ConfigError("Give either --confirmed (a unit holds the number) or --released (none does).")
+    if released and unit:
+        raise ConfigError("A released number is in no unit. Drop --unit, or give --confirmed.")
+    signature = Signature(who, why)
+    with _keeper(station, db, emulated) as keeper:
+        if confirmed:
+            keeper.confirm(number, unit, signature)
+        else:
+            keeper.release(number, signature)
+        print(one_line(_standing(number, keeper.trace(number), keeper)))
+
+
+@app.command()
+def void(
+    numbers: Annotated[list[str], typer.Argument(help="The serial numbers.")],
+    who: Who,
+    why: Why,
+    station: OptionalStationOption = None,
+    db: DatabaseOption = None,
+    emulated: Sandbox = False,
+) -> None:
+    """Withdraw numbers for good, whether or not they have been given out."""
+    signature = Signature(who, why)
+    with _keeper(station, db, emulated) as keeper:
+        for number, state in zip(numbers, keeper.void(numbers, signature), strict=True):
+            caution = " If that station is offline, it may still use the number." * (state == "leased")
+            print(f"Number {one_line(number)} is void. It was {STATES[state]}.{caution}")
