@@ -135,7 +135,7 @@ class Master:
                     return Found(at, at + len(sent), _ECHO)
             elif may_echo and history.echoes and sent.startswith(buffer):
                 return None  # the start of an echo can have a valid checksum of its own
-            return found and Found(found.start, found.end, found.message)
+            return Found(found.start, found.end, found.message) if found else None
 
         def reject(reply: Reply | str) -> str | None:
             if isinstance(reply, str):

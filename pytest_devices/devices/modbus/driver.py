@@ -1,0 +1,57 @@
+"""The driver of any Modbus instrument."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from pytest_devices.devices.base import Driver, SerialSettings
+from pytest_devices.errors import ReplyError
+from pytest_devices.modbus import pdu
+from pytest_devices.modbus.client import ModbusClient
+from pytest_devices.modbus.framing import FRAMINGS
+from pytest_devices.modbus.master import Master
+from pytest_devices.modbus.pdu import ModbusExceptionError
+from pytest_devices.modbus.values import WordOrder
+from pytest_devices.ports.serial_link import SerialLink
+
+
+class ModbusSettings(SerialSettings):
+    address: int = Field(default=1, ge=1, le=255)
+    framing: Literal["rtu", "ascii"] = "rtu"
+    word_order: WordOrder = "big"
+    #: How often a request that is safe to repeat is sent again.
+    retries: int = Field(default=2, ge=0, le=10)
+
+    @model_validator(mode="after")
+    def _rtu_has_eight_bits(self) -> Self:
+        if self.framing == "rtu" and self.bytesize != 8:
+            raise ValueError('Modbus RTU needs bytesize = 8. With 7 bits, set framing = "ascii"')
+        return self
+
+
+class Modbus(Driver[SerialLink], ModbusClient):
+    def __init__(self, link: SerialLink, settings: ModbusSettings) -> None:
+        Driver.__init__(self, link)
+        master = Master(link, FRAMINGS[settings.framing], settings.timeout, echo=settings.echo)
+        ModbusClient.__init__(
+            self, master, settings.address, attempts=settings.retries + 1, word_order=settings.word_order
+        )
+
+    def identify(self) -> Mapping[str, str]:
+        """Few instruments know function 17, but even an exception shows that one is there."""
+        request = pdu.Request(self.address, bytes([pdu.REPORT_SLAVE_ID]))
+        with contextlib.suppress(ModbusExceptionError):
+            try:
+                self.identity["slave_id"] = _shown(self._master.ask(request, attempts=1).pdu[2:])
+            except ReplyError:
+                self.read_holding_registers(0)
+        self.identity["address"] = str(self.address)
+        return self.identity
+
+
+def _shown(data: bytes) -> str:
+    """As text if it is that, apart from the run indicator; else as hex."""
+    text = data.strip(b"\x00\xff").decode("latin-1")
+    return text if len(text) > 2 and text.isascii() and text.isprintable() else data.hex(" ")

@@ -1,0 +1,97 @@
+"""An emulated Modbus instrument, whose contents come from the station file."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from pytest_devices._common.settings import Settings
+from pytest_devices.modbus import pdu
+from pytest_devices.modbus.framing import RTU, Framing
+from pytest_devices.modbus.slave import IllegalRequestError, Slave, Table
+
+_TABLES: tuple[Table, ...] = ("coils", "discrete_inputs", "holding_registers", "input_registers")
+
+
+def _by_address(given: object) -> dict[int, object]:
+    """Read a list that starts at address 0, or a table from first addresses to values and lists."""
+    blocks = {0: given} if isinstance(given, list) else given
+    if not isinstance(blocks, dict):
+        raise ValueError("write a list, or a table such as { 100 = [1, 2], 0x200 = 7 }")
+    values: dict[int, object] = {}
+    for key, block in blocks.items():
+        for address, value in enumerate(block if isinstance(block, list) else [block], _address(str(key))):
+            if not 0 <= address <= 0xFFFF:
+                raise ValueError(f"the address {address} is not from 0 to 65535")
+            if address in values:
+                raise ValueError(f"the address {address} is given twice")
+            values[address] = value
+    return values
+
+
+def _address(key: str) -> int:
+    try:
+        return int(key, 16 if key.lower().startswith("0x") else 10)
+    except ValueError:
+        raise ValueError(f"'{key}' is not an address. Write a number, such as 100 or 0x64") from None
+
+
+_Bits = Annotated[dict[int, bool] | None, BeforeValidator(_by_address)]
+_Words = Annotated[
+    dict[int, Annotated[int, Field(ge=-0x8000, le=0xFFFF)]] | None, BeforeValidator(_by_address)
+]
+
+
+class EmulatorSettings(Settings):
+    """A table that is given has only those addresses. One that is not has them all, holding 0."""
+
+    coils: _Bits = None
+    discrete_inputs: _Bits = None
+    holding_registers: _Words = None
+    input_registers: _Words = None
+    slave_id: str = Field(default="pytest-devices", pattern="^[ -~]{0,250}$")
+
+
+class ModbusEmulator(Slave):
+    def __init__(
+        self, address: int = 1, settings: EmulatorSettings | None = None, framing: Framing = RTU
+    ) -> None:
+        super().__init__(address, framing)
+        settings = settings or EmulatorSettings()
+        self.slave_id = settings.slave_id.encode("ascii") + b"\xff"  # the last byte says "running"
+        self.tables: dict[Table, dict[int, int]] = {
+            table: {at: value & 0xFFFF for at, value in (getattr(settings, table) or {}).items()}
+            for table in _TABLES
+        }
+        self._unbounded = {table for table in _TABLES if getattr(settings, table) is None}
+        self.silent = False
+        #: The Modbus exception with which every request is refused, if it is.
+        self.exception = 0
+        self.stores_writes = True
+        #: The bits of a register that work, and what every input shows if they are stuck.
+        self.register_mask = 0xFFFF
+        self.inputs_stuck_at: int | None = None
+
+    def answer(self, request: pdu.Request, now: float) -> pdu.Reply | None:
+        return None if self.silent else super().answer(request, now)
+
+    def read(self, table: Table, start: int, count: int, now: float) -> Sequence[int]:
+        addresses = self._addresses(table, start, count)
+        if self.inputs_stuck_at is not None and table in ("discrete_inputs", "input_registers"):
+            return [self.inputs_stuck_at] * count
+        mask = self.register_mask if table.endswith("registers") else 1
+        return [self.tables[table].get(address, 0) & mask for address in addresses]
+
+    def write(self, table: Table, start: int, values: Sequence[int], now: float) -> None:
+        addresses = self._addresses(table, start, len(values))
+        if self.stores_writes:
+            self.tables[table].update(zip(addresses, map(int, values), strict=True))
+
+    def _addresses(self, table: Table, start: int, count: int) -> range:
+        if self.exception:
+            raise IllegalRequestError(self.exception)
+        addresses = range(start, start + count)
+        exist = table in self._unbounded or all(address in self.tables[table] for address in addresses)
+        if not exist or addresses[-1] > 0xFFFF:
+            raise IllegalRequestError(pdu.ILLEGAL_ADDRESS)
+        return addresses
