@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -18,3 +21,10 @@ settings.load_profile("seeded")
 def _forget_secrets():
     yield
     secrets._known.clear()
+
+
+@pytest.fixture
+def lamp_folder(tmp_path):
+    """A project whose conftest.py registers the lamp of tests/lamp.py."""
+    shutil.copy(Path(__file__).with_name("lamp.py"), tmp_path / "conftest.py")
+    return tmp_path

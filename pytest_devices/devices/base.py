@@ -2,14 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from pydantic import Field
 
 from pytest_devices._common.settings import Settings
+from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
+from pytest_devices.ports.trace import Trace
 
 if TYPE_CHECKING:
+    from pytest_devices.emulation.line_faults import FaultSchedule
     from pytest_devices.emulation.machine import Emulator
 
 LinkT = TypeVar("LinkT", bound=Link)
@@ -63,6 +67,19 @@ class Fault:
     apply: Callable[[Any], None]
 
 
+@dataclass(frozen=True)
+class Opening:
+    """What a type with its own kind of port needs to open it. `emulators` is empty on a real port."""
+
+    name: str
+    port: str
+    settings: Any
+    emulators: Sequence[Any]
+    faults: "FaultSchedule"
+    clock: Clock
+    trace: Trace
+
+
 @dataclass(frozen=True, kw_only=True)
 class DeviceType:
     name: str
@@ -81,5 +98,7 @@ class DeviceType:
     serial_is_write_once: bool = False
     #: Environment variables that hold secrets, with the value each takes when emulated and unset.
     secrets: Mapping[str, str] = field(default_factory=dict)
-    #: For a port that is neither serial nor CAN: opens the link from an `Opening`, real or emulated.
-    open_link: Callable[[Any], Link] | None = None
+    #: Params that name a file, each with a reader that raises `ConfigError`, for `doctor`.
+    files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    #: For a port that is neither serial nor CAN: opens the link, real or emulated.
+    open_link: Callable[[Opening], Link] | None = None

@@ -1,1 +1,74 @@
-"""What pytest loads."""
+"""What every pytest run loads: the options and markers. The rest is imported only for a station."""
+
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+_MARKERS = (
+    "irreversible: the step runs only if every step before it passed",
+    "optional: the step may be skipped; every other step is required",
+    "destructive: on a real port, the step runs only with --station-destructive",
+    "regression: the file is a QA suite; it runs to the end, may skip, and stays out of yield",
+    "retry(times): run a failed step again, up to this many times",
+    "time_limit(seconds): stop the step after this long, as an error",
+    "fault(*faults): run on a new emulated unit with these faults, each DEVICE:FAULT",
+)
+
+
+class Hooks:
+    @pytest.hookspec
+    def pytest_devices_record(self, record: dict[str, Any], folder: Path) -> None:
+        """Receive a finished run, as in its `run.json`, once it is safe on disk."""
+
+
+def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
+    pluginmanager.add_hookspecs(Hooks)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("station", "production test (pytest-devices)").addoption
+    repeatable: dict[str, Any] = {"action": "append", "default": []}
+    add("--station", metavar="FILE", help="the station file; without one the plugin does nothing")
+    add("--station-emulate", action="store_true", help="emulate every device, whatever its port")
+    add("--station-port", metavar="DEVICE=PORT", help="override a port; repeatable", **repeatable)
+    add("--station-param", metavar="NAME=VALUE", help="override a param; repeatable", **repeatable)
+    add("--station-db", metavar="PATH_OR_URL", help="the database for records and serial numbers")
+    add("--station-reports", metavar="DIR", help="where each run's folder goes (default: reports)")
+    add("--station-unit", metavar="LABEL", help="the unit's scanned label")
+    add("--station-operator", metavar="NAME", help="who runs the station")
+    add("--station-lot", metavar="LOT", help="the production lot")
+    add(
+        "--station-variant", metavar="NAME", help="the product variant, which chooses rows of the limits file"
+    )
+    add("--station-slot", metavar="NAME", help="the slot whose ports to use (default: the first)")
+    add("--station-fault", metavar="DEVICE:FAULT", help="break an emulated device; repeatable", **repeatable)
+    add("--station-seed", metavar="N", type=int, help="the seed of random line faults")
+    add(
+        "--station-replay", metavar="TRACE", help="answer from a recorded trace.jsonl in place of the devices"
+    )
+    add("--station-answer", metavar="TEXT", help="answer the next operator prompt; repeatable", **repeatable)
+    add("--station-continue", action="store_true", help="go on after a failed step, for debugging")
+    add("--station-destructive", action="store_true", help="run destructive tests on real ports too")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) -> None:
+    if getattr(early_config.known_args_namespace, "station", None):
+        from pytest_devices.plugin.startup import default_to_stations_plan
+
+        default_to_stations_plan(early_config, args)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    for marker in _MARKERS:
+        config.addinivalue_line("markers", marker)
+    if config.option.help:
+        return
+    if config.option.station is not None:
+        from pytest_devices.plugin.startup import start
+
+        start(config)
+    elif config.option.station_emulate or config.option.station_port or config.option.station_replay:
+        raise pytest.UsageError("The --station-* options need a station. Add --station=FILE.")

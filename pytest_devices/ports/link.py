@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import datetime
 from typing import TypeVar
 
-from pytest_devices.errors import ReplyError
+from pytest_devices.errors import PortError, ReplyError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.trace import Trace
 
@@ -52,6 +52,11 @@ class Link(ABC):
         return self._trace.recall(
             self.clock.now(), self.name, "nonce", lambda: self.clock.random_below(below)
         )
+
+    def _lost(self, error: PortError) -> PortError:
+        """Trace the port's failure, so that a replay fails at the same point."""
+        self._add("lost", str(error))
+        return PortError(f"{self.name}: {error}")
 
     def _add(self, kind: str, meaning: str, at: float | None = None, **details: object) -> None:
         self._trace.add(self.clock.now() if at is None else at, self.name, kind, meaning, **details)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from pytest_devices._common.secrets import scrub_bytes
-from pytest_devices.errors import NoReplyError, ProtocolError
+from pytest_devices.errors import NoReplyError, PortError, ProtocolError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.serial_port import SerialPort
 from pytest_devices.ports.trace import Trace
 
 MessageT = TypeVar("MessageT")
+ECHO = "the adapter's echo"
 _BUFFER_LIMIT = 65536
 _SHOWN_BYTES = 64
 _DRAIN_SECONDS = 1.0
@@ -69,7 +70,10 @@ class SerialLink(Link):
         self._secret_in_flight = secret_from is not None
         if self._adapter_echoes:
             self._awaited_echoes.append(data)
-        self._port.write(data)
+        try:
+            self._port.write(data)
+        except PortError as error:
+            raise self._lost(error) from None
         self._sent_until = max(now, self._sent_until) + len(data) * self.byte_time
 
     def drain(self, quiet: float = 0.0) -> None:
@@ -128,14 +132,17 @@ class SerialLink(Link):
             self._port.close()
 
     def _read(self, timeout: float) -> bool:
-        data = self._port.read(timeout)
+        try:
+            data = self._port.read(timeout)
+        except PortError as error:
+            raise self._lost(error) from None
         if not data:
             return False
         self._heard_at = self.clock.now()
         self._buffer += data
         while self._awaited_echoes and (start := self._buffer.find(self._awaited_echoes[0])) >= 0:
             self._discard(start, "stray bytes")
-            self._discard(len(self._awaited_echoes.popleft()), "the adapter's echo")
+            self._discard(len(self._awaited_echoes.popleft()), ECHO)
         if len(self._buffer) > _BUFFER_LIMIT:
             self._discard(len(self._buffer) - _BUFFER_LIMIT // 2, "stray bytes")
         return True

@@ -11,13 +11,14 @@ from pytest_devices.errors import ConfigError, RecordError
 
 TRACE_FORMAT = 1
 Entry = dict[str, Any]
-InputT = TypeVar("InputT", int, float, str)
+InputT = TypeVar("InputT", bound=int | float | str)
 
 
 class Trace:
     """Every entry has `time`, `step`, `device`, `kind` and `meaning`.
 
-    The kinds are `start`, `tx`, `rx`, `note`, `retry` and `input`. `tx` and `rx` add `hex`, and on CAN `id`.
+    The kinds are `start`, `tx`, `rx`, `note`, `retry`, `lost` and `input`.
+    `tx` and `rx` add `hex`, and on CAN `id`.
     """
 
     def __init__(self, path: Path | None = None) -> None:

@@ -1,0 +1,93 @@
+"""A wire that answers from a recorded trace, and stops at the first request that differs from it."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from pytest_devices.errors import PortError, StationError
+from pytest_devices.ports.can_frame import Frame, frame_from_trace
+from pytest_devices.ports.trace import Entry
+
+_IDENTIFYING_FIELDS = ("hex", "id", "remote", "extended")
+
+
+class ReplayError(StationError):
+    pass
+
+
+class RecordedExchanges:
+    """The entries of one link. Each reply comes as long after its request as it did when recorded."""
+
+    def __init__(self, name: str, entries: Iterable[Entry]) -> None:
+        self._name = name
+        self._entries = deque(entry for entry in entries if entry["kind"] in ("tx", "rx", "lost"))
+        self._shift = 0.0
+        self._requests = 0
+        self._diverged: ReplayError | None = None
+
+    def send(self, request: Entry, now: float) -> None:
+        """`request` is the live run's own trace entry, so a secret is already cut from both sides."""
+        if self._diverged:
+            raise self._diverged
+        while self._entries and self._entries[0]["kind"] == "rx":
+            self._entries.popleft()
+        self._raise_if_lost(math.inf)
+        self._requests += 1
+        recorded = self._entries.popleft() if self._entries else None
+        if recorded is None or any(recorded.get(key) != request.get(key) for key in _IDENTIFYING_FIELDS):
+            self._diverged = ReplayError(
+                f"The replay differs at request {self._requests} to {self._name}.\n"
+                f"  recorded: {_describe(recorded) if recorded else 'nothing more'}\n"
+                f"  this run: {_describe(request)}\n"
+                "Replay with the plan, station file and params of the recorded run."
+            )
+            raise self._diverged
+        self._shift = now - recorded["time"]
+        # A write that failed is followed at once by its failure.
+        self._raise_if_lost(now)
+
+    def due(self, now: float) -> list[Entry]:
+        arrived = []
+        while self._entries and self._entries[0]["kind"] == "rx" and self.next_at() <= now + 1e-6:
+            arrived.append(self._entries.popleft())
+        if not arrived:
+            self._raise_if_lost(now)
+        return arrived
+
+    def next_at(self) -> float:
+        if not self._entries or self._entries[0]["kind"] == "tx":
+            return math.inf
+        return float(self._entries[0]["time"]) + self._shift
+
+    def _raise_if_lost(self, now: float) -> None:
+        if self._entries and self._entries[0]["kind"] == "lost" and self.next_at() <= now + 1e-6:
+            raise PortError(f"As recorded: {self._entries[0]['meaning']}")
+
+
+def _describe(entry: Entry) -> str:
+    identifier = f"id {entry['id']:#05x}, " if "id" in entry else ""
+    return f"{entry['meaning']} [{identifier}{str(entry.get('hex', '')).upper()}] in {entry['step']}"
+
+
+class _ReplayedWire:
+    def __init__(self, exchanges: RecordedExchanges, last_request: Callable[[], Entry]) -> None:
+        self._exchanges = exchanges
+        self._last_request = last_request
+
+    def write(self, _data: object, now: float) -> None:
+        self._exchanges.send(self._last_request(), now)
+
+    def next_at(self) -> float:
+        return self._exchanges.next_at()
+
+
+class ReplayedBytes(_ReplayedWire):
+    baudrate: int | None = None
+
+    def read(self, now: float) -> bytes:
+        return b"".join(bytes.fromhex(entry["hex"]) for entry in self._exchanges.due(now))
+
+
+class ReplayedFrames(_ReplayedWire):
+    def read(self, now: float) -> list[Frame]:
+        return [frame_from_trace(entry) for entry in self._exchanges.due(now)]

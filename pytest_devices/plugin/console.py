@@ -1,0 +1,108 @@
+"""Whoever watches a run and answers its prompts: a terminal here, or the line runner and its panel."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+from pytest_devices._common.terminal import discard_typeahead, printable, read_line
+from pytest_devices.errors import OperatorError
+from pytest_devices.plugin.questions import Question
+from pytest_devices.records.model import Measurement, RunRecord, Step
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+
+@dataclass(frozen=True)
+class UnitRequest:
+    label: str | None = None
+    operator: str | None = None
+    lot: str | None = None
+    #: DEVICE:FAULT, for this unit alone.
+    faults: tuple[str, ...] = ()
+
+
+class Console:
+    """Nobody. Pass a subclass in `pytest.main(plugins=[...])` to watch a run."""
+
+    def next_unit(self, given: UnitRequest) -> UnitRequest | None:
+        """Called when all is ready; it may wait for a scan. None ends the process with no record."""
+        return given
+
+    def run_started(self, record: RunRecord, folder: Path) -> None: ...
+
+    def step_started(self, step: Step, time_limit: float | None) -> None: ...
+
+    def measured(self, measurement: Measurement) -> None: ...
+
+    def progress(self, label: str, done: int, total: int) -> None: ...
+
+    def step_finished(self, step: Step) -> None: ...
+
+    def ask(self, question: Question) -> str:
+        """An answer that `question.parse` accepts, or `OperatorError`."""
+        raise OperatorError(
+            f"Nobody is there to answer '{question.text}'. Run in a terminal or from the panel, "
+            "or script the answer with --station-answer."
+        )
+
+    def verdict(self, record: RunRecord, folder: Path | None) -> None:
+        """The record is safe, or the outcome says that it is not. The reports follow."""
+
+    def reported(self, problems: list[str]) -> None:
+        """The reports are written, but for these problems."""
+
+
+class TerminalConsole(Console):
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._bar: Progress | None = None
+        self._shown = ("", -1)
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        percent = 100 * done // max(total, 1)
+        if (label, percent) == self._shown or self._config.get_verbosity() < -1:
+            return
+        previous, self._shown = self._shown, (label, percent)
+        with self._uncaptured():
+            if sys.stdout.isatty():
+                self._draw_bar(label, done, total, first=previous[0] != label or percent < previous[1])
+            elif done >= total:
+                print(f"\n{printable(label)} [{'#' * 30}] 100% ({done}/{total})")
+
+    def _draw_bar(self, label: str, done: int, total: int, *, first: bool) -> None:
+        from rich.console import Console as RichConsole
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        if first or self._bar is None:
+            print()
+            self._bar = Progress(console=RichConsole(), auto_refresh=False)
+            self._bar.add_task(escape(printable(label)), total=total)
+        self._bar.update(self._bar.task_ids[0], completed=done)
+        with self._bar.console.capture() as drawn:
+            self._bar.console.print(self._bar.get_renderable())
+        print(f"\r{drawn.get().rstrip()}", end="\n" if done >= total else "", flush=True)
+
+    def ask(self, question: Question) -> str:
+        with self._uncaptured(stdin=True):
+            if not (sys.stdin and sys.stdin.isatty()):
+                return super().ask(question)
+            discard_typeahead()
+            return question.ask_in_terminal(read_line)
+
+    @contextlib.contextmanager
+    def _uncaptured(self, *, stdin: bool = False) -> Iterator[None]:
+        capture = self._config.pluginmanager.getplugin("capturemanager")
+        if capture is None:
+            yield
+            return
+        with capture.global_and_fixture_disabled():
+            if stdin:
+                capture.suspend_global_capture(in_=True)
+            yield

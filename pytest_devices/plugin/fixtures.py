@@ -1,0 +1,188 @@
+"""The fixtures that a plan is written against."""
+
+import mimetypes
+import re
+from collections.abc import Callable, Iterator
+from pathlib import PurePath
+from typing import Any
+
+import pytest
+
+from pytest_devices._common.secrets import scrub_bytes
+from pytest_devices.devices.base import Progress
+from pytest_devices.errors import ConfigError, RecordError
+from pytest_devices.plugin.operator import Operator
+from pytest_devices.plugin.outcomes import Problem
+from pytest_devices.plugin.run import Run, file_name
+from pytest_devices.plugin.serials import Serials
+from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, explain_failure, judge
+from pytest_devices.records.model import Attachment
+from pytest_devices.station.file import StationFile
+from pytest_devices.station.params import Params
+
+
+class Station:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.name = run.station.name
+        self.slot = run.station.slot
+
+    def now(self) -> float:
+        """Seconds since the run began, on the devices' clock."""
+        return self._run.bench.now()
+
+    def sleep(self, seconds: float) -> None:
+        """Wait on the devices' clock, which costs nothing when they are emulated."""
+        self._run.bench.sleep(seconds)
+
+    def progress(self, label: str) -> Progress:
+        """A function to call with (done, total), which draws a bar."""
+        return lambda done, total: self._run.console.progress(clean(label), done, total)
+
+
+class Unit:
+    __slots__ = ("_run",)  # so that a misspelt `unit.serail = ...` is an error
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def label(self) -> str | None:
+        return self._run.record.label
+
+    @property
+    def serial(self) -> int | str | None:
+        return self._run.record.serial
+
+    @serial.setter
+    def serial(self, serial: int | str) -> None:
+        self._run.record.serial = None
+        self._run.note_serial(serial)
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """Anything else that belongs in the record."""
+        return self._run.info
+
+    def warn(self, text: str) -> None:
+        """Show something with the verdict, without changing it."""
+        self._run.warn(text)
+
+    def attach(self, name: str, content: str | bytes) -> None:
+        """Keep a file with this step's record."""
+        run = self._run
+        count = sum(len(step.attachments) for step in run.record.steps)
+        suffix = re.sub(r"[^\w.]", "", PurePath(name).suffix, flags=re.ASCII)[:12]
+        path = f"attachments/{count + 1}-{file_name(clean(PurePath(name).stem))}{suffix}"
+        try:
+            (run.folder / "attachments").mkdir(exist_ok=True)
+            data = clean(content).encode() if isinstance(content, str) else scrub_bytes(bytes(content))
+            (run.folder / path).write_bytes(data)
+        except OSError as error:
+            raise RecordError(
+                f"Cannot save {run.folder / path}: {error.strerror}. Free some space."
+            ) from None
+        fallback = "text/plain" if isinstance(content, str) else "application/octet-stream"
+        media_type = mimetypes.types_map.get(suffix.lower(), fallback)
+        run.step.attachments.append(Attachment(name=clean(name), path=path, media_type=media_type))
+
+
+class Measure:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def __call__(
+        self,
+        name: str,
+        value: object,
+        low: float | None = None,
+        high: float | None = None,
+        unit: str | None = None,
+        *,
+        equals: object = NOT_GIVEN,
+        pattern: str | re.Pattern[str] | None = None,
+    ) -> bool:
+        """Record a value or a series, and say whether it passed. If not, the step fails when it ends."""
+        run = self._run
+        criteria = Criteria(low=low, high=high, unit=unit, equals=equals, pattern=pattern)
+        try:
+            if not isinstance(name, str) or not name.strip():
+                raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
+            measurement = judge(
+                name, value, run.limits.apply(name, value, criteria) if run.limits else criteria
+            )
+        except ConfigError as error:
+            # Reported as well as raised, so that no `except` in a plan can pass an unjudged value.
+            run.report(Problem("error", "station", str(error)))
+            raise
+        run.step.measurements.append(measurement)
+        run.console.measured(measurement)
+        if measurement.outcome == "fail":
+            run.report(Problem("fail", "unit", explain_failure(measurement)))
+        return measurement.outcome == "pass"
+
+
+class Fixtures:
+    def __init__(self, current_run: Callable[[], Run]) -> None:
+        self._current_run = current_run
+
+    @classmethod
+    def for_station(cls, station: StationFile, current_run: Callable[[], Run]) -> "Fixtures":
+        """These fixtures, and one for each of the station's devices."""
+        devices = {
+            f"device_{name}": _shared_fixture(name)
+            if device.shared and not device.emulated
+            else _fixture(name)
+            for name, device in station.devices.items()
+        }
+        fixtures: Fixtures = type("StationFixtures", (cls,), devices)(current_run)
+        return fixtures
+
+    @pytest.fixture(scope="session")
+    def station(self) -> Station:
+        """The station's name, its clock and progress bars."""
+        return Station(self._current_run())
+
+    @pytest.fixture(scope="session")
+    def params(self) -> Params:
+        """What the station file and --station-param tell the plan."""
+        return self._current_run().params
+
+    @pytest.fixture(scope="session")
+    def unit(self) -> Unit:
+        """The unit under test: its label, serial number and attachments."""
+        return Unit(self._current_run())
+
+    @pytest.fixture(scope="session")
+    def measure(self) -> Measure:
+        """Records a value and judges it against its limits."""
+        return Measure(self._current_run())
+
+    @pytest.fixture(scope="session")
+    def serials(self) -> Serials:
+        """Claims serial numbers from the ledger."""
+        return Serials(self._current_run())
+
+    @pytest.fixture(scope="session")
+    def operator(self) -> Operator:
+        """Asks the operator."""
+        return Operator(self._current_run())
+
+
+def _fixture(name: str) -> object:
+    @pytest.fixture(scope="session", name=name)
+    def device(self: Fixtures) -> object:
+        """The driver of one of the station's devices."""
+        return self._current_run().bench.driver(name)
+
+    return device
+
+
+def _shared_fixture(name: str) -> object:
+    @pytest.fixture(name=name)
+    def device(self: Fixtures) -> Iterator[object]:
+        """The driver of a shared device, locked for this step."""
+        with self._current_run().bench.borrowed(name) as driver:
+            yield driver
+
+    return device

@@ -1,0 +1,185 @@
+"""Runs a plan's steps in file order as one unit, and sees that the run ends in a record."""
+
+import contextlib
+from collections.abc import Generator
+
+import pytest
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices.errors import DevicesError, StationError
+from pytest_devices.plugin.console import Console
+from pytest_devices.plugin.handoff import hand_off
+from pytest_devices.plugin.outcomes import PROBLEMS, Problem, classify
+from pytest_devices.plugin.plan import Plan, PlanFinder
+from pytest_devices.plugin.reports import Reports
+from pytest_devices.plugin.run import Run, RunOptions
+from pytest_devices.plugin.steps import StepRunner, marker_number
+from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
+from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
+from pytest_devices.station.file import StationFile, add_faults
+
+
+class Sequencer:
+    run: Run
+
+    def __init__(
+        self,
+        config: pytest.Config,
+        station: StationFile,
+        options: RunOptions,
+        finder: PlanFinder,
+        console: Console,
+        reports: Reports,
+    ) -> None:
+        self._config, self._station, self._options = config, station, options
+        self._finder, self._console, self._reports = finder, console, reports
+        self._plan: Plan | None = None
+        self._ending: Ending | None = None
+        self._steps: StepRunner | None = None
+        self._connection: object = None
+
+    def pytest_report_header(self) -> str:
+        station = self._station
+        ports = (
+            f"{name} on {'an emulator' if each.emulated else each.port}"
+            for name, each in station.devices.items()
+        )
+        return scrub(f"station: {station.name} ({', '.join(ports) or 'no devices'})")
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None, None, None]:
+        """Outermost, so that no plugin's order or repeats outlive it."""
+        yield
+        try:
+            self._plan = plan = self._finder.plan(items)
+            for item in items:
+                marker_number(item, "retry", 0), marker_number(item, "time_limit", None)
+                add_faults(self._station.devices, _marked_faults(item))
+            if self._options.in_worker and not plan.regression:
+                raise DevicesError(
+                    "A production plan tests one unit in order, so pytest-xdist cannot share it out. "
+                    "Drop -n, or test units side by side with slots and `pytest-devices run`."
+                )
+        except DevicesError as error:
+            if not self._options.in_worker:
+                raise pytest.UsageError(str(error)) from None
+            refuse_in_worker(self._config, str(error))
+            self._plan = None
+            items.clear()
+            return
+        selected = {item.nodeid for item in items}
+        items[:] = [item for item in plan.items if item.nodeid in selected]
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
+        option = self._config.option
+        if self._plan is None or option.collectonly or getattr(option, "setupplan", False):
+            return (yield)
+        self.run = run = Run(self._station, self._plan, self._options, self._console)
+        with contextlib.closing(run):
+            request = self._console.next_unit(self._options.unit)
+            if request is None:
+                session.items.clear()
+                return (yield)
+            with run.interruptions.installed():
+                # An xdist worker may be handed no test at all, and should then leave no record.
+                if not self._options.in_worker:
+                    run.begin(request)
+                return (yield from self._run_steps(session, run))
+
+    def _run_steps(self, session: pytest.Session, run: Run) -> Generator[None, object, object]:
+        self._steps, self._connection = StepRunner(run, self._connect), None
+        self._config.pluginmanager.register(self._steps)
+        broken_plan = not run.plan.regression and any(each.failed for each in run.plan.unloaded)
+        if (run.startup_problem or broken_plan) and not self._options.in_worker:
+            session.items.clear()
+        try:
+            return (yield)
+        except (session.Failed, session.Interrupted):
+            raise
+        except BaseException as error:
+            if run.step.outcome != "aborted":
+                run.problems.append(classify(error))
+            if not isinstance(error, KeyboardInterrupt):
+                raise
+            return True  # the verdict says it better than pytest's traceback
+        finally:
+            self._finish(session, run)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
+        if self._steps is None:
+            return (yield)
+        run = self.run
+        if not run.has_begun:
+            run.begin(self._options.unit)
+        if self._connection not in (None, self._connection_for(item)):
+            self._tear_down(item.session)
+            run.close_bench()
+            self._connection = None
+        run.start_step(item.nodeid, self._steps.time_limit(item))
+        try:
+            return (yield)
+        except BaseException as error:
+            run.report(classify(error))
+            raise
+        finally:
+            run.finish_step()
+            if run.step.outcome in PROBLEMS and not (run.plan.regression or self._options.keep_going):
+                item.session.shouldfail = "the unit stops at its first failed step"
+            if run.interruptions.abort_reason:
+                item.session.shouldstop = run.interruptions.abort_reason
+
+    def _connection_for(self, item: pytest.Item) -> object:
+        """Steps with the same value share open devices. Under xdist, each file lets go of its ports."""
+        return _marked_faults(item), item.path if self._options.in_worker else None
+
+    def _connect(self, item: pytest.Item) -> None:
+        run, connection = self.run, self._connection_for(item)
+        if run.startup_problem:
+            raise StationError(run.startup_problem)
+        if self._connection is None:
+            run.bench.add_faults(_marked_faults(item))
+            self._connection = connection
+        together = (each for each in item.session.items if self._connection_for(each) == connection)
+        if not run.bench.prepared:
+            used = {name for each in together for name in getattr(each, "fixturenames", ())}
+            run.bench.prepare(used & run.station.devices.keys())
+
+    def _tear_down(self, session: pytest.Session) -> None:
+        """pytest would do this only after the record is saved, when a run stops early."""
+        try:
+            session._setupstate.teardown_exact(None)
+        except BaseException as error:
+            self.run.report(classify(error))
+
+    def _finish(self, session: pytest.Session, run: Run) -> None:
+        self._tear_down(session)
+        self._config.pluginmanager.unregister(self._steps)
+        self._steps = None
+        if not run.has_begun:
+            return
+        if session.testsfailed and not any(step.outcome in PROBLEMS for step in run.record.steps):
+            run.problems.append(
+                Problem("error", "station", "pytest reported a failure outside the plan's steps.")
+            )
+        run.finish()
+        folder = run.folder if run.folder.is_dir() else None
+        self._console.verdict(run.record, folder)
+        problems = hand_off(self._config, run, self._reports) if folder else []
+        self._console.reported(problems)
+        self._ending = Ending.of(run.record, folder, problems)
+        if self._options.in_worker:
+            send_to_controller(self._config, self._ending)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
+        """Outermost, so that the verdict is the last thing on the screen."""
+        yield
+        if self._ending and not self._options.in_worker:
+            session.exitstatus = exit_code(self._ending, session.exitstatus)
+            show_ending(self._config, self._ending)
+
+
+def _marked_faults(item: pytest.Item) -> tuple[str, ...]:
+    return tuple(str(fault) for marker in item.iter_markers("fault") for fault in marker.args)

@@ -1,0 +1,168 @@
+"""The open devices of one run: opened on demand, powered, and left safe however the run ends."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from pytest_devices.devices.base import Driver
+from pytest_devices.emulation.machine import Emulator
+from pytest_devices.errors import ConfigError, DevicesError, StationError
+from pytest_devices.ports.clock import RealClock, VirtualClock
+from pytest_devices.ports.link import Link
+from pytest_devices.ports.trace import Trace
+from pytest_devices.station.connecting import build_emulator, learn_secrets, open_link
+from pytest_devices.station.device_config import DeviceConfig
+from pytest_devices.station.file import add_faults
+from pytest_devices.station.port_lock import port_lock
+from pytest_devices.station.schema import PowerTable
+
+if TYPE_CHECKING:
+    from pytest_devices.station.replaying import Replay
+
+_WAIT_FOR_SHARED_PORT = 600.0
+
+
+class Bench:
+    def __init__(
+        self,
+        devices: Mapping[str, DeviceConfig],
+        trace: Trace,
+        *,
+        power: PowerTable | None = None,
+        seed: int = 0,
+        replay: "Replay | None" = None,
+        wait_for_ports: bool = False,
+    ) -> None:
+        self.devices = self._configured = devices
+        self.prepared = False
+        self.emulators: dict[str, Emulator[Any]] = {}
+        self.identities: dict[str, dict[str, str]] = {name: {} for name in devices}
+        self._trace = trace
+        self._power = power
+        self._seed = seed
+        self._replay = replay
+        self._wait_for_ports = wait_for_ports
+        self._real_clock, self._virtual_clock = RealClock(), VirtualClock()
+        self._drivers: dict[str, Driver[Any]] = {}
+        self._links: dict[str, tuple[Link, ExitStack]] = {}
+        self._powered = False
+        for device in devices.values():
+            learn_secrets(device)
+
+    def now(self) -> float:
+        """Seconds since the bench was made, as a line would have spent them."""
+        return max(self._virtual_clock.now(), 0.0 if self._is_virtual() else self._real_clock.now())
+
+    def sleep(self, seconds: float) -> None:
+        self._virtual_clock.sleep(seconds)
+        if not self._is_virtual():
+            self._real_clock.sleep(seconds)
+
+    def prepare(self, names: Iterable[str]) -> None:
+        """Open these devices and power the unit, so that a bad port shows before anything is changed."""
+        # One order for all runs, or two that wait for each other's ports would wait for ever.
+        for name in sorted(names, key=lambda each: self.devices[each].bus):
+            if not self.takes_turns(name):
+                self.driver(name)
+        if self._power and not self._powered:
+            self._powered = True
+            self._switch_power(self._power.device, on=True)
+            self.sleep(self._power.settle)
+        self.prepared = True
+
+    def add_faults(self, faults: Iterable[str]) -> None:
+        """These join the station's own faults on the devices opened next, in place of any added before."""
+        self.devices = add_faults(self._configured, faults)
+
+    def takes_turns(self, name: str) -> bool:
+        """Whether other runs use this port too, so that it is held for one step at a time."""
+        return self.devices[name].shared and not self.devices[name].emulated
+
+    def driver(self, name: str) -> Driver[Any]:
+        if name not in self._drivers:
+            device = self.devices[name]
+            self._drivers[name] = device.type.driver(self._link(device), device.settings)
+        return self._drivers[name]
+
+    @contextmanager
+    def borrowed(self, name: str) -> Iterator[Driver[Any]]:
+        """A shared device, locked against other runs until the block ends."""
+        try:
+            yield self.driver(name)
+        finally:
+            try:
+                if name in self._drivers and not self._is_supply(name):
+                    self._drivers[name].make_safe()
+            finally:
+                self._forget(name)
+
+    def close(self, *, make_safe: bool = True) -> list[DevicesError]:
+        """Make every device safe, power off, and close. One failure does not stop the rest."""
+        problems: list[DevicesError] = []
+        self.prepared = False
+        for name in reversed(self._drivers) if make_safe else ():
+            try:
+                self._drivers[name].make_safe()
+            except (Exception, KeyboardInterrupt) as error:
+                problems.append(StationError(f"{name} may not be safe; check it by hand: {error}"))
+        if self._power and self._powered:
+            self._powered = False
+            try:
+                self._switch_power(self._power.device, on=False)
+            except (Exception, KeyboardInterrupt) as error:
+                problems.append(
+                    StationError(f"The unit may still have power; switch it off by hand: {error}")
+                )
+        for name in list(self._drivers):
+            self._forget(name)
+        for bus in list(self._links):
+            self._links.pop(bus)[1].close()
+        return problems
+
+    def _is_virtual(self) -> bool:
+        return bool(self.devices) and all(device.emulated for device in self.devices.values())
+
+    def _is_supply(self, name: str) -> bool:
+        return self._power is not None and self._power.device == name
+
+    def _switch_power(self, name: str, *, on: bool) -> None:
+        try:
+            self.driver(name).switch_power(on)
+        except NotImplementedError:
+            self._powered = False
+            raise ConfigError(
+                f"[power] names {name}, which cannot switch power. Name a supply or a relay."
+            ) from None
+        except DevicesError as error:
+            raise StationError(f"The supply {name} did not switch {'on' if on else 'off'}: {error}") from None
+        finally:
+            if self.takes_turns(name):
+                self._forget(name)
+
+    def _forget(self, name: str) -> None:
+        if driver := self._drivers.pop(name, None):
+            self.identities[name] |= driver.identity
+        bus = self.devices[name].bus
+        if bus in self._links and all(self.devices[other].bus != bus for other in self._drivers):
+            self._links.pop(bus)[1].close()
+
+    def _link(self, device: DeviceConfig) -> Link:
+        if device.bus not in self._links:
+            sharers = [each for each in self.devices.values() if each.bus == device.bus]
+            with ExitStack() as opening:
+                link = self._open(sharers, opening)
+                opening.callback(link.close)
+                self._links[device.bus] = link, opening.pop_all()
+        return self._links[device.bus][0]
+
+    def _open(self, sharers: list[DeviceConfig], held: ExitStack) -> Link:
+        first = sharers[0]
+        if self._replay:
+            return self._replay.link(sharers, self._virtual_clock)
+        if first.emulated:
+            emulators = {device.name: build_emulator(device) for device in sharers}
+            self.emulators |= emulators
+            return open_link(sharers, list(emulators.values()), self._virtual_clock, self._trace, self._seed)
+        patient = first.shared or self._wait_for_ports
+        held.enter_context(port_lock(first.bus, _WAIT_FOR_SHARED_PORT if patient else 0))
+        return open_link(sharers, [], self._real_clock, self._trace, self._seed)

@@ -1,0 +1,93 @@
+"""Opens the link for the devices on one port. Only here do real, emulated and replayed runs differ."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from pytest_devices._common.secrets import Secret
+from pytest_devices.devices.base import CanSettings, Opening, SerialSettings
+from pytest_devices.emulation.line_faults import FaultSchedule, LineFault
+from pytest_devices.emulation.machine import Emulator
+from pytest_devices.emulation.serial_wire import SerialWire
+from pytest_devices.emulation.virtual_serial import virtual_port
+from pytest_devices.errors import ConfigError
+from pytest_devices.ports.clock import Clock
+from pytest_devices.ports.link import Link
+from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial_port import LineFormat, open_serial_port
+from pytest_devices.ports.trace import Trace
+from pytest_devices.station.device_config import EMULATED, DeviceConfig
+
+
+def learn_secrets(device: DeviceConfig) -> None:
+    for variable, emulated_value in device.type.secrets.items():
+        if device.emulated and not os.environ.get(variable):
+            os.environ[variable] = emulated_value
+        Secret(os.environ.get(variable, ""))
+
+
+def build_emulator(device: DeviceConfig) -> Emulator[Any]:
+    if device.type.emulator is None:
+        raise ConfigError(f"{device.name} cannot be emulated: its type has no emulator. Give it a real port.")
+    learn_secrets(device)
+    emulator = device.type.emulator(device.settings, device.emulator_settings)
+    for fault in device.type.faults:
+        if fault.name in device.faults:
+            fault.apply(emulator)
+    return emulator
+
+
+def build_wire(devices: Sequence[DeviceConfig], emulators: Sequence[Any], seed: int, now: float = 0.0) -> Any:
+    """A `SerialWire` or a `CanWire`."""
+    settings = devices[0].settings
+    faults = _schedule(devices, seed)
+    if isinstance(settings, CanSettings):
+        from pytest_devices.emulation.can_wire import CanWire
+
+        return CanWire(emulators, faults, settings.bitrate)
+    return SerialWire(emulators, faults, now)
+
+
+def _schedule(devices: Sequence[DeviceConfig], seed: int) -> FaultSchedule:
+    faults = [fault for device in devices for fault in device.line_faults]
+    if getattr(devices[0].settings, "echo", False) and all(fault.name != "echo" for fault in faults):
+        faults.append(LineFault("echo"))
+    return FaultSchedule(faults, f"{seed} {devices[0].name}")
+
+
+def link_name(devices: Sequence[DeviceConfig]) -> str:
+    return "+".join(device.name for device in devices)
+
+
+def open_link(
+    devices: Sequence[DeviceConfig], emulators: Sequence[Any], clock: Clock, trace: Trace, seed: int
+) -> Link:
+    """`emulators` is empty for a real port."""
+    first, name = devices[0], link_name(devices)
+    if first.type.open_link:
+        faults = _schedule(devices, seed)
+        return first.type.open_link(
+            Opening(name, first.port, first.settings, emulators, faults, clock, trace)
+        )
+    wire = build_wire(devices, emulators, seed, clock.now()) if emulators else None
+    return link_over(wire, devices, clock, trace)
+
+
+def link_over(
+    wire: Any, devices: Sequence[DeviceConfig], clock: Clock, trace: Trace, *, echo: bool = True
+) -> Link:
+    """A link over an emulated or replayed wire, or with None over the real port."""
+    name, port, settings = link_name(devices), devices[0].port, devices[0].settings
+    if isinstance(settings, CanSettings):
+        from pytest_devices.emulation.virtual_can import VirtualCanBus
+        from pytest_devices.ports.can_link import CanLink, open_can_bus
+
+        bus = VirtualCanBus(wire, clock) if wire else open_can_bus(port, settings.bitrate)
+        return CanLink(name, bus, clock, trace, port=EMULATED if wire else port, bitrate=settings.bitrate)
+    if not isinstance(settings, SerialSettings):
+        raise ConfigError(
+            f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
+        )
+    line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+    opened = virtual_port(wire, clock, line) if wire else open_serial_port(port, line)
+    return SerialLink(name, opened, clock, trace, echo=echo and settings.echo)

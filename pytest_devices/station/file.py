@@ -1,0 +1,191 @@
+"""Reads a station file, and applies what the command line overrides."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+from pytest_devices._common.secrets import Secret
+from pytest_devices._common.settings import validate
+from pytest_devices._common.spelling import suggest
+from pytest_devices._common.userfiles import read_toml
+from pytest_devices.errors import ConfigError
+from pytest_devices.records.pools import Pool, PoolSettings, refuse_overlaps
+from pytest_devices.station.device_config import DeviceConfig, configure_device, refuse_mismatched_buses
+from pytest_devices.station.schema import Document
+
+if TYPE_CHECKING:
+    from pytest_devices.records.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class Overrides:
+    """The `--station-*` options. `ports`, `params` and `faults` are as typed."""
+
+    emulate: bool = False
+    ports: Sequence[str] = ()
+    params: Sequence[str] = ()
+    faults: Sequence[str] = ()
+    database: str | None = None
+    reports: str | None = None
+    slot: str | None = None
+    variant: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StationFile:
+    path: Path
+    document: Document
+    name: str
+    slot: str | None
+    variant: str | None
+    devices: Mapping[str, DeviceConfig]
+    pools: Sequence[Pool]
+    param_overrides: Mapping[str, str]
+    database: str = field(repr=False)
+    reports: Path
+    #: True when any device is emulated.
+    emulated: bool
+
+    @property
+    def plan(self) -> Path | None:
+        return self.locate(plan) if (plan := self.document.station.plan) else None
+
+    @property
+    def has_real_devices(self) -> bool:
+        return not all(device.emulated for device in self.devices.values())
+
+    def locate(self, path: str) -> Path:
+        return locate(path, self.path.parent)
+
+    def open_store(self, *, emulated: bool | None = None) -> "Store":
+        from pytest_devices.records.store import Store
+
+        return Store(
+            self.database,
+            station=self.name,
+            state_folder=self.path.parent / ".pytest-devices",
+            pools=self.pools,
+            emulated=self.emulated if emulated is None else emulated,
+        )
+
+
+def locate(path: str, folder: Path) -> Path:
+    """A path from a file that may have been written on either system."""
+    expanded = os.path.expanduser(path.replace("\\", "/"))  # noqa: PTH111, as pathlib's raises on ~stranger
+    return Path(os.path.normpath(folder / expanded))
+
+
+def read_document(path: Path) -> Document:
+    return validate(Document, read_toml(path, "station file"), path, "")
+
+
+def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
+    overrides = overrides or Overrides()
+    document = read_document(path)
+    folder = path.absolute().parent
+    slot = overrides.slot or next(iter(document.slots), None)
+    devices = {
+        name: configure_device(name, table, path, emulate=overrides.emulate)
+        for name, table in _device_tables(document, slot, overrides.ports, path).items()
+    }
+    devices = add_faults(devices, overrides.faults)
+    refuse_mismatched_buses(devices.values(), path)
+    if document.power:
+        _check_device_name(document.power.device, devices, f"{path}: 'power.device'")
+    pools = [_pool(name, table, devices, path) for name, table in document.serials.items()]
+    try:
+        refuse_overlaps(pools)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+    table = document.station
+    reports_from = folder if table.reports and not overrides.reports else Path.cwd()
+    return StationFile(
+        path=path.absolute(),
+        document=document,
+        name=table.name or path.stem,
+        slot=slot,
+        variant=overrides.variant or table.variant,
+        devices=devices,
+        pools=pools,
+        param_overrides=_pairs(overrides.params, "--station-param", "NAME=VALUE"),
+        database=locate_database(
+            overrides.database or table.database, Path.cwd() if overrides.database else folder
+        ),
+        reports=locate(overrides.reports or table.reports or "reports", reports_from),
+        emulated=overrides.emulate or any(device.emulated for device in devices.values()),
+    )
+
+
+def locate_database(database: str, folder: Path) -> str:
+    if database.startswith("sqlite:///"):
+        return str(locate(database.removeprefix("sqlite:///"), folder))
+    if "://" not in database:
+        return str(locate(database, folder))
+    for password in re.findall(r"://[^:/@]*:(.+)@", database) + re.findall(r"[?&]password=([^&]+)", database):
+        Secret(password), Secret(unquote(password))
+    return database
+
+
+def add_faults(devices: Mapping[str, DeviceConfig], faults: Iterable[str]) -> dict[str, DeviceConfig]:
+    """Each fault is DEVICE:FAULT."""
+    faulty = dict(devices)
+    for text in faults:
+        name, _, fault = text.partition(":")
+        if not fault:
+            raise ConfigError(f"The fault '{text}' is malformed. Write it as DEVICE:FAULT.")
+        _check_device_name(name, devices, f"The fault '{text}'")
+        faulty[name] = faulty[name].with_faults([fault])
+    return faulty
+
+
+def _device_tables(
+    document: Document, slot: str | None, ports: Sequence[str], path: Path
+) -> dict[str, dict[str, Any]]:
+    tables = {name: dict(table) for name, table in document.devices.items()}
+    if slot is not None and slot not in document.slots:
+        raise ConfigError(f"{path} has no slot '{slot}'. {suggest(slot, document.slots)}")
+    for slot_name, slot_table in document.slots.items():
+        for name, keys in slot_table.items():
+            _check_device_name(name, tables, f"{path}: 'slots.{slot_name}.{name}'")
+            if slot_name == slot:
+                tables[name] |= keys if isinstance(keys, dict) else {"port": keys}
+    for name, port in _pairs(ports, "--station-port", "DEVICE=PORT").items():
+        _check_device_name(name, tables, "--station-port")
+        tables[name]["port"] = port
+    return tables
+
+
+def _check_device_name(name: str, devices: Iterable[str], where: str) -> None:
+    if name not in devices:
+        raise ConfigError(f"{where}: the station has no device '{name}'. {suggest(name, devices)}")
+
+
+def _pairs(texts: Iterable[str], option: str, form: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (name.strip() and equals):
+            raise ConfigError(f"{option}={text} is malformed. Write {option}={form}.")
+        pairs[name.strip()] = value
+    return pairs
+
+
+def _pool(name: str, table: object, devices: Mapping[str, DeviceConfig], path: Path) -> Pool:
+    settings = validate(PoolSettings, table, path, f"serials.{name}")
+    if settings.device:
+        _check_device_name(settings.device, devices, f"{path}: 'serials.{name}.device'")
+    # A pool that names no device could end up in any of them, so it keeps the rules of all.
+    owner = devices.get(settings.device or name)
+    types = [device.type for device in ([owner] if owner else devices.values())]
+    rules = [kind.accepts_serial for kind in types if kind.accepts_serial]
+    return Pool(
+        name,
+        settings,
+        path.absolute().parent,
+        (lambda number: all(rule(number) for rule in rules)) if rules else None,
+        any(kind.serial_is_write_once for kind in types),
+    )

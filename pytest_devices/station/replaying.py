@@ -1,0 +1,77 @@
+"""Puts a recorded trace in the place of a station's devices."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pytest_devices.devices.base import CanSettings
+from pytest_devices.emulation.replay import RecordedExchanges, ReplayedBytes, ReplayedFrames
+from pytest_devices.errors import ConfigError
+from pytest_devices.ports.clock import Clock
+from pytest_devices.ports.link import Link
+from pytest_devices.ports.serial_link import ECHO
+from pytest_devices.ports.trace import Entry, Trace, read_trace
+from pytest_devices.station.connecting import link_name, link_over
+from pytest_devices.station.device_config import DeviceConfig
+
+
+class Recording:
+    def __init__(self, path: Path) -> None:
+        self.path = path / "trace.jsonl" if path.is_dir() else path
+        self.entries = list(read_trace(self.path))
+        if not self.entries:
+            raise ConfigError(f"{self.path} is empty. Give the trace.jsonl of a run.")
+        for entry in self.entries:
+            if not _is_replayable(entry):
+                raise ConfigError(f"{self.path}: this entry is damaged: {entry}. Give an unedited trace.")
+
+    def start(self, trace: Trace) -> "Replay":
+        return Replay(self, trace)
+
+
+def _is_replayable(entry: Entry) -> bool:
+    try:
+        if entry["kind"] in ("tx", "rx"):
+            bytes.fromhex(entry["hex"])
+    except (KeyError, TypeError, ValueError):
+        return False
+    whole_input = entry["kind"] != "input" or entry.keys() >= {"name", "value"}
+    return whole_input and isinstance(entry["time"], int | float) and isinstance(entry["device"], str)
+
+
+class Replay:
+    def __init__(self, recording: Recording, trace: Trace) -> None:
+        self._recording = recording
+        self._trace = trace
+        self._last_request: Entry = {}
+        inputs: dict[tuple[str, str], deque[Any]] = defaultdict(deque)
+        for entry in recording.entries:
+            if entry["kind"] == "input":
+                inputs[entry["device"], entry["name"]].append(entry["value"])
+        trace.recorded_inputs = dict(inputs)
+        trace.listeners.append(self._note_request)
+        self._exchanges: dict[str, RecordedExchanges] = {}
+
+    def link(self, devices: Sequence[DeviceConfig], clock: Clock) -> Link:
+        name = link_name(devices)
+        if name not in self._exchanges:
+            self._exchanges[name] = RecordedExchanges(name, self._entries_of(name))
+        kind = ReplayedFrames if isinstance(devices[0].settings, CanSettings) else ReplayedBytes
+        wire = kind(self._exchanges[name], lambda: self._last_request)
+        return link_over(wire, devices, clock, self._trace, echo=False)
+
+    def _entries_of(self, name: str) -> list[Entry]:
+        recorded = self._recording.entries
+        on_wire = {entry["device"] for entry in recorded if entry["kind"] == "tx"}
+        if on_wire and name not in on_wire and not any(entry["device"] == name for entry in recorded):
+            raise ConfigError(
+                f"{self._recording.path} has no traffic of {name}, only of {', '.join(sorted(on_wire))}. "
+                "Replay with the station file of the recorded run."
+            )
+        # The echo of a secret is not in the trace, so a replay does without the adapter's echo.
+        return [entry for entry in recorded if entry["device"] == name and entry["meaning"] != ECHO]
+
+    def _note_request(self, entry: Entry) -> None:
+        if entry["kind"] == "tx":
+            self._last_request = entry
