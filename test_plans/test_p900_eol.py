@@ -47,10 +47,10 @@ def test_identify(p900, unit, measure):
 
 @pytest.mark.irreversible
 def test_flash(p900, job, station, unit):
-    """Flash the firmware, unless the modem already has it"""
+    """Flash the firmware"""
     unit.info["flashed"] = False
     if version_matches(p900.read("version"), job.version):
-        return
+        return  # a skip would leave the unit incomplete
     p900.upload(job.image, station.progress("Uploading"))
     assert p900.check_image(), "The image failed the modem's CRC check. If every unit does, replace the file."
     p900.arm()
@@ -68,6 +68,6 @@ def test_version(p900, job, unit, measure):
 
 
 def test_profile(p900, job):
-    """Apply the radio profile, if there is one, and verify it after the restart"""
+    """Apply and verify the radio profile, if there is one"""
     if job.profile:
         p900.apply_profile(job.profile)

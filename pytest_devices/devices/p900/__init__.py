@@ -38,4 +38,5 @@ DEVICE = DeviceType(
     emulator_settings=P900EmulatorSettings,
     faults=FAULTS,
     secrets={PASSWORD_VARIABLE: DEMO_PASSWORD},
+    files={"image": load_image, "profile": load_profile},
 )
