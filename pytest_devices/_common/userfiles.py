@@ -17,6 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOML_CURES = (
+    ("[\u201c\u201d\u2018\u2019]", 'Replace the curly quotes with straight ones (").'),
+    ("\u00a0", "Replace the no-break spaces, which pasting leaves, with plain ones."),
+    ("", 'Each line is a [table] or key = value, with text in "quotes" and a point in decimals.'),
+)
 _QUOTED_WINDOWS_PATH = re.compile(r'^[^#\']*=\s*"((?:[A-Za-z]:|\.{1,2}|[\w -]+)?\\[^"]*)"')
 
 
@@ -67,11 +72,7 @@ def read_toml(path: Path, what: str, limit: int = MEGABYTE) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        cure = (
-            'Replace the curly quotes with straight ones (").'
-            if re.search("[\u201c\u201d\u2018\u2019]", text)
-            else 'Each line is a [table] or key = value, with text in "quotes" and a point in decimals.'
-        )
+        cure = next(cure for pattern, cure in _TOML_CURES if re.search(pattern, text))
         raise ConfigError(f"{path}: the {what} is not valid TOML: {error}. {cure}") from None
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import keyword
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -82,7 +83,7 @@ def configure_device(name: str, table: Mapping[str, Any], source: object, *, emu
     common = {each: value for each, value in table.items() if each in Wiring.model_fields}
     wiring = validate(Wiring, {"port": EMULATED, **common} if emulate else common, source, key)
     own = {each: value for each, value in table.items() if each not in common}
-    port = wiring.port.strip()
+    port = re.sub(rf"(?i)^{EMULATED}\b", EMULATED, wiring.port.strip())
     return DeviceConfig(
         name=name,
         type=kind,

@@ -51,7 +51,8 @@ def read_limit_rows(path: Path, sheet: str | None = None) -> list[LimitRow]:
     if path.suffix.lower() == ".toml":
         entries, delimiter = list(_toml_entries(path)), None
     else:
-        table = read_table(path, "limits file", SIZE_LIMIT, _is_header, sheet=sheet)
+        # The code page is a guess, but a name or a unit that it garbles matches nothing, which is an error.
+        table = read_table(path, "limits file", SIZE_LIMIT, _is_header, sheet=sheet, encoding="cp1252")
         entries, delimiter = list(_table_entries(table)), table.delimiter
     numerals = NumeralReader([cells.get(bound, "") for _, cells in entries for bound in BOUNDS], delimiter)
     rows = []

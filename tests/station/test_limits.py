@@ -89,6 +89,11 @@ def test_a_doubtful_file_is_refused_with_the_cause(limits, content, message):
     assert "limits.csv" in str(error.value)
 
 
+def test_a_windows_degree_sign_is_understood(limits):
+    table = limits(b"name,high,unit\nheat,85,\xb0C")
+    assert table.apply("heat", 20, Criteria(unit="\u00b0C")).high == 85
+
+
 def test_milli_is_not_mega(limits):
     with pytest.raises(ConfigError, match="the unit is"):
         limits("name,low,unit\nr,1,MOhm").apply("r", 1, Criteria(unit="mOhm"))
