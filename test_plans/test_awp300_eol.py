@@ -55,10 +55,10 @@ def test_discover(awp300, job, measure):
         assert set(census.serials) <= set(job.serials), f"A gauge is not among those listed. {census}"
         return
     census = awp300.discover(expected=job.count)
-    counted = measure("gauges found", len(census.gauges), equals=job.count)
     assert not census.collisions, f"{census} Give all serial numbers in the param gauge_serials."
-    assert counted, f"Expected {job.count} gauges. {census}"
-    assert len(set(census.serials)) == job.count, f"Two gauges have the same serial number. {census}"
+    measure("serials found", census.serials)
+    measure("gauges found", len(census.gauges), equals=job.count)
+    assert len(set(census.serials)) == len(census.serials), f"Two gauges share a serial number. {census}"
     job.serials = census.serials
 
 
@@ -71,8 +71,8 @@ def test_assign_ids(awp300, job, unit):
 def test_read_back(awp300, job, measure):
     """Read the IDs back"""
     census = awp300.discover(expected=job.count)
-    measure("gauges numbered", len(census.gauges), equals=job.count)
-    assert census.serials == job.serials and not census.collisions, f"Another gauge is on the bus. {census}"
+    assert not census.collisions, f"Another gauge is on the bus. {census}"
+    assert census.serials == job.serials, f"Expected the serial numbers {job.serials}. {census}"
     for gauge, serial in enumerate(job.serials, 1):
         measure(f"gauge {gauge} serial", awp300.serial_number(gauge), equals=serial)
         measure(f"gauge {gauge} firmware", awp300.versions(gauge)[1])

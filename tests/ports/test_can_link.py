@@ -201,5 +201,6 @@ def test_an_adapter_that_stops_reading_gives_a_write_timeout(monkeypatch):
 
 
 def test_python_can_is_imported_only_when_a_bus_opens():
-    code = "import sys, pytest_devices.ports.can_link, pytest_devices.emulation.slcan; print('can' in sys.modules)"
+    code = "import sys, pytest_devices.devices.awp300, pytest_devices.emulation.slcan"
+    code += "; print('can' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -59,7 +59,10 @@ def take_census(exchange: Exchange, expected: int, settle: float) -> Census:
             READ_SERIAL.encode(), lambda new: len(found(new)) >= expected, linger=settle
         )
         gauges = found(replies)
-        present |= {reply.source for reply in exchange.gather(_ROLL_CALL, all_present, linger=settle)}
+        roll_call = exchange.gather(_ROLL_CALL, all_present, linger=settle)
+        if not all_present(roll_call):
+            exchange.expect_stale(IDS, shapes_for(_ROLL_CALL))
+        present |= {reply.source for reply in roll_call}
         census = Census(sorted(gauges), sorted(present - {gauge.source for gauge in gauges}))
         if len(gauges) >= expected and not census.collisions:
             break

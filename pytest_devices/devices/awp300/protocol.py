@@ -76,6 +76,8 @@ class Request:
 
     def __str__(self) -> str:
         name = _name(self.register)
+        if self.function == READ and is_action(self.register):
+            return f"roll call (a read of write-only 0x{self.register:04X})"
         if self.function in (READ, READ_32):
             more = f" and the next {self.fields[0] - 1}" if self.fields[0] > 1 else ""
             return f"read {name}{more}"

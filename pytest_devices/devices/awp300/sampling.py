@@ -76,6 +76,10 @@ class Sampler:
         self._link = exchange.link
         self._readings: dict[int, list[Reading]] = {gauge: [] for gauge in ids}
         self._sent = 0
+        # A gauge's frame that repeats its last, with no request between them, is either a doubled frame
+        # or the second of two scans that were held up. It counts until the bus is seen to double frames.
+        self._last: dict[int, Reply] = {}
+        self._without_repeats: dict[int, list[Reading]] = {gauge: [] for gauge in ids}
 
     def run(self, rate: float, scans: int, progress: Progress | None) -> Sampling:
         clock, meaning = self._link.clock, describe(_SCAN)
@@ -91,6 +95,7 @@ class Sampler:
             sent_at = clock.now()
             self._link.send(_SCAN, meaning)
             self._sent += 1
+            self._last.clear()
             if progress:
                 progress(self._sent, scans)
         self._collect(sent_at + scan_seconds + self._exchange.timeout, until_complete=True)
@@ -113,10 +118,14 @@ class Sampler:
         if gauge != reply.source:  # a gauge with no ID, whose serial number ends like this one's ID
             self.crowded.add(reply.source)
             return
-        readings = self._readings[gauge]
         reading = Reading(signed(sample), status, self._link.clock.now())
-        if len(readings) < self._sent or _value(readings[-1]) != _value(reading):
-            readings.append(reading)
+        if self._last.get(gauge) != reply:
+            self._without_repeats[gauge].append(reading)
+        self._last[gauge] = reply
+        if self._readings is not self._without_repeats:
+            self._readings[gauge].append(reading)
+            if len(self._readings[gauge]) > self._sent:
+                self._readings = self._without_repeats
 
     def _series(self, gauge: int) -> Series:
         readings = self._readings[gauge]

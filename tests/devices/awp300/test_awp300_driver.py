@@ -273,6 +273,17 @@ def test_missed_replies_are_counted_for_each_gauge():
         driver.scan()
 
 
+def test_doubled_frames_hide_no_missed_reply():
+    driver, bus = emulated("double", serials=[1, 2], ids=[1, 2])
+    bus.gauges[1].answers_scans = 0.5
+    assert [series.missed for series in driver.sample(100, 10).series.values()] == [0, 5]
+
+
+def test_a_steady_gauge_whose_replies_are_held_up_misses_nothing():
+    driver, _ = emulated("split=0.5", serials=[1, 2], ids=[1, 2], amplitude=0, noise=0)
+    assert driver.sample(200, 20).missed == 0
+
+
 def test_an_adapters_latency_costs_no_scans():
     driver, _ = emulated("split", serials=[1, 2], ids=[1, 2])
     sampling = driver.sample(200, 20)

@@ -146,6 +146,10 @@ def test_one_reply_in_a_hundred_lost_fails_no_good_unit():
     assert [seed for seed in range(100) if failed_step(bus_of(), *faults, seed=seed)] == []
 
 
+def test_one_late_exchange_fails_no_good_unit():
+    assert [n for n in range(1, 80) if failed_step(bus_of(gauges=2), f"late@{n}", gauges=2)] == []
+
+
 def test_a_bad_line_passes_no_bad_unit():
     faults = ("drop=0.05", "late=0.05", "double=0.1", "noise=0.1")
     for seed in range(3):
