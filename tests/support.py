@@ -4,6 +4,7 @@ import contextlib
 import json
 import multiprocessing
 import os
+import shutil
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -94,10 +95,14 @@ def run_pytest(folder, *arguments, env=None):
 
 def run_plan(folder, plan, station, *options, env=None):
     """Run a plan on a station, both relative to the checkout. The database and reports go in `folder`."""
+    # A copy, because a station keeps notes on its databases beside its file.
+    for name in ("stations", "fixtures"):
+        ignored = shutil.ignore_patterns(".*", "*.db*")
+        shutil.copytree(ROOT / name, folder / "shipped" / name, ignore=ignored, dirs_exist_ok=True)
     return run_pytest(
         folder,
         ROOT / plan,
-        f"--station={ROOT / station}",
+        f"--station={folder / 'shipped' / station}",
         f"--station-db={folder / 'line.db'}",
         f"--station-reports={folder / 'reports'}",
         *options,

@@ -2,8 +2,9 @@
 
 import mimetypes
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
+from types import ModuleType
 from typing import Any
 
 import pytest
@@ -13,11 +14,11 @@ from pytest_devices.devices.base import Progress
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.plugin.operator import Operator
 from pytest_devices.plugin.outcomes import Problem
-from pytest_devices.plugin.run import Run, file_name
+from pytest_devices.plugin.run import CURRENT_RUN, Run, file_name
 from pytest_devices.plugin.serials import Serials
 from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, explain_failure, judge
 from pytest_devices.records.model import Attachment
-from pytest_devices.station.file import StationFile
+from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.params import Params
 
 
@@ -122,67 +123,69 @@ class Measure:
         return measurement.outcome == "pass"
 
 
-class Fixtures:
-    def __init__(self, current_run: Callable[[], Run]) -> None:
-        self._current_run = current_run
-
-    @classmethod
-    def for_station(cls, station: StationFile, current_run: Callable[[], Run]) -> "Fixtures":
-        """These fixtures, and one for each of the station's devices."""
-        devices = {
-            f"device_{name}": _shared_fixture(name)
-            if device.shared and not device.emulated
-            else _fixture(name)
-            for name, device in station.devices.items()
-        }
-        fixtures: Fixtures = type("StationFixtures", (cls,), devices)(current_run)
-        return fixtures
-
-    @pytest.fixture(scope="session")
-    def station(self) -> Station:
-        """The station's name, its clock and progress bars."""
-        return Station(self._current_run())
-
-    @pytest.fixture(scope="session")
-    def params(self) -> Params:
-        """What the station file and --station-param tell the plan."""
-        return self._current_run().params
-
-    @pytest.fixture(scope="session")
-    def unit(self) -> Unit:
-        """The unit under test: its label, serial number and attachments."""
-        return Unit(self._current_run())
-
-    @pytest.fixture(scope="session")
-    def measure(self) -> Measure:
-        """Records a value and judges it against its limits."""
-        return Measure(self._current_run())
-
-    @pytest.fixture(scope="session")
-    def serials(self) -> Serials:
-        """Claims serial numbers from the ledger."""
-        return Serials(self._current_run())
-
-    @pytest.fixture(scope="session")
-    def operator(self) -> Operator:
-        """Asks the operator."""
-        return Operator(self._current_run())
+def _run_of(config: pytest.Config) -> Run:
+    return config.stash[CURRENT_RUN]
 
 
-def _fixture(name: str) -> object:
+@pytest.fixture(scope="session")
+def station(pytestconfig: pytest.Config) -> Station:
+    """The station's name, its clock and progress bars."""
+    return Station(_run_of(pytestconfig))
+
+
+@pytest.fixture(scope="session")
+def params(pytestconfig: pytest.Config) -> Params:
+    """What the station file and --station-param tell the plan."""
+    return _run_of(pytestconfig).params
+
+
+@pytest.fixture(scope="session")
+def unit(pytestconfig: pytest.Config) -> Unit:
+    """The unit under test: its label, serial number and attachments."""
+    return Unit(_run_of(pytestconfig))
+
+
+@pytest.fixture(scope="session")
+def measure(pytestconfig: pytest.Config) -> Measure:
+    """Records a value and judges it against its limits."""
+    return Measure(_run_of(pytestconfig))
+
+
+@pytest.fixture(scope="session")
+def serials(pytestconfig: pytest.Config) -> Serials:
+    """Claims serial numbers from the ledger."""
+    return Serials(_run_of(pytestconfig))
+
+
+@pytest.fixture(scope="session")
+def operator(pytestconfig: pytest.Config) -> Operator:
+    """Asks the operator."""
+    return Operator(_run_of(pytestconfig))
+
+
+def device_fixtures(devices: Iterable[DeviceConfig]) -> ModuleType:
+    """A plugin with a fixture for each device."""
+    plugin = ModuleType("station_devices")
+    for device in devices:
+        make = _borrowed_driver if device.takes_turns else _driver
+        setattr(plugin, f"device_{device.name}", make(device.name))
+    return plugin
+
+
+def _driver(name: str) -> object:
     @pytest.fixture(scope="session", name=name)
-    def device(self: Fixtures) -> object:
+    def device(pytestconfig: pytest.Config) -> object:
         """The driver of one of the station's devices."""
-        return self._current_run().bench.driver(name)
+        return _run_of(pytestconfig).bench.driver(name)
 
     return device
 
 
-def _shared_fixture(name: str) -> object:
+def _borrowed_driver(name: str) -> object:
     @pytest.fixture(name=name)
-    def device(self: Fixtures) -> Iterator[object]:
+    def device(pytestconfig: pytest.Config) -> Iterator[object]:
         """The driver of a shared device, locked for this step."""
-        with self._current_run().bench.borrowed(name) as driver:
+        with _run_of(pytestconfig).bench.borrowed(name) as driver:
             yield driver
 
     return device

@@ -9,6 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import pytest
+
 from pytest_devices import __version__
 from pytest_devices.errors import ConfigError, DevicesError, RecordError
 from pytest_devices.plugin.console import Console, UnitRequest
@@ -313,3 +315,6 @@ class Run:
             write_run_json(record, self.folder)
         except (DevicesError, OSError):
             self.warn("run.json could not be written either. Test this unit again once that is mended.")
+
+
+CURRENT_RUN = pytest.StashKey[Run]()

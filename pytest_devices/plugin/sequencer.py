@@ -12,7 +12,7 @@ from pytest_devices.plugin.handoff import hand_off
 from pytest_devices.plugin.outcomes import PROBLEMS, Problem, classify
 from pytest_devices.plugin.plan import Plan, PlanFinder
 from pytest_devices.plugin.reports import Reports
-from pytest_devices.plugin.run import Run, RunOptions
+from pytest_devices.plugin.run import CURRENT_RUN, Run, RunOptions
 from pytest_devices.plugin.steps import StepRunner, marker_number
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
 from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
@@ -76,6 +76,7 @@ class Sequencer:
         if self._plan is None or option.collectonly or getattr(option, "setupplan", False):
             return (yield)
         self.run = run = Run(self._station, self._plan, self._options, self._console)
+        self._config.stash[CURRENT_RUN] = run
         with contextlib.closing(run):
             request = self._console.next_unit(self._options.unit)
             if request is None:

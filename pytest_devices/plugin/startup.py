@@ -8,8 +8,8 @@ import pytest
 
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
+from pytest_devices.plugin import fixtures
 from pytest_devices.plugin.console import Console, TerminalConsole
-from pytest_devices.plugin.fixtures import Fixtures
 from pytest_devices.plugin.plan import PlanFinder
 from pytest_devices.plugin.reports import Reports
 from pytest_devices.plugin.run import RunOptions
@@ -62,4 +62,5 @@ def start(config: pytest.Config) -> None:
     sequencer = Sequencer(config, station, options, finder, console, Reports(config))
     config.pluginmanager.register(finder)
     config.pluginmanager.register(sequencer, "station-sequencer")
-    config.pluginmanager.register(Fixtures.for_station(station, lambda: sequencer.run), "station-fixtures")
+    config.pluginmanager.register(fixtures, "station-fixtures")
+    config.pluginmanager.register(fixtures.device_fixtures(station.devices.values()), "station-devices")

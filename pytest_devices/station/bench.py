@@ -62,7 +62,7 @@ class Bench:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
         # One order for all runs, or two that wait for each other's ports would wait for ever.
         for name in sorted(names, key=lambda each: self.devices[each].bus):
-            if not self.takes_turns(name):
+            if not self.devices[name].takes_turns:
                 self.driver(name)
         if self._power and not self._powered:
             self._powered = True
@@ -73,10 +73,6 @@ class Bench:
     def add_faults(self, faults: Iterable[str]) -> None:
         """These join the station's own faults on the devices opened next, in place of any added before."""
         self.devices = add_faults(self._configured, faults)
-
-    def takes_turns(self, name: str) -> bool:
-        """Whether other runs use this port too, so that it is held for one step at a time."""
-        return self.devices[name].shared and not self.devices[name].emulated
 
     def driver(self, name: str) -> Driver[Any]:
         if name not in self._drivers:
@@ -136,7 +132,7 @@ class Bench:
         except DevicesError as error:
             raise StationError(f"The supply {name} did not switch {'on' if on else 'off'}: {error}") from None
         finally:
-            if self.takes_turns(name):
+            if self.devices[name].takes_turns:
                 self._forget(name)
 
     def _forget(self, name: str) -> None:

@@ -39,6 +39,11 @@ class DeviceConfig:
         return os.path.realpath(self.port) if self.port.startswith("/") else self.port
 
     @property
+    def takes_turns(self) -> bool:
+        """Whether other runs use this port too, so that it is held for one step at a time."""
+        return self.shared and not self.emulated
+
+    @property
     def line_faults(self) -> list[LineFault]:
         return [fault for text in self.faults if (fault := parse_line_fault(text))]
 

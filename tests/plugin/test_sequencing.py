@@ -31,7 +31,9 @@ def test_burn():
 
 
 def test_a_good_unit_leaves_a_whole_record(lamp_folder):
-    run = run_source(lamp_folder, PLAN, STATION, "--station-unit=A-1", "--station-operator=night shift")
+    run = run_source(
+        lamp_folder, PLAN, STATION, "--station-unit=A-1", "--station-operator=night shift", "-Werror"
+    )
     record = run.record
     assert (run.exit_code, record["outcome"], record["emulated"]) == (0, "pass", True)
     assert (record["unit"], record["serial"], record["operator"]) == ("A-1", 12, "night shift")
