@@ -5,6 +5,9 @@ import time
 from datetime import datetime, timedelta
 from typing import Protocol
 
+# The system wakes a sleeper about this late, which is 2% of a Modbus poll at 115200 baud.
+_OVERSLEEP = 0.00015
+
 
 class Clock(Protocol):
     def now(self) -> float:
@@ -28,8 +31,11 @@ class RealClock:
         return time.perf_counter() - self._start
 
     def sleep(self, seconds: float) -> None:
-        if seconds > 0:
-            time.sleep(seconds)
+        end = time.perf_counter() + seconds
+        if seconds > _OVERSLEEP:
+            time.sleep(seconds - _OVERSLEEP)
+        while time.perf_counter() < end:
+            pass
 
     def wall(self) -> datetime:
         return datetime.now().astimezone()
