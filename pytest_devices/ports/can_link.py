@@ -46,10 +46,12 @@ class CanLink(Link):
         self._add("tx", self._last_request, **trace_fields(frame))
         try:
             self._bus.send(to_message(frame), _WRITE_TIMEOUT)
+        except PortError as error:
+            raise self._lost(str(error)) from None
         except DevicesError:
             raise
         except Exception as error:  # each back end raises classes of its own
-            raise PortError(
+            raise self._lost(
                 f"Port {self._port_name} cannot send ({error}). "
                 "Check the adapter, its cable, and that the bus is powered and terminated."
             ) from None
@@ -128,10 +130,12 @@ class CanLink(Link):
     def _read(self, timeout: float) -> Frame | None:
         try:
             message = self._bus.recv(timeout)
+        except PortError as error:
+            raise self._lost(str(error)) from None
         except (DevicesError, MalformedLineError):
             raise
         except Exception as error:
-            raise PortError(
+            raise self._lost(
                 f"Port {self._port_name} was lost ({error}). Check its cable and adapter."
             ) from None
         return None if message is None else to_frame(message)

@@ -53,10 +53,10 @@ class Link(ABC):
             self.clock.now(), self.name, "nonce", lambda: self.clock.random_below(below)
         )
 
-    def _lost(self, error: PortError) -> PortError:
+    def _lost(self, message: str) -> PortError:
         """Trace the port's failure, so that a replay fails at the same point."""
-        self._add("lost", str(error))
-        return PortError(f"{self.name}: {error}")
+        self._add("lost", message)
+        return PortError(f"{self.name}: {message}")
 
     def _add(self, kind: str, meaning: str, at: float | None = None, **details: object) -> None:
         self._trace.add(self.clock.now() if at is None else at, self.name, kind, meaning, **details)

@@ -73,7 +73,7 @@ class SerialLink(Link):
         try:
             self._port.write(data)
         except PortError as error:
-            raise self._lost(error) from None
+            raise self._lost(str(error)) from None
         self._sent_until = max(now, self._sent_until) + len(data) * self.byte_time
 
     def drain(self, quiet: float = 0.0) -> None:
@@ -135,7 +135,7 @@ class SerialLink(Link):
         try:
             data = self._port.read(timeout)
         except PortError as error:
-            raise self._lost(error) from None
+            raise self._lost(str(error)) from None
         if not data:
             return False
         self._heard_at = self.clock.now()

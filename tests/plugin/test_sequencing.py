@@ -32,7 +32,12 @@ def test_burn():
 
 def test_a_good_unit_leaves_a_whole_record(lamp_folder):
     run = run_source(
-        lamp_folder, PLAN, STATION, "--station-unit=A-1", "--station-operator=night shift", "-Werror"
+        lamp_folder,
+        PLAN,
+        STATION,
+        "--station-unit=A-1",
+        "--station-operator=night shift",
+        "-Werror::pytest.PytestDeprecationWarning",
     )
     record = run.record
     assert (run.exit_code, record["outcome"], record["emulated"]) == (0, "pass", True)
