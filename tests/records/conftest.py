@@ -1,0 +1,67 @@
+"""`address` runs a test once on SQLite and once on PostgreSQL."""
+
+import os
+
+import pytest
+
+from benchmarks.records.cluster import binaries, running_cluster
+from benchmarks.records.support import open_store
+from pytest_devices.records.opening import database_at
+from pytest_devices.records.schema import metadata
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    if not binaries():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL's server is not installed")
+    with running_cluster(durable=False) as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def _shared_server_database(cluster):
+    with database_at(cluster.new_database()) as database:
+        database.migrate()
+    return cluster.url(database.name.rpartition("/")[2])
+
+
+@pytest.fixture
+def server_address(_shared_server_database):
+    """An empty database. Emptying one takes a fraction of the time of making one."""
+    with database_at(_shared_server_database) as database, database.writing() as connection:
+        connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
+        tables = [table.name for table in metadata.sorted_tables if table.name != "facts"]
+        connection.exec_driver_sql("; ".join(f"DELETE FROM {table}" for table in tables))
+    return _shared_server_database
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def address(request, tmp_path):
+    return (
+        str(tmp_path / "line.db") if request.param == "sqlite" else request.getfixturevalue("server_address")
+    )
+
+
+@pytest.fixture
+def new_address(address, request):
+    """A database of the test's own, which has no tables yet."""
+    return request.getfixturevalue("cluster").new_database() if "://" in address else address
+
+
+@pytest.fixture
+def stores(tmp_path):
+    """Opens stores at any address, and closes them afterwards."""
+    opened = []
+
+    def open_one(address, *pools, **keys):
+        opened.append(open_store(address, tmp_path, *pools, **keys))
+        return opened[-1]
+
+    yield open_one
+    for store in opened:
+        store.close()
+
+
+@pytest.fixture
+def station(stores, address):
+    return lambda *pools, **keys: stores(address, *pools, **keys)
