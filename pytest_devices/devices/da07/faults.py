@@ -1,0 +1,61 @@
+"""Defects of a DA-07."""
+
+from collections.abc import Callable
+
+from pytest_devices.devices.base import Fault
+from pytest_devices.devices.da07.protocol import encode
+
+_IN_ORDER = range(1, 29)
+
+
+def _fault(name: str, description: str, **state: object) -> Fault:
+    return Fault(name, description, lambda station: vars(station).update(state))
+
+
+def _instead(start: str, carried_out: Callable[[str], list[str] | None]) -> Callable[[str], list[str] | None]:
+    return lambda text: carried_out(text) if text.startswith(start) else [text]
+
+
+def _ignoring(start: str) -> Callable[[str], list[str] | None]:
+    return _instead(start, lambda text: [])
+
+
+FAULTS = (
+    _fault("name_not_stored", "a new name is acknowledged, but the old one stays", mishear=_ignoring("B01")),
+    _fault(
+        "interval_not_stored",
+        "a new update interval is acknowledged, but the old one stays",
+        mishear=_ignoring("B02"),
+    ),
+    _fault(
+        "ip_reversed",
+        "the local IP address is stored back to front",
+        mishear=_instead("B07", lambda text: ["B07" + ".".join(text[3:].split(".")[::-1])]),
+    ),
+    _fault(
+        "write_spills",
+        "writing the local IP address also changes the port next to it",
+        mishear=_instead("B07", lambda text: [text, "B0865535"]),
+    ),
+    _fault("writes_refused", "every station setting gets a NAK", mishear=_instead("B", lambda text: None)),
+    _fault("clock_not_set", "a new time is acknowledged, but not taken", mishear=_ignoring("K")),
+    _fault("dead_clock", "the clock can be set, but stands still", clock_rate=0.0),
+    _fault("fast_clock", "the clock runs at twice its speed", clock_rate=2.0),
+    _fault("wrong_model", "the firmware is a DA-33's", model=33),
+    _fault(
+        "setting_missing",
+        "the firmware has 27 station settings, so the later ones shift",
+        setting_order=[number for number in _IN_ORDER if number != 5],
+    ),
+    _fault(
+        "settings_swapped",
+        "the firmware has the local and the gateway address in each other's place",
+        setting_order=[{7: 10, 10: 7}.get(number, number) for number in _IN_ORDER],
+    ),
+    _fault("dead_transmitter", "the service port sends nothing", framer=lambda text: b""),
+    _fault(
+        "bad_checksums",
+        "every channel record has a wrong checksum",
+        framer=lambda text: encode(text).replace(b"~E0", b"~E8"),
+    ),
+)
