@@ -109,12 +109,12 @@ class Master:
         # All that can be is done before the silence ends, where it costs no time.
         frame = self._framing.encode(request.slave, request.pdu)
         meaning = str(request)
+        owed = self._owe(request, senders)
         try:
             self._wait_for_silence()
         except ProtocolError:
             if not urgent:
                 raise
-        owed = self._owe(request, senders)
         self.link.send(frame, meaning)
         reply = self._receive(request, frame, senders)
         self._history.settle(owed, reply.slave)

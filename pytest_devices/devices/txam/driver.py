@@ -104,7 +104,10 @@ class Txam(Driver[SerialLink]):
                 continue
             if _is_stopped(status):
                 return
-            problem = UnitError(f"its status is: {status}.")
+            cause = (
+                "it ignores the order to stop" if status.initialised else "its module has lost the controller"
+            )
+            problem = UnitError(f"{self.link}: {cause}.")
             break
         raise UnitError(f"The pump may still be running: switch it off. {problem}")
 
