@@ -79,6 +79,14 @@ def why(step: Step) -> str:
     return step.message or {"skipped": "Skipped.", "aborted": "Stopped before the end."}.get(step.outcome, "")
 
 
+def unexplained(record: RunRecord) -> Step | None:
+    """For formats that know only steps: one more, when no step shows the run's own outcome."""
+    if record.outcome == "pass" or any(step.outcome == record.outcome for step in record.steps):
+        return None
+    outcome = "error" if record.outcome == "incomplete" else record.outcome
+    return Step(name="verdict", outcome=outcome, message=f"{record.outcome.capitalize()}: {record.reason}")
+
+
 def read(measurement: Measurement) -> Reading:
     value, low, high = measurement.value, measurement.low, measurement.high
     numbers = [each for each in value if is_number(each)] if isinstance(value, list) else []
@@ -97,9 +105,9 @@ def read(measurement: Measurement) -> Reading:
     return Reading(shown, next(limits), next(limits), " and ".join(demands))
 
 
-def sentence(measurement: Measurement) -> str:
+def sentence(measurement: Measurement, reading: Reading | None = None) -> str:
     """Such as "supply: 12.1 V (11 to 14 V)"."""
-    value, low, high, demand = read(measurement)
+    value, low, high, demand = reading or read(measurement)
     unit = f" {measurement.unit}" if measurement.unit else ""
     limits = f"{low} to {high}" if low and high else f"at least {low}" if low else high and f"at most {high}"
     result = result_of(measurement)

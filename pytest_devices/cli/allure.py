@@ -1,0 +1,74 @@
+"""`pytest-devices allure`"""
+
+import shlex
+import sys
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pytest_devices.cli.common import OptionalStationOption, ReportsOption, open_station
+from pytest_devices.cli.databases import parse_moment
+from pytest_devices.errors import ConfigError, DevicesError
+from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_json import RUN_JSON, read_run_json
+from pytest_devices.reporting.allure_report import build_report, find_allure
+from pytest_devices.reporting.wording import counted
+
+
+def command(
+    station: OptionalStationOption = None,
+    reports: ReportsOption = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: allure-report in the reports folder.")
+    ] = None,
+    allure: Annotated[
+        str | None,
+        typer.Option(metavar="PROGRAM", envvar="ALLURE_COMMAND", help="Allure 2's command, if not on PATH."),
+    ] = None,
+    since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day or time.")] = None,
+    limit: Annotated[int, typer.Option(min=0, help="Take the newest this many runs; 0 takes all.")] = 500,
+    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
+    include_emulated: Annotated[
+        bool, typer.Option("--include-emulated", help="Both real and emulated runs.")
+    ] = False,
+) -> None:
+    """Build one Allure report over many runs. Each build adds to the history of the one before."""
+    earliest = parse_moment(since, "--since")
+    root = Path(reports) if reports else open_station(station).reports if station else Path("reports")
+    left_out = 0
+
+    def chosen() -> Iterator[Path]:
+        nonlocal left_out
+        for folder, record in _newest_first(root):
+            if earliest and (parse_moment(record.started, "A run's start") or earliest) < earliest:
+                continue
+            if include_emulated or record.emulated == emulated:
+                yield folder
+            elif record.emulated:
+                left_out += 1
+
+    folders = list(islice(chosen(), limit or None))
+    note = f"Left out {counted(left_out, 'emulated run')}; --include-emulated adds them." if left_out else ""
+    if not folders:
+        raise ConfigError(
+            f"No run in {root} matches. {note or 'Check --reports or --station, or run a plan first.'}"
+        )
+    output = output or root / "allure-report"
+    program = find_allure(allure)
+    build_report(program, folders[::-1], output)
+    more = " (the newest; --limit 0 takes all)" if len(folders) == limit else ""
+    print(f"Built {output} from {counted(len(folders), 'run')}{more}. {note}".strip())
+    quoted = f'"{output}"' if sys.platform == "win32" else shlex.quote(str(output))
+    print(f"See it with: allure open {quoted}")
+
+
+def _newest_first(root: Path) -> Iterator[tuple[Path, RunRecord]]:
+    """A run's folder is named after its start."""
+    for path in sorted(root.glob(f"*/{RUN_JSON}"), reverse=True):
+        try:
+            yield path.parent, read_run_json(path)
+        except DevicesError as error:
+            print(f"Warning: {error}", file=sys.stderr)

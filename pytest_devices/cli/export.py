@@ -1,0 +1,121 @@
+"""`pytest-devices export`"""
+
+import os
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, get_args
+
+import typer
+
+from pytest_devices._common.spelling import suggest
+from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
+from pytest_devices.cli.databases import open_records, parse_moment
+from pytest_devices.errors import ConfigError, RecordError
+from pytest_devices.records.model import Outcome, RunRecord
+from pytest_devices.records.queries import RunFilter, count_outcomes, records
+from pytest_devices.reporting.exports import FORMATS, SCHEMA, Format
+from pytest_devices.reporting.wording import counted
+
+
+def command(
+    output: Annotated[Path | None, typer.Argument(metavar="FILE", help="Default: standard output.")] = None,
+    station: OptionalStationOption = None,
+    db: DatabaseOption = None,
+    form: Annotated[
+        str | None, typer.Option("--format", help=f"One of {', '.join(FORMATS)}. Default: by FILE's ending.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="The scanned label.")] = None,
+    serial: Annotated[str | None, typer.Option(help="A number that the run claimed or found.")] = None,
+    lot: Annotated[str | None, typer.Option(help="The lot.")] = None,
+    station_name: Annotated[str | None, typer.Option(help="One station of those in the database.")] = None,
+    slot: Annotated[str | None, typer.Option(help="The slot.")] = None,
+    product: Annotated[str | None, typer.Option(help="The product.")] = None,
+    since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day or time.")] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="To the end of this day, or this time.")
+    ] = None,
+    outcome: Annotated[str | None, typer.Option(help=f"One of {', '.join(get_args(Outcome))}.")] = None,
+    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
+    include_emulated: Annotated[
+        bool, typer.Option("--include-emulated", help="Both real and emulated runs.")
+    ] = False,
+    schema: Annotated[bool, typer.Option("--schema", help="Only print run.json's JSON Schema.")] = False,
+) -> None:
+    """Write runs, oldest first, as CSV, xlsx, JSON Lines, JUnit XML or STDF V4."""
+    if schema:
+        print(SCHEMA.read_text(encoding="utf-8"), end="")
+        return
+    if outcome is not None and (outcome := outcome.lower()) not in get_args(Outcome):
+        raise ConfigError(f"There is no outcome '{outcome}'. {suggest(outcome, get_args(Outcome))}")
+    output = None if output == Path("-") else output
+    chosen = _format(form, output)
+    where = RunFilter(
+        unit=unit,
+        serial=serial,
+        lot=lot,
+        station=station_name,
+        slot=slot,
+        product=product,
+        since=parse_moment(since, "--since"),
+        until=parse_moment(until, "--until", end=True),
+        outcome=outcome,
+        emulated=None if include_emulated else emulated,
+    )
+    with open_records(station, db) as database:
+        if output and output.exists() and Path(database.name).exists() and output.samefile(database.name):
+            raise ConfigError(f"{output} is the database itself. Export to another file.")
+        runs = _Counted(records(database, where))
+        if output:
+            _write_whole(output, chosen, runs)
+        else:
+            chosen.write(runs, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+        left_out = count_outcomes(database, replace(where, emulated=True)) if where.emulated is False else {}
+    print(f"Exported {counted(runs.count, 'run')}{f' to {output}' if output else ''}.", file=sys.stderr)
+    if count := sum(left_out.values()):
+        print(f"Left out {counted(count, 'emulated run')}; --include-emulated adds them.", file=sys.stderr)
+
+
+class _Counted:
+    def __init__(self, runs: Iterator[RunRecord]) -> None:
+        self._runs, self.count = runs, 0
+
+    def __iter__(self) -> Iterator[RunRecord]:
+        for run in self._runs:
+            self.count += 1
+            yield run
+
+
+def _format(name: str | None, output: Path | None) -> Format:
+    if name is None:
+        ending = output.suffix.lower() if output else ".csv"
+        name = next((name for name, each in FORMATS.items() if ending in each.endings), None)
+        if name is None:
+            raise ConfigError(f"The ending of {output} names no format. Add --format: {', '.join(FORMATS)}.")
+    if (name := name.lower()) not in FORMATS:
+        raise ConfigError(f"There is no format '{name}'. {suggest(name, FORMATS)}")
+    if FORMATS[name].binary and not output and sys.stdout.isatty():
+        raise ConfigError(f"{name} is not text. Name a file, such as runs{FORMATS[name].endings[0]}.")
+    return FORMATS[name]
+
+
+def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
+    """An export that stops half way must not be taken for a whole one."""
+    is_stream = path.exists() and not path.is_file()  # such as a named pipe
+    partial = path if is_stream else path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = partial.open("wb")
+        try:
+            with file:
+                chosen.write(runs, file)
+            partial.replace(path)
+        finally:
+            if not is_stream:
+                partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise RecordError(
+            f"Cannot write {path}: {error.strerror}. Close it if it is open, free some space or name another file."
+        ) from None

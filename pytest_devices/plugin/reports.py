@@ -1,0 +1,94 @@
+"""Each unit's reports: in its run folder, and wherever the user's --html and --alluredir point."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from pytest_devices.errors import DevicesError
+from pytest_devices.plugin.allure_listening import AllureCapture
+from pytest_devices.plugin.html_report import HtmlCapture
+from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_json import read_run_json
+from pytest_devices.reporting.wire import Wire
+
+_WORST_FIRST = ("aborted", "fail", "error", "pass", "incomplete")
+
+
+class Reports:
+    """While the steps run it only listens. All the work waits until the verdict is out."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._html, self._allure = HtmlCapture(config), AllureCapture(config)
+        self._wire: Wire | None = None
+        config.pluginmanager.register(self._html, "station-html")
+        config.pluginmanager.register(self._allure, "station-allure")
+
+    def write_html(self, record: RunRecord, folder: Path) -> None:
+        if hasattr(self._config, "workeroutput"):
+            self._config.workeroutput["station_folder"] = str(folder)
+        self._html.write(record, folder, self._read_wire(record, folder), folder / "report.html")
+
+    def write_allure(self, record: RunRecord, folder: Path) -> None:
+        self._allure.write(record, folder, self._read_wire(record, folder))
+
+    def _read_wire(self, record: RunRecord, folder: Path) -> Wire:
+        self._wire = self._wire or Wire().read(record, folder)
+        return self._wire
+
+
+class WorkersReport:
+    """In pytest-xdist's controller: the user's --html, as one page over the records of all workers."""
+
+    def __init__(self, config: pytest.Config) -> None:
+        self._html = HtmlCapture(config)
+        self._folders: list[Path] = []
+        self._deaths: list[str] = []
+        config.pluginmanager.register(self._html, "station-html")
+
+    def pytest_testnodedown(self, node: Any, error: object) -> None:
+        if folder := getattr(node, "workeroutput", {}).get("station_folder"):
+            self._folders.append(Path(folder))
+        elif error:
+            self._deaths.append(f"A worker died: {error}")
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtestloop(self) -> Generator[None, object, object]:
+        try:
+            return (yield)
+        finally:
+            if self._html.users_path:
+                self._write()
+
+    def _write(self) -> None:
+        wire, records = Wire(), []
+        for folder in dict.fromkeys(self._folders):
+            try:
+                records.append(record := read_run_json(folder))
+            except DevicesError as error:
+                self._deaths.append(str(error))
+                continue
+            wire.read(record, folder)
+            for attachment in (each for step in record.steps for each in step.attachments):
+                attachment.path = f"{folder.name}/{attachment.path}"
+        if records:
+            self._html.write(self._merged(records), self._folders[0].parent, wire)
+
+    def _merged(self, records: list[RunRecord]) -> RunRecord:
+        merged = replace(
+            min(records, key=lambda each: _WORST_FIRST.index(each.outcome)),
+            started=min(each.started for each in records),
+            finished=max(each.finished or each.started for each in records),
+            cycle_time=sum(each.cycle_time for each in records),
+            warnings=list(dict.fromkeys(text for each in records for text in each.warnings)) + self._deaths,
+            steps=sorted(
+                (step for each in records for step in each.steps),
+                key=lambda step: step.nodeid.partition("::")[0],
+            ),
+        )
+        if self._deaths and merged.outcome in ("pass", "incomplete"):
+            return replace(merged, outcome="error", blame="station", reason=self._deaths[0])
+        return merged

@@ -1,0 +1,124 @@
+"""One Allure report over many runs, built by Allure 2's own command line."""
+
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pytest_devices.errors import ConfigError, StationError
+from pytest_devices.records.run_json import read_run_json
+from pytest_devices.reporting import wording
+from pytest_devices.reporting.allure_results import Results, write_setting
+from pytest_devices.reporting.wire import Wire
+
+_INSTALL = "Install Java and Allure 2 (npm install --global allure-commandline@2), or name its command with --allure."
+_SETTING = ("environment.properties", "categories.json")
+
+
+def find_allure(given: str | None) -> str:
+    if not (program := shutil.which(given or "allure")):
+        raise ConfigError(f"The command '{given or 'allure'}' is not found. {_INSTALL}")
+    program = str(Path(program).absolute())
+    version = _run(program, "--version").strip().rpartition("\n")[2]
+    if not version.startswith("2."):
+        raise ConfigError(f"{program} gives its version as '{version}', not 2. {_INSTALL}")
+    return program
+
+
+def build_report(program: str, folders: Sequence[Path], output: Path) -> None:
+    """The old report, with its history, stays until the new one is whole."""
+    output = output.resolve()
+    is_report = (output / "widgets" / "summary.json").is_file() and (output / "index.html").is_file()
+    if output.exists() and (not output.is_dir() or (any(output.iterdir()) and not is_report)):
+        raise ConfigError(
+            f"{output} is not an Allure report, and would be replaced. Choose another --output."
+        )
+    if any(folder.resolve().is_relative_to(output) for folder in folders):
+        raise ConfigError(f"{output} holds runs, and would be replaced. Choose another --output.")
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".allure-", dir=output.parent) as name:
+        scratch = Path(name)
+        _gather(folders, scratch / "results")
+        _carry_history(output / "history", scratch / "results")
+        said = _run(program, "generate", "results", "--output", "report", folder=scratch)
+        if not (scratch / "report" / "index.html").is_file():
+            raise StationError(f"Allure wrote no report: {said.strip()[-1000:]}")
+        if output.exists():
+            output.rename(scratch / "old")
+        (scratch / "report").rename(output)
+
+
+def _run(program: str, *arguments: str, folder: Path | None = None) -> str:
+    done = subprocess.run(
+        [program, *arguments],
+        cwd=folder,
+        env=os.environ | {"ALLURE_NO_ANALYTICS": "true"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        check=False,
+    )
+    if done.returncode:
+        raise StationError(f"Allure failed: {(done.stderr + done.stdout).strip()[-1000:]}\n{_INSTALL}")
+    return done.stdout
+
+
+def _gather(folders: Sequence[Path], results: Path) -> None:
+    results.mkdir()
+    facts: dict[str, set[str]] = {"Mode": set(), "Stations": set(), "Products": set(), "Lots": set()}
+    outcomes: Counter[str] = Counter()
+    for folder in folders:
+        record, source = read_run_json(folder), folder / "allure-results"
+        outcomes[record.outcome] += 1
+        mode = wording.mode(record) and f"has {wording.mode(record)} runs"
+        for key, value in zip(facts, (mode, record.station, record.product, record.lot), strict=True):
+            facts[key] |= {value} if value else set()
+        # The setting is written last. Without it, the run was killed before its results were whole.
+        if (source / _SETTING[0]).is_file():
+            for path in source.iterdir():
+                if path.name not in _SETTING and path.is_file():
+                    shutil.copyfile(path, results / path.name)
+        else:
+            Results(record, folder, Wire().read(record, folder)).write(results)
+    for name in _SETTING:
+        (results / name).unlink(missing_ok=True)
+    summary = {key: ", ".join(sorted(values)) for key, values in facts.items() if values}
+    write_setting(
+        results, summary | {"Runs": ", ".join(f"{count:,} {name}" for name, count in outcomes.items())}
+    )
+
+
+def _carry_history(history: Path, results: Path) -> None:
+    trend = _read(history / "history-trend.json", [])
+    build = 1 + max((each.get("buildOrder") or 0 for each in trend), default=0)
+    executor = {"name": "pytest-devices", "buildOrder": build, "buildName": f"Build {build}"}
+    executor["reportName"] = "Production test"
+    (results / "executor.json").write_text(json.dumps(executor), encoding="utf-8")
+    if not history.is_dir():
+        return
+    shutil.copytree(history, results / "history")
+    # A result that is still the latest would be counted again as its own history.
+    latest: dict[str, int] = {}
+    for path in results.glob("*-result.json"):
+        result = _read(path, {})
+        latest[result.get("historyId")] = max(result.get("start", 0), latest.get(result.get("historyId"), 0))
+    earlier = _read(history / "history.json", {})
+    for key, past in earlier.items():
+        for item in [each for each in past["items"] if each["time"].get("start") == latest.get(key)]:
+            past["items"].remove(item)
+            past["statistic"][item["status"]] -= 1
+            past["statistic"]["total"] -= 1
+    (results / "history" / "history.json").write_text(json.dumps(earlier), encoding="utf-8")
+
+
+def _read(path: Path, otherwise: object) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return otherwise

@@ -1,0 +1,256 @@
+"""A record as Allure results, laid over whatever allure-pytest heard while the steps ran."""
+
+import hashlib
+import json
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path, PurePath
+from typing import Any
+
+from pytest_devices.records.model import Attempt, Measurement, RunRecord, Step
+from pytest_devices.reporting import wording
+from pytest_devices.reporting.wire import Wire
+
+Json = dict[str, Any]
+
+_STATUSES = {"pass": "passed", "fail": "failed", "skipped": "skipped", "not_run": "skipped"}
+_LISTED_RETRIES = 20
+_ENVIRONMENT_KEYS = ("Mode", "Station", "Slot", "Product", "Plan", "Plan commit", "Limits", "pytest-devices")
+# A category can match only a status, a message or a trace, so each trace opens with its cause.
+CATEGORIES = [
+    {"name": name, "matchedStatuses": ["failed", "broken"], "traceRegex": f"(?s)Cause: the {blame}\\b.*"}
+    for blame, name in (
+        ("unit", "Unit failures"),
+        ("station", "Station errors"),
+        ("operator", "Operator stops"),
+    )
+]
+
+
+@dataclass
+class Heard:
+    """What allure-pytest's listener made of a run."""
+
+    #: By node id. "" has what the plan reported outside any step.
+    results: dict[str, Json] = field(default_factory=dict)
+    #: Attachments, and Allure's other files, by name.
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+class Results:
+    def __init__(self, record: RunRecord, folder: Path, wire: Wire, heard: Heard | None = None) -> None:
+        heard = heard or Heard()
+        self._record, self._folder, self._wire = record, folder, wire
+        self._files: dict[str, bytes | Path] = dict(heard.files)
+        self._ended = _milliseconds(record.finished or record.started)
+        self._unit = record.unit or (
+            "suite" if record.kind == "regression" else f"unlabelled {record.id[:8]}"
+        )
+        self._results = [self._of_step(step, heard.results.get(step.nodeid, {})) for step in record.steps]
+        self._results.append(self._of_run(heard.results.get("", {})))
+
+    def write(self, target: Path) -> None:
+        target.mkdir(parents=True, exist_ok=True)
+        for name, content in self._files.items():
+            if isinstance(content, Path):
+                shutil.copyfile(content, target / name)
+            else:
+                (target / name).write_bytes(content)
+        for result in self._results:
+            (target / f"{result['uuid']}-result.json").write_bytes(json.dumps(result).encode())
+        write_setting(target, _environment(self._record))
+
+    def _of_step(self, step: Step, heard: Json) -> Json:
+        start = _milliseconds(step.started) if step.started else self._ended
+        result = {"name": step.name, "fullName": step.nodeid or step.name, **heard}
+        result |= _status(
+            step.outcome, wording.why(step), step.blame, heard.get("statusDetails", {}).get("trace")
+        )
+        result |= {"start": start, "stop": start + round(step.duration * 1000)}
+        if step.attempts:
+            result["statusDetails"]["flaky"] = step.outcome == "pass"
+        result["steps"] = [*heard.get("steps", ()), *_parts(step)]
+        files = [(each.name, each.media_type, self._folder / each.path) for each in step.attachments]
+        result["attachments"] = [
+            *heard.get("attachments", ()),
+            *(
+                self._attach(name, media_type, path.suffix, path)
+                for name, media_type, path in files
+                if path.is_file()
+            ),
+            *(self._trace(step.nodeid) if step.nodeid else ()),
+        ]
+        return self._placed(result, step.nodeid or step.name)
+
+    def _of_run(self, heard: Json) -> Json:
+        """The verdict has a result of its own, as a run can go wrong though every step passed."""
+        record = self._record
+        files = sorted({step.nodeid.partition("::")[0] for step in record.steps})
+        name = f"{', '.join(files) or record.plan}#verdict"
+        summary = [{"name": step.title or step.name, **_status(step.outcome, "")} for step in record.steps]
+        notes = [f"Warning: {text}" for text in record.warnings]
+        notes += [
+            f"Number {each.number} of {each.pool}: {each.state.replace('_', ' ')}" for each in record.claims
+        ]
+        facts = {
+            "product": record.product,
+            "serial": record.serial,
+            "lot": record.lot,
+            "operator": record.operator,
+        }
+        facts |= {
+            f"{each.name}.{key}": text for each in record.devices for key, text in each.identity.items()
+        }
+        facts |= {f"params.{key}": value for key, value in record.params.items()}
+        facts |= {f"info.{key}": value for key, value in record.info.items()}
+        run_json = self._folder / "run.json"
+        result = {
+            "name": "Verdict",
+            "fullName": name,
+            **_status(record.outcome, record.reason, record.blame),
+            "start": _milliseconds(record.started),
+            "stop": self._ended,
+            "steps": [*summary, *({"name": note} for note in notes), *heard.get("steps", ())],
+            "parameters": _parameters(facts, excluded=True),
+            "attachments": [
+                *heard.get("attachments", ()),
+                *(
+                    [self._attach("run.json", "application/json", ".json", run_json)]
+                    if run_json.is_file()
+                    else ()
+                ),
+                *self._trace(""),
+            ],
+        }
+        return self._placed(result, name)
+
+    def _placed(self, result: Json, key: str) -> Json:
+        """Allure folds results with one history id into retries, so the id tells units apart."""
+        record, mode = self._record, wording.mode(self._record)
+        # With no label there is no telling a retest from the next unit.
+        retestable = bool(record.label) or record.kind == "regression"
+        identity = {"unit": self._unit, "station": record.station, "mode": mode or None}
+        ours = _parameters(identity) + _parameters({"run": record.id[:8]}, excluded=retestable)
+        taken = {each["name"] for each in ours}
+        theirs = [
+            each | {"name": f"{each['name']} (step)"} if each.get("name") in taken else each
+            for each in result.get("parameters", ())
+        ]
+        labels = list(result.get("labels", ()))
+        marked = f"{mode} {record.product or record.station}".strip()
+        suite = (
+            self._unit
+            if record.kind == "production"
+            else PurePath(key.partition("::")[0].partition("#")[0]).stem
+        )
+        defaults = {"parentSuite": marked, "suite": suite, "framework": "pytest"}
+        given = {each.get("name") for each in labels}
+        labels += [{"name": name, "value": value} for name, value in defaults.items() if name not in given]
+        labels += [{"name": "tag", "value": mode}] if mode else []
+        return result | {
+            "uuid": str(uuid.uuid4()),
+            "testCaseId": result.get("testCaseId") or _digest(result["fullName"]),
+            "historyId": _digest([key, identity, None if retestable else record.id]),
+            "parameters": ours + theirs,
+            "labels": labels,
+        }
+
+    def _trace(self, key: str) -> Iterator[Json]:
+        if excerpt := self._wire.excerpts.get(key):
+            yield self._attach("wire trace", "text/plain", ".txt", excerpt.text().encode(errors="replace"))
+
+    def _attach(self, name: str, media_type: str, suffix: str, content: bytes | Path) -> Json:
+        source = f"{uuid.uuid4()}-attachment{suffix}"
+        self._files[source] = content
+        return {"name": name, "type": media_type, "source": source}
+
+
+def write_setting(target: Path, environment: Mapping[str, str]) -> None:
+    """The files that describe a whole report. Those that the user put there keep what they have."""
+    properties, categories = target / "environment.properties", target / "categories.json"
+    lines = [f"{_property(key)}={_property(value)}".encode() for key, value in environment.items()]
+    if properties.exists():
+        ours = {_property(key).encode() for key in (*environment, *_ENVIRONMENT_KEYS)}
+        lines += [
+            line for line in properties.read_bytes().splitlines() if line.partition(b"=")[0] not in ours
+        ]
+    properties.write_bytes(b"\n".join(lines) + b"\n")
+    try:
+        theirs = json.loads(categories.read_bytes()) if categories.exists() else []
+        merged = theirs + [each for each in CATEGORIES if each not in theirs]
+    except (ValueError, TypeError):
+        return
+    categories.write_text(json.dumps(merged, indent=2), encoding="utf-8")
+
+
+def _environment(record: RunRecord) -> dict[str, str]:
+    values = (
+        wording.mode(record) and f"{wording.mode(record)}: not a real unit",
+        *(record.station, record.slot, record.product, record.plan, record.plan_commit, record.limits_file),
+        record.software,
+    )
+    facts = {key: value for key, value in zip(_ENVIRONMENT_KEYS, values, strict=True) if value}
+    return facts | {f"Device {each.name}": f"{each.type} on {each.port}" for each in record.devices}
+
+
+def _property(text: str) -> str:
+    """Java's properties are safe in any encoding only as ASCII with escapes."""
+    escaped = json.dumps(text)[1:-1]
+    return escaped.replace("=", "\\u003d").replace(":", "\\:").replace(" ", "\\ ")
+
+
+def _status(outcome: str, message: str, blame: str | None = None, trace: str | None = None) -> Json:
+    status = _STATUSES.get(outcome, "broken")
+    details = {"message": f"{outcome.capitalize()}: {message}" if status == "broken" and message else message}
+    if blame and status in ("failed", "broken"):
+        details["trace"] = f"Cause: the {blame}\n\n{trace or ''}".strip()
+    return {"status": status, "statusDetails": details if message else {}}
+
+
+def _parts(step: Step) -> Iterator[Json]:
+    for place, attempt in enumerate(step.attempts, 1):
+        yield _of_attempt(place, attempt)
+    yield from map(_of_measurement, step.measurements)
+    for prompt in step.prompts:
+        answer = "no answer" if prompt.answer is None else wording.as_text(prompt.answer)
+        yield {"name": f"Operator: {prompt.question} {answer}"}
+    for reason in step.retries[:_LISTED_RETRIES]:
+        yield {"name": f"Wire retry: {reason}"}
+    if more := len(step.retries[_LISTED_RETRIES:]):
+        yield {"name": wording.counted(more, "more wire retry", "more wire retries")}
+
+
+def _of_attempt(place: int, attempt: Attempt) -> Json:
+    steps = list(map(_of_measurement, attempt.measurements))
+    return {"name": f"Try {place}", **_status(attempt.outcome, attempt.message), "steps": steps}
+
+
+def _of_measurement(measurement: Measurement) -> Json:
+    reading = wording.read(measurement)
+    facts = {"value": reading.value, "unit": measurement.unit, "low": reading.low, "high": reading.high}
+    facts["limits from"] = None if measurement.limits_from == "plan" else measurement.limits_from
+    return {
+        "name": wording.sentence(measurement, reading),
+        "status": _STATUSES[measurement.outcome],
+        "parameters": _parameters(facts),
+    }
+
+
+def _parameters(facts: Mapping[str, object], *, excluded: bool = False) -> list[Json]:
+    flags = {"excluded": True} if excluded else {}
+    return [
+        {"name": name, "value": wording.shortened(wording.as_text(value), 1000), **flags}
+        for name, value in facts.items()
+        if value not in (None, "")
+    ]
+
+
+def _milliseconds(stamp: str) -> int:
+    return round(datetime.fromisoformat(stamp).timestamp() * 1000)
+
+
+def _digest(data: object) -> str:
+    return hashlib.md5(json.dumps(data).encode(), usedforsecurity=False).hexdigest()

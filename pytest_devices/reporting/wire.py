@@ -1,0 +1,104 @@
+"""The part of a wire trace that a report shows: of each step, its start, its end and its troubles."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple
+
+from pytest_devices.errors import DevicesError
+from pytest_devices.ports.trace import Entry, read_trace
+from pytest_devices.records.model import RunRecord
+from pytest_devices.reporting.wording import counted, shortened
+
+_MOST_PER_RUN, _MOST_PER_STEP, _LEAST_PER_STEP = 6000, 300, 12
+_TROUBLES = ("retry", "lost")
+_KINDS = {"tx": "sent", "rx": "received"}
+
+
+class Line(NamedTuple):
+    time: str
+    device: str
+    kind: str
+    meaning: str
+    data: str
+
+
+class Excerpt:
+    """Keeps at most `size` entries, however many it is given."""
+
+    def __init__(self, size: int) -> None:
+        self.total = 0
+        self._third = size // 3
+        self._head: list[tuple[int, Entry]] = []
+        self._troubles: list[tuple[int, Entry]] = []
+        self._tail: deque[tuple[int, Entry]] = deque()
+
+    @property
+    def left_out(self) -> int:
+        return self.total - len(self._head) - len(self._troubles) - len(self._tail)
+
+    def add(self, entry: Entry) -> None:
+        (self._head if self.total < self._third else self._tail).append((self.total, entry))
+        self.total += 1
+        while len(self._tail) + len(self._troubles) > 2 * self._third:
+            oldest = self._tail.popleft()
+            if oldest[1]["kind"] in _TROUBLES and len(self._troubles) < self._third:
+                self._troubles.append(oldest)
+
+    def lines(self) -> Iterator[Line]:
+        expected = 0
+        for place, entry in (*self._head, *self._troubles, *self._tail):
+            if place > expected:
+                gap = counted(place - expected, "entry", "entries")
+                yield Line("", "", "gap", f"{gap} left out here; trace.jsonl has them all", "")
+            expected = place + 1
+            yield _line(entry)
+
+    def text(self) -> str:
+        return "".join(
+            f"{line.time:>10}  {line.device}  {line.kind:8}  {line.meaning}{line.data and f'  [{line.data}]'}\n"
+            for line in self.lines()
+        )
+
+
+def _line(entry: Entry) -> Line:
+    data = "hidden" if entry.get("redacted") else str(entry.get("hex", ""))
+    if len(data) > 96:
+        data = f"{data[:96]}… {(len(data) + 1) // 3:,} bytes"
+    if isinstance(entry.get("id"), int):
+        data = f"{entry['id']:03x}: {data}"
+    kind = _KINDS.get(entry["kind"], entry["kind"])
+    return Line(f"{entry['time']:.4f}", entry["device"], kind, shortened(str(entry["meaning"]), 300), data)
+
+
+class Wire:
+    def __init__(self) -> None:
+        #: By node id. "" has what was sent outside any step, such as making the devices safe.
+        self.excerpts: dict[str, Excerpt] = {}
+        #: Why the trace, or the rest of it, cannot be shown.
+        self.problem = ""
+
+    def read(self, record: RunRecord, folder: Path) -> "Wire":
+        size = max(_LEAST_PER_STEP, min(_MOST_PER_STEP, _MOST_PER_RUN // (len(record.steps) or 1)))
+        spans: dict[str, list[tuple[float, float, str]]] = {}
+        for step, end in zip(record.steps, accumulate(each.duration for each in record.steps), strict=True):
+            if step.outcome != "not_run":
+                spans.setdefault(step.name, []).append((end - step.duration, end, step.nodeid))
+        try:
+            for entry in read_trace(folder / "trace.jsonl"):
+                if entry["kind"] != "start":
+                    key = _owner(spans.get(entry["step"], []), entry["time"])
+                    if key not in self.excerpts:
+                        self.excerpts[key] = Excerpt(size)
+                    self.excerpts[key].add(entry)
+        except DevicesError:
+            self.problem = "The wire trace is missing or damaged, so it is not shown in full."
+        return self
+
+
+def _owner(spans: list[tuple[float, float, str]], time: float) -> str:
+    """The trace names steps, and two files of a regression run may use one name."""
+    if len(spans) > 1:
+        return min(spans, key=lambda span: max(span[0] - time, time - span[1] + 1e-5))[2]
+    return spans[0][2] if spans else ""
