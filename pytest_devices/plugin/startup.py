@@ -11,7 +11,7 @@ from pytest_devices.errors import DevicesError
 from pytest_devices.plugin import fixtures
 from pytest_devices.plugin.console import Console, TerminalConsole
 from pytest_devices.plugin.plan import PlanFinder
-from pytest_devices.plugin.reports import Reports
+from pytest_devices.plugin.reports import Reports, WorkersReport
 from pytest_devices.plugin.run import RunOptions
 from pytest_devices.plugin.sequencer import Sequencer
 from pytest_devices.plugin.workers import WorkerSummary, distributes
@@ -51,6 +51,7 @@ def start(config: pytest.Config) -> None:
         raise pytest.UsageError(scrub(str(error))) from None
     if distributes(config):
         config.pluginmanager.register(WorkerSummary(config))
+        config.pluginmanager.register(WorkersReport(config))
         return
     # Each of these would let a step pass though its check did not.
     for warning in ("PytestReturnNotNoneWarning", "PytestUnhandledThreadExceptionWarning"):
