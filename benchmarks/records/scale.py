@@ -19,12 +19,13 @@ _FILL = [
     "SELECT false, '' || i, '' || i, 'main', '{n}', i, 'confirmed', 'L' || i, 'run' || i FROM n",
     *(
         "INSERT INTO number_events (id, at, sandbox, identity, number, pool, action, run_id, label) "
-        f"SELECT '{action}' || i, {_WHEN}, false, '' || i, '' || i, 'main', '{action}', 'run' || i, 'L' || i FROM n"
+        f"SELECT '{action}' || i, {_WHEN}, false, '' || i, '' || i, 'main', "
+        f"'{action}', 'run' || i, 'L' || i FROM n"
         for action in ("claimed", "confirmed")
     ),
     "INSERT INTO runs (key, id, started_utc, started, station, product, plan, kind, emulated, unit, serial, "
-    f"outcome, reason, duration, cycle_time, folder) SELECT i, 'run' || i, {_WHEN}, {_WHEN}, 'eol', 'product', "
-    "'plan', 'production', false, 'L' || i, '' || i, 'pass', '', 1, 1, 'reports/' || i FROM n",
+    f"outcome, reason, duration, cycle_time, folder) SELECT i, 'run' || i, {_WHEN}, {_WHEN}, "
+    "'eol', 'product', 'plan', 'production', false, 'L' || i, '' || i, 'pass', '', 1, 1, '' FROM n",
     "INSERT INTO run_numbers SELECT '' || i, i FROM n",
     "INSERT INTO number_cursors SELECT false, '{n}', 1, max(i) + 1 FROM n",
 ]

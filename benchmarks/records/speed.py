@@ -51,7 +51,7 @@ def measure(address, folder, turns, units):
     reader.start()
     reader.join()
     assert reader.exitcode == 0
-    size = {"file MB": file.stat().st_size >> 20 for file in folder.glob("*.db")}
+    size = {f"{file.name} MB": file.stat().st_size >> 20 for file in folder.glob("*.db")}
     return {"save ms": round(saving, 1), **results.get(), **size}
 
 

@@ -102,8 +102,15 @@ def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
         delimiter = _find_delimiter(path, text, is_header)
-    rows = _trim(_split(path, text, delimiter))
-    return _tabulate(path, rows, is_header, None if delimiter == _NO_DELIMITER else delimiter)
+    lines = dict(_split(path, text, delimiter))
+    header, body = _find_header(_trim(lines.items()), is_header)
+    table = Table(path, _headings(header), body, None if delimiter == _NO_DELIMITER else delimiter)
+    # A column with no heading still has its delimiter in the header's line.
+    if header and (long := next((row for row in body if len(row.cells) > len(lines[header.number])), None)):
+        raise table.error(
+            long, f"it has more cells than the header. Put quotes round any value with {delimiter!r} in it."
+        )
+    return table
 
 
 def _find_delimiter(path: Path, text: str, is_header: IsHeader) -> str:
@@ -154,18 +161,22 @@ def _unguard(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
 
 
-def _tabulate(path: Path, rows: list[Row], is_header: IsHeader, delimiter: str | None = None) -> Table:
-    top = [[heading(cell) for cell in row.cells] for row in rows[:HEADER_DEPTH]]
+def _tabulate(path: Path, rows: list[Row], is_header: IsHeader) -> Table:
+    header, body = _find_header(rows, is_header)
+    return Table(path, _headings(header), body)
+
+
+def _headings(row: Row | None) -> list[str]:
+    return [heading(cell) for cell in row.cells] if row else []
+
+
+def _find_header(rows: list[Row], is_header: IsHeader) -> tuple[Row | None, list[Row]]:
+    """The header, and the rows below it without its repetitions."""
+    top = [_headings(row) for row in rows[:HEADER_DEPTH]]
     index = next((index for index, cells in enumerate(top) if is_header(cells)), None)
     if index is None:
-        return Table(path, [], rows, delimiter)
+        return None, rows
     # A title can look like a header. The real one then comes straight after it.
     while index + 1 < len(top) and len(top[index + 1]) >= len(top[index]) and is_header(top[index + 1]):
         index += 1
-    body = [row for row in rows[index + 1 :] if row.cells != rows[index].cells]
-    table = Table(path, top[index], body, delimiter)
-    if delimiter and (long := next((row for row in body if len(row.cells) > len(table.header)), None)):
-        raise table.error(
-            long, f"it has more cells than the header. Put quotes round any value with {delimiter!r} in it."
-        )
-    return table
+    return rows[index], [row for row in rows[index + 1 :] if row.cells != rows[index].cells]

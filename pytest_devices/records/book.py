@@ -180,7 +180,7 @@ class Book:
 
     def _drop_earlier_spelling(self, event: Event) -> None:
         """A counter that was released or leased under one date code is spent under another."""
-        if event.ordinal is None or event.series == "mac":
+        if event.ordinal is None:
             return
         place = {"in_sandbox": self.sandbox, "in_series": event.series, "at_ordinal": event.ordinal}
         for row in self.connection.execute(_AT_ORDINAL, place).all():
@@ -205,4 +205,6 @@ def _belongs(row: Row, pool: Pool) -> bool:
     in_range = (
         row.series == pool.series and row.ordinal is not None and pool.first <= row.ordinal <= pool.last
     )
-    return bool(row.pool == pool.name or in_range)
+    # Another station may use the same name for another kind of number.
+    same_kind = row.series == pool.series or (pool.is_list and row.series.startswith(("file:", "list:")))
+    return bool(in_range or (row.pool == pool.name and same_kind))

@@ -91,17 +91,18 @@ def _numbers(table: Table, rows: list[Row], column: int) -> list[str]:
         raise ConfigError(
             f"{table.path}: the serial list has no numbers. Put one in each row, under 'serial'."
         )
-    lengths = {len(text) for _, text in cells if _is_numberlike(text)}
+    usual = [text for _, text in cells if _is_numberlike(text)]
+    lengths, alphabet = set(map(len, usual)), set("".join(usual) + "ABCDEF")
     first_rows: dict[str, int] = {}
     for row, text in cells:
-        if problem := _problem(text, lengths):
+        if problem := _problem(text, lengths, alphabet):
             raise table.error(row, f"{text[:_MAX_LENGTH]!r} {problem}")
         if (first := first_rows.setdefault(identity_of(text), row.number)) != row.number:
             raise table.error(row, f"{text!r} repeats the number in row {first}. Remove one of them.")
     return [text for _, text in cells]
 
 
-def _problem(text: str, lengths: set[int]) -> str | None:
+def _problem(text: str, lengths: set[int], alphabet: set[str]) -> str | None:
     if _REFORMATTED.fullmatch(text):
         return "was reformatted by a spreadsheet, and may have lost digits. Enter the column again as text."
     if text.startswith(("=", "#")):
@@ -110,6 +111,8 @@ def _problem(text: str, lengths: set[int]) -> str | None:
         return (
             f"is not a serial number, which has up to {_MAX_LENGTH} characters and no space, comma or quote."
         )
-    if lengths and not _is_numberlike(text) and len(text) not in lengths:
+    if not text.isascii() and any(each.isdigit() and not each.isascii() for each in text):
+        return "has full-width or other special digits. Type it again with 0 to 9."
+    if lengths and not _is_numberlike(text) and not (len(text) in lengths and set(text) <= alphabet):
         return "does not look like the other numbers. Remove the row."
     return None

@@ -28,7 +28,7 @@ _SESSION = (
 # A refusal to connect carries no SQLSTATE, so its words must tell a wrong setting from an outage.
 _WRONG_SETTING = re.compile(
     "authentication failed|no password supplied|does not exist|pg_hba|"
-    "permission denied for|invalid|certificate"
+    "permission denied for|invalid \\w+ value|certificate"
 )
 
 
@@ -68,12 +68,14 @@ class PostgresDatabase(Database):
             "postgresql+psycopg://",
             creator=self._connect,
             max_overflow=-1,
+            pool_pre_ping=True,  # a slot may wait hours for its next unit
             use_native_hstore=False,
             isolation_level="READ COMMITTED",
         )
 
     def _connect(self) -> _Connection:
         defaults: dict[str, Any] = {"connect_timeout": CONNECT_TIMEOUT, "application_name": "pytest-devices"}
+        defaults["keepalives_idle"] = 60
         connection = _Connection.connect(**(defaults | self._options), autocommit=True)
         connection.patience = self._patience
         connection.execute(_SESSION)

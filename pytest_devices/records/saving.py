@@ -1,5 +1,6 @@
 """Turns a record into rows."""
 
+import importlib
 import zlib
 from collections.abc import Sequence
 from datetime import datetime
@@ -25,10 +26,12 @@ _INDEXED_LENGTH = 500
 
 def save_run(connection: sa.Connection, record: RunRecord, folder: Path, document: bytes) -> bool:
     """Add the run, unless one with its id is there already. `document` is its run.json."""
-    runs = schema.runs
-    if connection.execute(sa.select(runs.c.key).where(runs.c.id == record.id)).first():
+    # Not a look first: an earlier try whose answer was lost may be committing at this very moment.
+    dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
+    insert = dialect.insert(schema.runs).on_conflict_do_nothing(index_elements=["id"])
+    key = connection.execute(insert.returning(schema.runs.c.key), _run_row(record, folder)).scalar()
+    if key is None:
         return False
-    key = connection.execute(runs.insert().returning(runs.c.key), _run_row(record, folder)).scalar_one()
     contents = (key, *pack(record), zlib.compress(document, 1))
     steps = [
         (key, index, storable(step.name), step.outcome, storable(step.message), finite(step.duration) or 0.0)

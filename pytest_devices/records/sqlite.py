@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -45,9 +46,8 @@ class SqliteDatabase(Database):
     def _connect(self) -> sqlite3.Connection:
         # An archive in a read-only folder has no room for SQLite's side files, and no writer either.
         archived = not os.access(self.path.parent, os.W_OK) and not Path(f"{self.path}-wal").exists()
-        uri = self.path.as_uri().replace(
-            "file://", "file:////", not self.path.as_uri().startswith("file:///")
-        )
+        # SQLite takes a Windows share only as file:////server/share.
+        uri = re.sub("^file://(?!/)", "file:////", self.path.as_uri())
         connection = sqlite3.connect(
             f"{uri}?{'immutable=1&mode=ro' if archived else 'mode=rw'}",
             uri=True,

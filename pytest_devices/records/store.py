@@ -72,7 +72,7 @@ class Store:
         try:
             write_document(document, folder)
             self._save(record, folder, document)
-        except RecordError as error:
+        except Exception as error:
             with contextlib.suppress(OSError):
                 (folder / RUN_JSON).unlink()
             if journal := self._journals.pop(record.id, None):
@@ -137,7 +137,7 @@ class Store:
         """The record is safe in the spool, so no trouble with the server can change the verdict."""
         try:
             self._send()
-        except RecordError as error:
+        except Exception as error:
             self._connection.problem = str(error)
 
     def _note_claim(self, run_id: str, claim: ClaimRecord) -> None:

@@ -32,6 +32,8 @@ class Network:
         self.cut_after = None
         #: Whether that commit still reaches the server.
         self.deliver_commit = True
+        #: The network falls silent when this text is sent.
+        self.silent_after = None
         self.connections = 0
         self._armed = self._closing = False
         self._peers = {}
@@ -63,6 +65,8 @@ class Network:
         sink = self._peers[source]
         with contextlib.suppress(OSError):
             data = source.recv(65536)
+            if self.silent_after and self.silent_after in data:
+                self.state = "silent"
             self._armed = bool(self.cut_after) and (self._armed or self.cut_after in data)
             if self._armed and b"COMMIT\x00" in data:
                 if self.deliver_commit:

@@ -34,6 +34,13 @@ def test_a_retested_unit_keeps_its_number_however_the_claim_ends(station):
     assert [issue(store, "B"), issue(store, "A")] == [103, 100]
 
 
+def test_a_number_is_kept_through_edits_but_not_as_another_kind(station):
+    issue(station(POOL), "A")
+    assert issue(station(make_pool(first=150, last=199)), "A") == 100
+    assert issue(station(make_pool("renamed", first=100, last=199)), "A", "renamed") == 100
+    assert issue(station(make_pool(first=1, last=9, format="BOX{n}")), "A") == "BOX1"
+
+
 def test_no_reuse_of_a_doubt_or_in_a_write_once_pool(station):
     store = station(POOL, make_pool("once", first=1, last=9, write_once=True))
     assert [claim(store, "A").number, claim(store, "A").number] == [100, 101]
@@ -133,7 +140,7 @@ def test_emulated_runs_never_touch_the_real_ledger(station, address):
 
 
 def test_an_unknown_pool_gets_a_suggestion(station):
-    with pytest.raises(ConfigError, match="no pool 'mian'. Did you mean 'main'"):
+    with pytest.raises(ConfigError, match=r"no pool 'mian'. Did you mean 'main'"):
         claim(station(POOL), pool="mian")
 
 
@@ -147,7 +154,7 @@ def test_a_list_is_given_out_in_order_and_follows_its_file(station, tmp_path):
     assert [issue(store, "A"), store.ledger.remaining("main")] == ["0090", 2]
     store = with_list("0050", "0090", "0007")
     assert [issue(store), issue(store), issue(store, "A")] == ["0050", "0007", "0090"]
-    with pytest.raises(RecordError, match="is empty. Add numbers to"):
+    with pytest.raises(RecordError, match=r"is empty. Add numbers to"):
         claim(store)
 
 

@@ -46,7 +46,7 @@ def test_the_line_runs_on_its_lease_and_catches_up_once(stores, store, network, 
     assert claim(offline).number == 103
     assert issue(stores(server_address, POOL, station="other")) == 104
     for attempt in (offline.ledger.check_pools, lambda: claim(offline)):
-        with pytest.raises(RecordError, match="offline, and has no leased number left.*Cannot reach"):
+        with pytest.raises(RecordError, match=r"offline, and has no leased number left.*Cannot reach"):
             attempt()
     offline.finish(make_record(id="offline"), tmp_path / "run")
     assert offline.spooled == 1
@@ -57,8 +57,12 @@ def test_the_line_runs_on_its_lease_and_catches_up_once(stores, store, network, 
     assert (back.offline, back.spooled) == (False, 0)
     assert query(server_address, "SELECT id FROM runs") == [("offline",)]
     assert states(server_address) == {
-        "100": "confirmed", "101": "confirmed", "102": "seen",
-        "103": "in_doubt", "104": "confirmed", "150": "seen",
+        "100": "confirmed",
+        "101": "confirmed",
+        "102": "seen",
+        "103": "in_doubt",
+        "104": "confirmed",
+        "150": "seen",
     }
     story = [event.action for event in Keeper(back.database, [], sandbox=False).trace("101").events]
     assert story == ["leased", "claimed", "released", "claimed", "confirmed", "reused"]
@@ -102,12 +106,21 @@ def test_a_silent_server_is_waited_for_once(stores, network, monkeypatch):
     store.ledger.check_pools()
     with store.database.reading() as open_connection:
         assert open_connection.connection.driver_connection.patience == postgres.STATION_PATIENCE
-        open_connection.connection.driver_connection.patience = 0.2
-    network.state, before = "silent", network.connections
+        open_connection.connection.driver_connection.patience = 0.5
+    network.silent_after, before = b"pg_advisory_xact_lock", network.connections
     assert issue(store) == 100
-    assert "no answer in 0.2 s" in store.offline_reason
+    assert "no answer in 0.5 s" in store.offline_reason
     assert issue(stores(network.address, POOL)) == 101
     assert network.connections == before
+
+
+def test_a_restart_between_units_goes_unnoticed(store, server_address):
+    query(
+        server_address,
+        "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity "
+        "WHERE datname = current_database() AND pid <> pg_backend_pid()",
+    )
+    assert (issue(store), store.offline) == (100, False)
 
 
 def test_a_leased_number_seen_elsewhere_is_not_issued(stores, store, network, server_address):
@@ -158,7 +171,7 @@ def test_a_damaged_spool_file_does_not_block_the_others(stores, store, network, 
 
 def test_a_server_that_never_answered_is_an_error(stores, network):
     network.state = "down"
-    with pytest.raises(RecordError, match="Cannot reach the database postgresql://127.0.0.1"):
+    with pytest.raises(RecordError, match=r"Cannot reach the database postgresql://127.0.0.1"):
         stores(network.address)
 
 

@@ -37,6 +37,7 @@ def workbook(path, style="General", **sheets):
     [
         "007\n008",
         "007,\n008,\n",
+        "serial,\n007,a note with no heading\n008,\n",
         "Order 12, March\n\n007\n008\n",
         "Nummern\r007\r008\r",
         "\ufeff SERIAL_No. \r\n\r\n 007\u00a0\r\n'008\r\n",
@@ -63,7 +64,8 @@ def test_lists_as_people_save_them(read, content):
         ("serial\n1000.0", "was reformatted"),
         ("serial,note\n1,000,x", "row 2: it has more cells than the header"),
         ('serial,note\n1,"open\n2,x\n3,y\n', "row 2: a quote is never closed"),
-        ("serial\n100\nTotal", "does not look like"),
+        ("serial\n10000\nTotal", "does not look like"),
+        ("serial\n\uff11\uff12", "full-width"),
         ("serial\n100 101x", "is not a serial number"),
         ("serial\n#REF!", "a formula, an error"),
         ("Batch42\n1000\n1001", "a title or a number"),
