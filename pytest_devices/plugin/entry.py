@@ -24,6 +24,13 @@ class Hooks:
 
 def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
     pluginmanager.add_hookspecs(Hooks)
+    _spare_from_assertion_rewriting(pluginmanager)
+
+
+def _spare_from_assertion_rewriting(pluginmanager: pytest.PytestPluginManager) -> None:
+    """pytest recompiles all of a plugin's package: a second on every run, where it cannot cache the result."""
+    marked: set[str] = getattr(pluginmanager.rewrite_hook, "_must_rewrite", set())
+    marked.discard("pytest_devices")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
