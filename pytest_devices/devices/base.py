@@ -25,6 +25,10 @@ class DeviceSettings(Settings):
 
     timeout: float = Field(default=1.0, gt=0)
 
+    def _why_not_shared(self) -> str | None:
+        """A shared port is closed between steps, which some wirings do not survive."""
+        return None
+
 
 class SerialSettings(DeviceSettings):
     baudrate: int = Field(default=9600, gt=0)
@@ -100,5 +104,7 @@ class DeviceType:
     secrets: Mapping[str, str] = field(default_factory=dict)
     #: Params that name a file, each with a reader that raises `ConfigError`, for `doctor`.
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
-    #: For a port that is neither serial nor CAN: opens the link, real or emulated.
-    open_link: Callable[[Opening], Link] | None = None
+    #: For a port that is neither serial nor CAN: opens the link, real or emulated. None declines.
+    open_link: Callable[[Opening], Link | None] | None = None
+    #: Makes such a link for a replay, given a function from a name in the trace to its recorded wire.
+    replay_link: Callable[[Opening, Callable[[str], Any]], Link] | None = None

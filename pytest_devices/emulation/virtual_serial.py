@@ -26,6 +26,11 @@ class VirtualSerial(serial.SerialBase):
     def _reconfigure_port(self) -> None:
         self._wire.baudrate = self.baudrate
 
+    def _update_dtr_state(self) -> None:
+        """An emulated wire carries data only."""
+
+    _update_rts_state = _update_dtr_state
+
     @property
     def in_waiting(self) -> int:
         self._arrived += self._wire.read(self._clock.now())

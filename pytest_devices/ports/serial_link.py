@@ -10,7 +10,7 @@ from pytest_devices._common.secrets import scrub_bytes
 from pytest_devices.errors import NoReplyError, PortError, ProtocolError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial_port import SerialPort
+from pytest_devices.ports.serial_port import SerialPort, Signal
 from pytest_devices.ports.trace import Trace
 
 MessageT = TypeVar("MessageT")
@@ -59,6 +59,14 @@ class SerialLink(Link):
         self._port.set_baudrate(baudrate)
         self.note(f"port set to {baudrate} baud")
 
+    def set_signal(self, signal: Signal, high: bool) -> None:
+        """Assert or release `dtr` or `rts`."""
+        try:
+            self._port.set_signal(signal, high)
+        except PortError as error:
+            raise self._lost(str(error)) from None
+        self.note(f"{signal.upper()} {'asserted' if high else 'released'}")
+
     def send(self, data: bytes, meaning: str, *, secret_from: int | None = None) -> None:
         """Write a frame in one call. Its bytes from `secret_from` on, checksum included, are never traced."""
         now = self.clock.now()
@@ -76,8 +84,8 @@ class SerialLink(Link):
             raise self._lost(str(error)) from None
         self._sent_until = max(now, self._sent_until) + len(data) * self.byte_time
 
-    def drain(self, quiet: float = 0.0) -> None:
-        """Discard what is queued, and wait until the wire has been silent for `quiet` seconds."""
+    def drain(self, quiet: float = 0.0) -> bytes:
+        """Discard and return what is queued, and wait until the wire has been silent for `quiet` seconds."""
         deadline = max(self.clock.now(), self._sent_until) + quiet + _DRAIN_SECONDS
         while True:
             if quiet:
@@ -89,9 +97,11 @@ class SerialLink(Link):
                 raise ProtocolError(
                     f"{self}: the line never falls silent ({shown}). Check what else is on it."
                 )
-        self._discard(len(self._buffer), "left over, discarded")
+        left_over = self._buffer
+        self._discard(len(left_over), "left over, discarded")
         if self.clock.now() >= self._sent_until + _DRAIN_SECONDS:
             self._awaited_echoes.clear()
+        return left_over
 
     def receive(
         self,

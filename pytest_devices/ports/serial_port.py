@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import serial
 
@@ -24,6 +24,7 @@ else:
 _READ_SLICE = 0.01
 _WRITE_TIMEOUT = 2.0
 _READ_LIMIT = 4096
+Signal = Literal["dtr", "rts"]
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class SerialPort(Protocol):
     def byte_time(self) -> float: ...
 
     def set_baudrate(self, baudrate: int) -> None: ...
+
+    def set_signal(self, signal: Signal, high: bool) -> None: ...
 
     def write(self, data: bytes) -> None: ...
 
@@ -80,6 +83,14 @@ class PyserialPort:
     def set_baudrate(self, baudrate: int) -> None:
         with self._failures():
             self._port.baudrate = baudrate
+
+    def set_signal(self, signal: Signal, high: bool) -> None:
+        try:
+            setattr(self._port, signal, high)
+        except _FAILURES as error:
+            raise PortError(
+                f"Port {self.name} cannot set {signal.upper()} ({error}). Use an adapter that has that line."
+            ) from None
 
     def write(self, data: bytes) -> None:
         with self._failures():

@@ -1,6 +1,7 @@
 """Names a USB device by what it is or by where it is plugged in, and finds its serial port."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pytest_devices.errors import ConfigError, PortError
@@ -119,6 +120,28 @@ def find_serial_port(port: str) -> str:
     if len(found) > 1:
         raise PortError(several(port, found))
     return found[0].device
+
+
+def with_system_name(port: str, name_of: Callable[[str], str] = find_serial_port) -> str:
+    """Replace the `usb:...` in a port, bare or as in `slcan:usb:...@115200`. Other ports stay as they are."""
+    if is_usb(port):
+        return name_of(port)
+    if port.startswith("slcan:") and is_usb(channel := port.removeprefix("slcan:")):
+        usb, at, speed = channel.partition("@")
+        return f"slcan:{name_of(usb)}{at}{speed}"
+    return port
+
+
+def one_spelling(port: str) -> str:
+    return str(parse_usb(port))
+
+
+def system_name_if_any(port: str) -> str:
+    """A name that is the same however the adapter was named, as long as it is plugged in."""
+    try:
+        return find_serial_port(port)
+    except PortError:  # opening the port says why
+        return one_spelling(port)
 
 
 def several(port: str, found: "list[ListedPort] | list[str]") -> str:

@@ -10,6 +10,7 @@ from pytest_devices.errors import ConfigError, DevicesError, StationError
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
+from pytest_devices.ports.usb_address import UsbAbsentError
 from pytest_devices.station.connecting import build_emulator, learn_secrets, open_link
 from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.file import add_faults
@@ -61,13 +62,21 @@ class Bench:
     def prepare(self, names: Iterable[str]) -> None:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
         # One order for all runs, or two that wait for each other's ports would wait for ever.
+        unpowered = []
         for name in sorted(names, key=lambda each: self.devices[each].bus):
-            if not self.devices[name].takes_turns:
-                self.driver(name)
+            try:
+                if not self.devices[name].takes_turns:
+                    self.driver(name)
+            except UsbAbsentError:
+                if not self._power:
+                    raise
+                unpowered.append(name)  # a unit's own USB port appears only with its power
         if self._power and not self._powered:
             self._powered = True
             self._switch_power(self._power.device, on=True)
             self.sleep(self._power.settle)
+        for name in unpowered:
+            self.driver(name)
         self.prepared = True
 
     def add_faults(self, faults: Iterable[str]) -> None:
@@ -96,7 +105,8 @@ class Bench:
         """Make every device safe, power off, and close. One failure does not stop the rest."""
         problems: list[DevicesError] = []
         self.prepared = False
-        for name in reversed(self._drivers) if make_safe else ():
+        # The supply goes last, as the unit needs its power to be made safe.
+        for name in sorted(reversed(self._drivers), key=self._is_supply) if make_safe else ():
             try:
                 self._drivers[name].make_safe()
             except (Exception, KeyboardInterrupt) as error:

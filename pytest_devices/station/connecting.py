@@ -14,8 +14,9 @@ from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, open_serial_port
+from pytest_devices.ports.serial_port import LineFormat, SerialPort, open_serial_port
 from pytest_devices.ports.trace import Trace
+from pytest_devices.ports.usb_address import is_usb, with_system_name
 from pytest_devices.station.device_config import EMULATED, DeviceConfig
 
 
@@ -63,12 +64,14 @@ def open_link(
     devices: Sequence[DeviceConfig], emulators: Sequence[Any], clock: Clock, trace: Trace, seed: int
 ) -> Link:
     """`emulators` is empty for a real port."""
-    first, name = devices[0], link_name(devices)
-    if first.type.open_link:
-        faults = _schedule(devices, seed)
-        return first.type.open_link(
-            Opening(name, first.port, first.settings, emulators, faults, clock, trace)
-        )
+    for device in devices:
+        if device.type.open_link:
+            faults = _schedule(devices, seed)
+            opening = Opening(
+                link_name(devices), device.port, device.settings, emulators, faults, clock, trace
+            )
+            if link := device.type.open_link(opening):
+                return link
     wire = build_wire(devices, emulators, seed, clock.now()) if emulators else None
     return link_over(wire, devices, clock, trace)
 
@@ -82,12 +85,20 @@ def link_over(
         from pytest_devices.emulation.virtual_can import VirtualCanBus
         from pytest_devices.ports.can_link import CanLink, open_can_bus
 
-        bus = VirtualCanBus(wire, clock) if wire else open_can_bus(port, settings.bitrate)
+        bus = VirtualCanBus(wire, clock) if wire else open_can_bus(with_system_name(port), settings.bitrate)
         return CanLink(name, bus, clock, trace, port=EMULATED if wire else port, bitrate=settings.bitrate)
     if not isinstance(settings, SerialSettings):
         raise ConfigError(
             f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
         )
     line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-    opened = virtual_port(wire, clock, line) if wire else open_serial_port(port, line)
+    opened = virtual_port(wire, clock, line) if wire else _open_serial(port, line)
     return SerialLink(name, opened, clock, trace, echo=echo and settings.echo)
+
+
+def _open_serial(port: str, line: LineFormat) -> SerialPort:
+    if not is_usb(port):
+        return open_serial_port(port, line)
+    from pytest_devices.ports.usb_port import open_usb_serial
+
+    return open_usb_serial(port, line)

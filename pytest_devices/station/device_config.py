@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pytest_devices._common.settings import Settings, validate
@@ -14,6 +15,7 @@ from pytest_devices.devices.base import DeviceSettings, DeviceType
 from pytest_devices.devices.registry import device_type
 from pytest_devices.emulation.line_faults import LINE_FAULTS, LineFault, parse_line_fault
 from pytest_devices.errors import ConfigError
+from pytest_devices.ports.usb_address import one_spelling, system_name_if_any, with_system_name
 from pytest_devices.station.schema import Wiring
 
 EMULATED = "emulated"
@@ -31,12 +33,13 @@ class DeviceConfig:
     shared: bool
     faults: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def bus(self) -> str:
-        """Devices with the same value share one link."""
+        """Devices with the same value share one link, and runs one lock. It outlasts an unplugging."""
         if self.port == EMULATED:
             return f"{EMULATED} {self.name}"
-        return os.path.realpath(self.port) if self.port.startswith("/") else self.port
+        port = with_system_name(self.port, one_spelling if self.emulated else system_name_if_any)
+        return os.path.realpath(port) if port.startswith("/") else port
 
     @property
     def takes_turns(self) -> bool:
@@ -89,11 +92,18 @@ def configure_device(name: str, table: Mapping[str, Any], source: object, *, emu
     wiring = validate(Wiring, {"port": EMULATED, **common} if emulate else common, source, key)
     own = {each: value for each, value in table.items() if each not in common}
     port = re.sub(rf"(?i)^{EMULATED}\b", EMULATED, wiring.port.strip())
+    try:
+        with_system_name(port, one_spelling)
+    except ConfigError as error:
+        raise ConfigError(f"{source}: '{key}.port': {error}") from None
+    settings = validate(kind.settings, own, source, key)
+    if wiring.shared and (reason := settings._why_not_shared()):
+        raise ConfigError(f"{source}: '{key}' cannot be shared: {reason}.")
     return DeviceConfig(
         name=name,
         type=kind,
         port=port,
-        settings=validate(kind.settings, own, source, key),
+        settings=settings,
         emulator_settings=validate(kind.emulator_settings, wiring.emulator, source, f"{key}.emulator"),
         emulated=emulate or port.partition(":")[0] == EMULATED,
         shared=wiring.shared,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pytest_devices.devices.base import CanSettings
+from pytest_devices.devices.base import CanSettings, Opening
+from pytest_devices.emulation.line_faults import FaultSchedule
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedBytes, ReplayedFrames
 from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
@@ -55,11 +56,17 @@ class Replay:
 
     def link(self, devices: Sequence[DeviceConfig], clock: Clock) -> Link:
         name = link_name(devices)
+        for device in devices:
+            if device.type.replay_link:
+                opening = Opening(name, device.port, device.settings, (), FaultSchedule(), clock, self._trace)
+                return device.type.replay_link(opening, self._wire)
+        kind = ReplayedFrames if isinstance(devices[0].settings, CanSettings) else ReplayedBytes
+        return link_over(self._wire(name, kind), devices, clock, self._trace, echo=False)
+
+    def _wire(self, name: str, kind: type[ReplayedBytes | ReplayedFrames] = ReplayedBytes) -> Any:
         if name not in self._exchanges:
             self._exchanges[name] = RecordedExchanges(name, self._entries_of(name))
-        kind = ReplayedFrames if isinstance(devices[0].settings, CanSettings) else ReplayedBytes
-        wire = kind(self._exchanges[name], lambda: self._last_request)
-        return link_over(wire, devices, clock, self._trace, echo=False)
+        return kind(self._exchanges[name], lambda: self._last_request)
 
     def _entries_of(self, name: str) -> list[Entry]:
         recorded = self._recording.entries
