@@ -12,7 +12,7 @@ import sys
 
 from benchmarks.records.cluster import running_cluster
 from benchmarks.records.plans import start_plan
-from benchmarks.records.support import query, scratch
+from benchmarks.records.support import ROOT, query, scratch
 from pytest_devices.records.run_json import read_run_json
 
 UNSHARE = ["unshare", "--mount"] + (
@@ -67,10 +67,10 @@ def _trial(folder, address, place, room):
     return "clear error, no pass"
 
 
-def prove(address, folder, rooms):
+def prove(address, folder, rooms, places):
     (folder / "station.toml").write_text(_STATION, encoding="utf-8")
     (folder / "test_plan.py").write_text(_PLAN, encoding="utf-8")
-    places = [place for place in PLACES if not (address and place == "data")]
+    places = [place for place in places if not (address and place == "data")]
     address, ends = address or str(folder / "data" / "line.db"), collections.Counter()
     for place in places:
         (folder / place).mkdir()
@@ -88,10 +88,12 @@ def prove(address, folder, rooms):
     return dict(ends)
 
 
-def in_namespace(address, rooms):
+def in_namespace(address, rooms, places):
     """`address` is a server's, or empty for SQLite."""
     command = [*UNSHARE, sys.executable, "-m", __spec__.name, "--inside", "--rooms", *map(str, rooms)]
-    done = subprocess.run(command, input=address, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        [*command, "--places", *places], input=address, cwd=ROOT, capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
 
@@ -101,12 +103,13 @@ if __name__ == "__main__":
     parser.add_argument(
         "--rooms", type=int, nargs="*", default=[0, 4, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256]
     )
+    parser.add_argument("--places", nargs="+", choices=PLACES, default=PLACES)
     parser.add_argument("--inside", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.inside:
         with scratch() as scratch_folder:
-            print(prove(sys.stdin.read(), scratch_folder, options.rooms))
+            print(prove(sys.stdin.read(), scratch_folder, options.rooms, options.places))
     else:
-        print("SQLite:", in_namespace("", options.rooms), flush=True)
+        print("SQLite:", in_namespace("", options.rooms, options.places), flush=True)
         with running_cluster() as cluster:
-            print("PostgreSQL:", in_namespace(cluster.new_database(), options.rooms))
+            print("PostgreSQL:", in_namespace(cluster.new_database(), options.rooms, options.places))

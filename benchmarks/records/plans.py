@@ -17,6 +17,8 @@ _PLUGINS = ("devices", "html", "metadata", "allure_pytest", "no:cacheprovider")
 
 def _run(folder, log, arguments):
     os.chdir(folder)
+    for name in [name for name in os.environ if name.startswith("PYTEST_")]:
+        del os.environ[name]
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     with log.open("w", encoding="utf-8") as file:
         os.dup2(file.fileno(), 1)

@@ -15,6 +15,7 @@ from pytest_devices.records.opening import open_database
 from pytest_devices.records.pools import Pool, PoolSettings
 from pytest_devices.records.store import Store
 
+ROOT = Path(__file__).parents[2]
 # Each child is a copy of this process, with everything imported already.
 processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "fork")
 
