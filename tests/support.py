@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -115,6 +116,14 @@ def run_source(folder, plan, station="", *options, env=None):
     (folder / "test_plan.py").write_text(plan, encoding="utf-8")
     (folder / "station.toml").write_text(station, encoding="utf-8")
     return run_pytest(folder, "test_plan.py", "--station=station.toml", *options, env=env)
+
+
+def run_command(folder, *arguments, env=None):
+    """Run `pytest-devices` in `folder`."""
+    # hypothesis's plugin would add a second to each of the command's own pytest runs.
+    environment = {**os.environ, "PYTEST_ADDOPTS": "-pno:hypothesispytest", "COLUMNS": "200", **(env or {})}
+    command = [sys.executable, "-m", "pytest_devices", *map(str, arguments)]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=240)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,119 @@
+"""`pytest-devices audit`."""
+
+import tempfile
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.progress import track
+
+from pytest_devices._common.spelling import suggest
+from pytest_devices._common.terminal import printable
+from pytest_devices.cli.batch import Finished, run_batch
+from pytest_devices.cli.common import ParamOption, ReportsOption, StationOption, console, open_station
+from pytest_devices.devices.base import Fault
+from pytest_devices.errors import ConfigError
+from pytest_devices.reporting.audit import Audit, Finding, write_audit
+from pytest_devices.station.file import Overrides, StationFile
+
+_STYLES = {"caught": "green", "error": "yellow", "escaped": "bold red", "unknown": "bold red"}
+
+
+def command(
+    station_file: StationOption,
+    plan: Annotated[Path | None, typer.Argument(help="The plan; by default the station's own.")] = None,
+    device: Annotated[list[str] | None, typer.Option(help="Audit only this device; repeatable.")] = None,
+    param: ParamOption = None,
+    answer: Annotated[
+        list[str] | None, typer.Option(help="Answer the next operator prompt; repeatable.")
+    ] = None,
+    reports: ReportsOption = None,
+    time_limit: Annotated[float, typer.Option(min=1, help="Seconds that one run may take.")] = 120,
+) -> None:
+    """Run a plan on an emulated good unit, then once for each known defect. Exits 1 if a defect escapes."""
+    station = open_station(station_file, Overrides(emulate=True, params=param or (), reports=reports), plan)
+    plan = plan or station.plan
+    if plan is None or not plan.exists():
+        raise ConfigError(
+            f"There is no plan {plan or 'to audit'}. Run: pytest-devices audit PLAN --station FILE"
+        )
+    defects = _defects(station, device)
+    folder = station.reports / f"audit-{datetime.now():%Y%m%d-%H%M%S}-{plan.stem}"
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        base = [
+            str(plan),
+            f"--station={station_file}",
+            "--station-emulate",
+            f"--station-reports={folder / 'runs'}",
+            *(f"--station-param={each}" for each in param or ()),
+            *(f"--station-answer={each}" for each in answer or ()),
+        ]
+        # A database each: no run may be failed by what an earlier one left in the ledger.
+        _require_pass(*run_batch([[*base, f"--station-db={scratch}/clean.db"]], time_limit))
+        jobs = [
+            [*base, f"--station-db={scratch}/{index}.db", f"--station-fault={name}:{fault.name}"]
+            for index, (name, fault) in enumerate(defects)
+        ]
+        results = track(run_batch(jobs, time_limit), "Auditing", total=len(jobs), console=console())
+        findings = [
+            _finding(*defects[each.index], each, folder) for each in sorted(results, key=lambda r: r.index)
+        ]
+    audit = Audit(plan=plan.name, station=station.name, findings=findings)
+    _show(audit, *write_audit(audit, folder))
+    if not audit.passed:
+        raise typer.Exit(1)
+
+
+def _defects(station: StationFile, chosen: list[str] | None) -> list[tuple[str, Fault]]:
+    for name in chosen or ():
+        if name not in station.devices:
+            raise ConfigError(f"The station has no device '{name}'. {suggest(name, station.devices)}")
+    supply = station.document.power.device if station.document.power else None
+    names = chosen or [name for name in station.devices if name != supply]
+    defects = [(name, fault) for name in names for fault in station.devices[name].type.faults]
+    if not defects:
+        raise ConfigError(
+            "These devices have no known defects, so there is nothing to audit. Give their type faults."
+        )
+    return defects
+
+
+def _require_pass(clean: Finished) -> None:
+    if clean.record is None or clean.record.outcome != "pass":
+        cause = clean.record.reason if clean.record else clean.output
+        raise ConfigError(
+            f"The plan does not pass a good unit, so an audit would prove nothing. Mend this first: {cause}"
+        )
+
+
+def _finding(device: str, fault: Fault, result: Finished, folder: Path) -> Finding:
+    finding = Finding(device=device, defect=fault.name, description=fault.description, result="unknown")
+    if result.record is None or result.folder is None:
+        finding.reason = result.output.splitlines()[-1] if result.output else "The run left no record."
+        return finding
+    record = result.record
+    finding.report = (result.folder / "report.html").relative_to(folder).as_posix()
+    finding.reason = record.reason
+    finding.step = next((step.name for step in record.steps if step.outcome in ("fail", "error")), None)
+    finding.result = (
+        "escaped" if record.outcome == "pass" else "caught" if record.outcome == "fail" else "error"
+    )
+    return finding
+
+
+def _show(audit: Audit, page: Path, data: Path) -> None:
+    out = console()
+    width = max(len(f"{each.device}:{each.defect}") for each in audit.findings)
+    for each in audit.findings:
+        detail = {
+            "caught": f"by {each.step}",
+            "error": f"by {each.step or 'the run'}, but blamed on the station: {each.reason}",
+            "escaped": each.description,
+            "unknown": each.reason,
+        }[each.result]
+        word = {"error": "caught", "escaped": "ESCAPED", "unknown": "NO RECORD"}.get(each.result, each.result)
+        out.print(f"{word:10}", style=_STYLES[each.result], end="")
+        out.print(printable(f"{each.device + ':' + each.defect:{width}}  {detail}"))
+    out.print(f"\n{audit.summary}", style="bold green" if audit.passed else "bold red")
+    out.print(f"Report: {page}\nData:   {data}")

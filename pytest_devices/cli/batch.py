@@ -1,0 +1,83 @@
+"""Runs many plans side by side, each in a clean process, and reads their records."""
+
+import multiprocessing.connection
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+import pytest
+
+from pytest_devices.line.warm_start import process_context
+from pytest_devices.plugin.console import Console
+from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_json import read_run_json
+
+
+@dataclass(frozen=True)
+class Finished:
+    """`index` is the job's place in the batch. With no record, `output` says why."""
+
+    index: int
+    record: RunRecord | None
+    folder: Path | None
+    exit_code: int | None
+    output: str
+
+
+class _LeaveFolder(Console):
+    def __init__(self, note: Path) -> None:
+        self._note = note
+
+    def verdict(self, record: RunRecord, folder: Path | None) -> None:
+        if folder:
+            self._note.write_text(str(folder), encoding="utf-8")
+
+
+def _run(arguments: list[str], stem: Path) -> None:
+    with stem.with_suffix(".log").open("wb") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    options = ["-q", "-p", "no:cacheprovider", *arguments]
+    sys.exit(int(pytest.main(options, plugins=[_LeaveFolder(stem.with_suffix(".folder"))])))
+
+
+def run_batch(jobs: Sequence[list[str]], time_limit: float) -> Iterator[Finished]:
+    """Each job is a list of pytest arguments. Results come as they finish; a job past the limit is killed."""
+    waiting = list(enumerate(jobs))
+    running: dict[BaseProcess, tuple[int, float]] = {}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        try:
+            while waiting or running:
+                while waiting and len(running) < min(os.cpu_count() or 1, 8):
+                    index, arguments = waiting.pop(0)
+                    started = process_context().Process(
+                        target=_run, args=(arguments, Path(scratch, str(index)))
+                    )
+                    started.start()
+                    running[started] = index, time.monotonic() + time_limit
+                multiprocessing.connection.wait([process.sentinel for process in running], timeout=0.5)
+                for process, (index, deadline) in list(running.items()):
+                    if not process.is_alive() or time.monotonic() > deadline:
+                        del running[process]
+                        yield _collect(process, index, Path(scratch, str(index)), time_limit)
+        finally:
+            for process in running:
+                process.kill()
+                process.join()
+
+
+def _collect(process: BaseProcess, index: int, stem: Path, time_limit: float) -> Finished:
+    if process.is_alive():
+        process.kill()
+        process.join()
+        return Finished(index, None, None, None, f"The run did not end within {time_limit:g} s.")
+    log, note = stem.with_suffix(".log"), stem.with_suffix(".folder")
+    output = log.read_text(encoding="utf-8", errors="replace").strip() if log.exists() else ""
+    folder = Path(note.read_text(encoding="utf-8")) if note.exists() else None
+    record = read_run_json(folder / "run.json") if folder and (folder / "run.json").exists() else None
+    return Finished(index, record, folder, process.exitcode, output)

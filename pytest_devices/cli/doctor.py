@@ -1,0 +1,166 @@
+"""`pytest-devices doctor`."""
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import typer
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices._common.terminal import printable
+from pytest_devices.cli.common import (
+    DatabaseOption,
+    EmulateOption,
+    OptionalStationOption,
+    ParamOption,
+    PortOption,
+    console,
+    open_station,
+)
+from pytest_devices.errors import ConfigError, DevicesError, UnitError
+from pytest_devices.ports.discovery import describe_ports
+from pytest_devices.ports.trace import Trace
+from pytest_devices.station.bench import Bench
+from pytest_devices.station.file import Overrides, StationFile
+from pytest_devices.station.limits import load_limits
+from pytest_devices.station.params import Params
+
+_STYLES = {"ok": "green", "warning": "yellow", "PROBLEM": "bold red"}
+
+
+class _Checkup:
+    def __init__(self) -> None:
+        self.problems = 0
+
+    def say(self, level: str, subject: str, text: str) -> None:
+        self.problems += level == "PROBLEM"
+        console().print(f"{level:9}", style=_STYLES[level], end="")
+        console().print(printable(scrub(f"{subject}: {text}")))
+
+    def check(self, subject: str, examine: Callable[[], str]) -> None:
+        with self.catching(subject):
+            self.say("ok", subject, examine())
+
+    @contextlib.contextmanager
+    def catching(self, subject: str) -> Iterator[None]:
+        try:
+            yield
+        except DevicesError as error:
+            self.say("PROBLEM", subject, str(error))
+
+
+def command(
+    station: OptionalStationOption = None,
+    emulate: EmulateOption = False,
+    port: PortOption = None,
+    param: ParamOption = None,
+    database: DatabaseOption = None,
+) -> None:
+    """Check a station without changing any device, or with no station list this computer's ports."""
+    if station is None:
+        for heading, lines in describe_ports().items():
+            console().print(heading, style="bold")
+            for line in lines or ["none"]:
+                console().print(printable(f"  {line}"))
+        return
+    checkup = _Checkup()
+    overrides = Overrides(emulate=emulate, ports=port or (), params=param or (), database=database)
+    with checkup.catching("station file"):
+        loaded = open_station(station, overrides)
+        checkup.say("ok", "station file", f"{loaded.name}, in {loaded.path}")
+        _check_files(checkup, loaded)
+        with checkup.catching("database"):
+            _check_database(checkup, loaded)
+        _check_slots(checkup, loaded, overrides)
+    summary = (
+        f"{checkup.problems} problem{'s' * (checkup.problems > 1)} to mend."
+        if checkup.problems
+        else "All is well."
+    )
+    console().print(f"\n{summary}", style="bold")
+    raise typer.Exit(1 if checkup.problems else 0)
+
+
+def _check_files(checkup: _Checkup, station: StationFile) -> None:
+    if station.plan:
+        checkup.check("plan", partial(_existing, station.plan))
+    checkup.check("reports", partial(_writable, station.reports))
+    with checkup.catching("limits"):
+        if limits := load_limits(station):
+            checkup.say("ok", "limits", str(limits.path))
+    params = Params(station)
+    for device in station.devices.values():
+        for name, read in device.type.files.items():
+            with checkup.catching(name):
+                if path := params.path(name, None):
+                    read(path)
+                    checkup.say("ok", name, str(path))
+        for variable in () if device.emulated else device.type.secrets:
+            with checkup.catching(variable):
+                params.secret(variable)
+                checkup.say("ok", variable, "set")
+
+
+def _existing(plan: Path) -> str:
+    if not plan.exists():
+        raise ConfigError(
+            f"{plan} does not exist. Correct 'station.plan'; it is relative to the station file."
+        )
+    return str(plan)
+
+
+def _writable(folder: Path) -> str:
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ConfigError(
+            f"{nearest} is not a folder that can be written. Fix its rights, or choose another."
+        )
+    return str(folder)
+
+
+def _check_database(checkup: _Checkup, station: StationFile) -> None:
+    with contextlib.closing(station.open_store()) as store:
+        if store.offline:
+            checkup.say(
+                "PROBLEM", "database", f"{station.database} does not answer. Check the server and network."
+            )
+        else:
+            checkup.say("ok", "database", station.database)
+        for pool in station.pools:
+            with checkup.catching(f"pool {pool.name}"):
+                checkup.say("ok", f"pool {pool.name}", f"{store.ledger.remaining(pool.name):,} numbers left")
+        with checkup.catching("pools"):
+            for warning in store.ledger.check_pools():
+                checkup.say("warning", "pools", warning)
+
+
+def _check_slots(checkup: _Checkup, station: StationFile, overrides: Overrides) -> None:
+    for slot in station.document.slots or [None]:
+        in_slot = open_station(station.path, dataclasses.replace(overrides, slot=slot))
+        bench = Bench(in_slot.devices, Trace())
+        try:
+            for name in in_slot.devices:
+                _check_device(checkup, in_slot, bench, name)
+        finally:
+            bench.close(make_safe=False)
+
+
+def _check_device(checkup: _Checkup, station: StationFile, bench: Bench, name: str) -> None:
+    subject = f"{name} in slot {station.slot}" if station.slot else name
+    device, power = station.devices[name], station.document.power
+    with checkup.catching(subject):
+        driver = bench.driver(name)
+        try:
+            identity = ", ".join(f"{key} {value}" for key, value in driver.identify().items())
+        except UnitError as error:
+            if not power or power.device == name:
+                raise
+            checkup.say(
+                "warning", subject, f"the port opens, but the unit's power is off between runs. {error}"
+            )
+        else:
+            where = "EMULATED" if device.emulated else f"on {device.port}"
+            checkup.say("ok", subject, f"{where}, {identity or 'the port opens'}")

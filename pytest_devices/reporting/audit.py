@@ -1,0 +1,56 @@
+"""The result of an escape audit, as JSON and as a page."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+from pytest_devices.reporting.pages import render, write_page
+
+AUDIT_FORMAT = 1
+
+
+@dataclass(kw_only=True)
+class Finding:
+    device: str
+    defect: str
+    description: str
+    #: `error`: the unit did not pass, but it was not judged bad. `unknown`: the run hung or crashed.
+    result: Literal["caught", "error", "escaped", "unknown"]
+    step: str | None = None
+    reason: str = ""
+    #: Relative to the audit's folder.
+    report: str | None = None
+
+
+@dataclass(kw_only=True)
+class Audit:
+    plan: str
+    station: str
+    findings: list[Finding]
+
+    @property
+    def caught(self) -> int:
+        return sum(each.result in ("caught", "error") for each in self.findings)
+
+    @property
+    def passed(self) -> bool:
+        return self.caught == len(self.findings)
+
+    @property
+    def summary(self) -> str:
+        escaped = sum(each.result == "escaped" for each in self.findings)
+        unknown = len(self.findings) - self.caught - escaped
+        tail = (f"; {escaped} ESCAPED" if escaped else "") + (
+            f"; {unknown} left no record" if unknown else ""
+        )
+        verdict = "PASS" if self.passed else "FAIL"
+        return f"{verdict}: {self.caught} of {len(self.findings)} defects caught{tail}."
+
+
+def write_audit(audit: Audit, folder: Path) -> tuple[Path, Path]:
+    page, data = folder / "audit.html", folder / "audit.json"
+    content = {"format": AUDIT_FORMAT, "passed": audit.passed, **asdict(audit)}
+    write_page(data, json.dumps(content, indent=2))
+    write_page(page, render("audit.html", audit=audit))
+    return page, data
