@@ -40,7 +40,7 @@ FAULTS = (
     _fault("writes_refused", "every station setting gets a NAK", mishear=_instead("B", lambda text: None)),
     _fault("clock_not_set", "a new time is acknowledged, but not taken", mishear=_ignoring("K")),
     _fault("dead_clock", "the clock can be set, but stands still", clock_rate=0.0),
-    _fault("fast_clock", "the clock runs at twice its speed", clock_rate=2.0),
+    _fault("fast_clock", "the clock runs at three times its speed", clock_rate=3.0),
     _fault("wrong_model", "the firmware is a DA-33's", model=33),
     _fault(
         "setting_missing",

@@ -36,6 +36,7 @@ class _Refresh:
     nudge_at: float = 0.0
     last: Frame | None = None
     troubles: int = 0
+    refusals: int = 0
 
     @property
     def may_pause(self) -> bool:
@@ -82,7 +83,7 @@ class Session:
                         state.nudge_at = max(state.nudge_at, self._now() + _QUICK * self._timeout)
             elif frame.message and self._is_news(state, frame):
                 self._prompt(state, ACK, _QUICK)
-                state.last, state.progress_at, state.troubles = frame, self._now(), 0
+                state.last, state.progress_at, state.troubles, state.refusals = frame, self._now(), 0, 0
                 yield frame.message
 
     def listen(self, seconds: float, *, may_be_silent: bool = False) -> Iterator[Message]:
@@ -166,8 +167,11 @@ class Session:
             self.disturbances += 1
             self.link.note_retry(f"{self.link}: {self._problem or 'a frame of the refresh did not come'}")
         state.troubles += 1
-        again = REFRESH if state.last is None else ACK if refused else NAK
-        self._prompt(state, again, _QUICK if frame else _SLOW)
+        again = NAK
+        if refused:  # it missed an ACK or an IDLE, and a paused station takes only the latter
+            state.refusals += 1
+            again = ACK if state.refusals % 2 else IDLE
+        self._prompt(state, again if state.last else REFRESH, _QUICK if frame else _SLOW)
 
     def _prompt(self, state: _Refresh, command: Command, wait: float) -> None:
         self.send(command)

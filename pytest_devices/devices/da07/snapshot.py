@@ -131,7 +131,7 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(data, dict) or data.pop("kind", None) != _KIND:
         raise ConfigError(f"{path} is not a DA-07 snapshot. Give a file that Snapshot.save wrote.")
-    if (version := data.pop("format", None)) != FORMAT:
+    if (version := data.pop("format", None)) not in (FORMAT, str(FORMAT)):
         raise ConfigError(
             f"{path}: the snapshot's format is {version!r}, and this release reads format {FORMAT}. "
             "Upgrade pytest-devices, or save the snapshot again."

@@ -95,6 +95,16 @@ def test_a_refresh_that_never_ends():
     assert driver.link.clock.now() < 182
 
 
+@pytest.mark.parametrize("victim", [b"~ABF\r", b"~Z109\r", b"~Z20A\r"])
+@pytest.mark.parametrize("instead", [b"", b"~Z!00\r"], ids=["lost", "damaged"])
+def test_a_frame_on_its_way_to_the_station(victim, instead):
+    station, swaps = emulator(**SMALL), {victim: instead}
+    hear = station.receive
+    station.receive = lambda data, now: hear(swaps.pop(data, data), now)
+    clean = driver_for(emulator(**SMALL)).snapshot()
+    assert (driver_for(station).snapshot().compare(clean), swaps) == ([], {})
+
+
 def test_a_slow_station_is_not_hurried_into_skipping():
     class Slow(type(emulator())):
         def receive(self, data, now):
