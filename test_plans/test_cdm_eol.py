@@ -79,9 +79,11 @@ def test_eeprom(cdm, job, unit):
 
 
 @pytest.mark.irreversible
-def test_assign_serial(cdm, serials, unit, measure):
+def test_assign_serial(cdm, job, serials, unit, measure):
     """Write the serial number, unless the unit has one"""
     if cdm.serial is None:
+        if job.style is Style.GSM and cdm.on_bus:
+            cdm.restart_timers()  # or it might start a report cycle at once, deaf to the next step
         with serials.claim("cdm") as claim:
             try:
                 cdm.write_serial(claim.number)

@@ -209,6 +209,11 @@ class Cdm(Driver[SerialLink]):
         """Seconds until the slot's command next runs."""
         return values.integer(self._read(f"i{'ABC'[_slot(slot)]}?"))
 
+    def restart_timers(self) -> None:
+        """Timers run out while a unit is fresh, and its commands then run as soon as it has a number."""
+        intervals = map(values.integer, self.ask("i0?", "i1?", "i2?"))
+        self._channel.ask(*(f"i{timer}={each}" for timer, each in zip("ABC", intervals, strict=True)))
+
     def clock(self) -> datetime:
         day, moment = self._channel.ask("d2?", "t8?").values[:2]
         return datetime.combine(values.calendar_date(day), values.time_of_day(moment))
