@@ -1,0 +1,114 @@
+"""`pytest-devices quality`"""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pytest_devices.cli import filters
+from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
+from pytest_devices.cli.databases import one_line, open_records, print_table
+from pytest_devices.errors import ConfigError
+from pytest_devices.reporting.pages import write_page
+from pytest_devices.reporting.quality import words
+from pytest_devices.reporting.quality.analysis import Analysis, Tally, analyse
+from pytest_devices.reporting.quality.page import MOST_PRODUCTS, pareto, render_page
+from pytest_devices.reporting.wording import counted, seconds
+
+_PRINTED_CAUSES = 5
+
+
+def command(
+    station: OptionalStationOption = None,
+    db: DatabaseOption = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The page to write.")] = Path(
+        "quality.html"
+    ),
+    unit: filters.Unit = None,
+    serial: filters.Serial = None,
+    lot: filters.Lot = None,
+    station_name: filters.StationName = None,
+    slot: filters.Slot = None,
+    product: filters.Product = None,
+    since: filters.Since = None,
+    until: filters.Until = None,
+    outcome: filters.Outcome = None,
+    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
+) -> None:
+    """Write one page of yield, first failures, throughput and capability, and print a summary."""
+    where = filters.run_filter(
+        unit=unit,
+        serial=serial,
+        lot=lot,
+        station=station_name,
+        slot=slot,
+        product=product,
+        since=since,
+        until=until,
+        outcome=outcome,
+        emulated=emulated,
+    )
+    if output.is_dir():
+        output /= "quality.html"
+    if output.suffix.lower() not in (".html", ".htm"):  # nor can a slip then replace the database
+        raise ConfigError(f"The page is HTML, so {output} cannot be its name. Name it such as quality.html.")
+    with open_records(station, db) as database:
+        analysis = analyse(database, where)
+    write_page(output, render_page(analysis))
+    _print_summary(analysis)
+    print(f"Page: {one_line(output)}")
+
+
+def _print_summary(analysis: Analysis) -> None:
+    if analysis.where.emulated:
+        print("EMULATED runs only: no real unit was tested.")
+    if phrases := words.chosen(analysis.where):
+        print(f"Filter: {one_line(', '.join(phrases))}")
+    if not analysis.outcomes:
+        print("No run matches.")
+    else:
+        print(f"{counted(analysis.outcomes.total(), 'run')}, {words.period(analysis)}\n")
+        rows = [(each.name, *_cells(each.tally)) for each in analysis.products[:MOST_PRODUCTS]]
+        rows += [("All", *_cells(analysis.total))] * (len(rows) > 1)
+        print_table(("Product", "Units", "First-pass yield", "Final yield", "Retested", "Cycle time"), rows)
+        _print_details(analysis)
+    for line in (*words.cautions(analysis), *words.left_out(analysis)):
+        print(line)
+
+
+def _cells(tally: Tally) -> tuple[str, ...]:
+    yields = tally.yields
+    parts = (yields.first_passes, yields.final_passes, yields.retested)
+    cycle_time = seconds(tally.cycle_time.median) if tally.cycle_time else ""
+    return f"{yields.units:,}", *(words.percent(part, yields.units) for part in parts), cycle_time
+
+
+def _print_details(analysis: Analysis) -> None:
+    yields = analysis.total.yields
+    if causes := pareto(yields)[:_PRINTED_CAUSES]:
+        print()
+        rows = [
+            (
+                words.cause(cause),
+                cause.product,
+                f"{failures:,}",
+                words.percent(failures, yields.first_failures),
+            )
+            for cause, failures, *_ in causes
+            if cause
+        ]
+        print_table(("First failure", "Product", "Units", "Share"), rows)
+    findings, more = words.findings(analysis)
+    if findings:
+        print("\nNeeds attention")
+        for finding in findings:
+            print(f"  {one_line(finding.subject)}: {one_line(finding.text)}")
+        if more:
+            print(f"  And {more:,} more.")
+    print(f"\nThroughput: {words.per_hour(analysis)} units for each working hour.")
+    if verdicts := Counter(each.verdict for each in analysis.studies if not each.superseded):
+        counts = ", ".join(f"{count:,} {words.VERDICTS[verdict]}" for verdict, count in verdicts.items())
+        print(f"Measurements: {counts}.")
+    if unjudged := words.unjudged(analysis):
+        print(f"Not counted against yield: {unjudged}.")

@@ -1,0 +1,211 @@
+"""The geometry of a measurement's charts, whose size does not grow with the number of values."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from pytest_devices.reporting.quality.comparison import Suspect
+from pytest_devices.reporting.quality.samples import Limits
+from pytest_devices.reporting.quality.statistics import mean, quantile
+from pytest_devices.reporting.quality.units import Place
+
+# These match the view boxes in templates/quality_study.html.
+_BARS_LEFT, _BARS_RIGHT, _BARS_TOP, _BARS_BOTTOM = 78, 392, 18, 84
+_LINE_LEFT, _LINE_SPLIT, _LINE_RIGHT, _LINE_TOP, _LINE_BOTTOM = 4, 270, 500, 18, 148
+_BINS, _STRIPS = 50, 12
+#: All values are drawn one by one up to the first number. Beyond it, only the latest are.
+_MOST_POINTS, _LATEST_POINTS, _STRETCHES = 150, 75, 64
+
+
+class Scale(NamedTuple):
+    least: float
+    most: float
+    start: float
+    end: float
+
+    def __call__(self, value: float) -> float:
+        """A value beyond either end is drawn at that end."""
+        share = (value - self.least) / (self.most - self.least) if self.most > self.least else 0.5
+        return round(self.start + min(max(share, 0), 1) * (self.end - self.start), 1)
+
+
+class Strip(NamedTuple):
+    place: Place
+    #: x of the 5th, 25th, 50th, 75th and 95th percentiles.
+    marks: list[float]
+    suspect: bool
+
+
+class Histogram(NamedTuple):
+    #: SVG paths of the bars within the limits, and outside them.
+    inside: str
+    outside: str
+    #: x of each limit that there is.
+    low: float | None
+    high: float | None
+    ticks: list[tuple[float, str]]
+    strips: list[Strip]
+    hidden_strips: int
+    #: Values so far out that they are drawn in the end bars.
+    off_scale: int
+
+
+class Control(NamedTuple):
+    #: SVG paths: the latest values; the range and the mean of each earlier stretch.
+    line: str
+    ranges: str
+    means: str
+    #: Dots: every value of `line`, those beyond the control limits, and those that break another rule.
+    dots: str
+    beyond: str
+    patterns: str
+    #: y, name and value.
+    levels: list[tuple[float, str, float]]
+    earlier: int
+    latest: int
+    #: The unit of the first value in `line`.
+    split_owner: int
+
+
+def histogram(
+    ordered: list[float],
+    limits: Limits,
+    step: float,
+    by_place: Mapping[Place, list[float]],
+    suspects: Sequence[Suspect],
+) -> Histogram:
+    low, high = limits
+    x = Scale(
+        *_padded([*_bulk(ordered), *(each for each in limits if each is not None)]), _BARS_LEFT, _BARS_RIGHT
+    )
+    edges = _bin_edges(x, ordered, step)
+    places = [0, *(bisect_left(ordered, edge) for edge in edges[1:-1]), len(ordered)]
+    good_start = 0 if low is None else bisect_left(ordered, low)
+    good_stop = len(ordered) if high is None else bisect_right(ordered, high)
+    tallest = max(stop - start for start, stop in pairwise(places))
+    inside = outside = ""
+    for (left, right), (start, stop) in zip(pairwise(map(x, edges)), pairwise(places), strict=True):
+        good = max(min(stop, good_stop) - max(start, good_start), 0)
+        inside += _bar(left, right, good / tallest)
+        outside += _bar(left, right, (stop - start - good) / tallest)
+    strips = _strips(x, by_place, suspects) if len(by_place) > 1 else []
+    return Histogram(
+        inside,
+        outside,
+        None if low is None else x(low),
+        None if high is None else x(high),
+        [(x(value), text) for value, text in ticks(x.least, x.most)],
+        strips,
+        len(by_place) - len(strips) if strips else 0,
+        bisect_left(ordered, x.least) + len(ordered) - bisect_right(ordered, x.most),
+    )
+
+
+def control(
+    values: list[float],
+    ordered: list[float],
+    owners: Sequence[int],
+    centre: float,
+    sigma: float,
+    broken: list[bytes],
+) -> Control:
+    """`broken` is empty if there are to be no control limits."""
+    levels = (
+        {"UCL": centre + 3 * sigma, "mean": centre, "LCL": centre - 3 * sigma} if broken else {"mean": centre}
+    )
+    y = Scale(*_padded([*_bulk(ordered), *levels.values()]), _LINE_BOTTOM, _LINE_TOP)
+    earlier = 0 if len(values) <= _MOST_POINTS else len(values) - _LATEST_POINTS
+    x = Scale(earlier, len(values) - 1, _LINE_SPLIT + 8 if earlier else _LINE_LEFT + 4, _LINE_RIGHT - 4)
+    points = {index: f"{x(index):g} {y(values[index]):g}" for index in range(earlier, len(values))}
+    beyond = [point for index, point in points.items() if broken and broken[0][index]]
+    patterns = [point for index, point in points.items() if any(rule[index] for rule in broken[1:])]
+    ranges, means = "", []
+    count = min(_STRETCHES, earlier // 2)
+    across = Scale(0, count - 1, _LINE_LEFT + 2, _LINE_SPLIT - 6)
+    for number in range(count):
+        stretch = values[number * earlier // count : (number + 1) * earlier // count]
+        left, least, most = across(number), min(stretch), max(stretch)
+        ranges += f"M{left:g} {y(least):g}V{y(most):g}"
+        means.append(f"{left:g} {y(mean(stretch)):g}")
+        if broken:
+            beyond += [f"{left:g} {y(each):g}" for each in (least, most) if abs(each - centre) > 3 * sigma]
+    return Control(
+        "M" + " ".join(points.values()),
+        ranges,
+        "M" + " ".join(means) if means else "",
+        *("".join(f"M{point}h0" for point in each) for each in (points.values(), beyond, patterns)),
+        levels=_spaced([(y(value), name, value) for name, value in levels.items()]),
+        earlier=earlier,
+        latest=len(points),
+        split_owner=owners[earlier],
+    )
+
+
+def ticks(least: float, most: float, about: int = 5) -> list[tuple[float, str]]:
+    """Round values between the two, with their text."""
+    rough = (most - least) / about
+    if rough < 1e-300:
+        return []
+    power = math.floor(math.log10(rough))
+    step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
+    values = [count * step for count in range(math.ceil(least / step), math.floor(most / step) + 1)]
+    digits = max(math.floor(math.log10(max(abs(least), abs(most)))) - power + 1, 6)
+    texts = [f"{value:.{digits}g}" for value in values]
+    return list(zip(values, texts, strict=True))[:: 2 if max(map(len, texts), default=0) > 8 else 1]
+
+
+def _bulk(ordered: list[float]) -> tuple[float, float]:
+    """The range without wild values, which would squeeze the rest into one bar."""
+    lower, upper = quantile(ordered, 0.1), quantile(ordered, 0.9)
+    reach = 2.5 * (upper - lower) or math.inf
+    return max(ordered[0], lower - reach), min(ordered[-1], upper + reach)
+
+
+def _padded(values: list[float]) -> tuple[float, float]:
+    least, most = min(values), max(values)
+    pad = max((most - least) * 0.07, abs(most) * 1e-14) if most > least else abs(most) * 0.1 or 1.0
+    return least - pad, most + pad
+
+
+def _bin_edges(x: Scale, ordered: list[float], step: float) -> list[float]:
+    """Bins hold a whole number of the instrument's steps: otherwise every few bars would stand out."""
+    span = x.most - x.least
+    least, most = _bulk(ordered)
+    width = min(max((most - least) / (2 * len(ordered) ** (1 / 3)), span / _BINS), span / 12) or span
+    if width / 8 < step < width * 4:
+        width = math.ceil(width / step) * step
+    origin = ordered[len(ordered) // 2] - (min(step, width) or width) / 2
+    first = math.floor((x.least - origin) / width)
+    return [origin + (first + count) * width for count in range(math.ceil(span / width) + 2)]
+
+
+def _bar(left: float, right: float, share: float) -> str:
+    if not share:
+        return ""
+    height = max(share * (_BARS_BOTTOM - _BARS_TOP), 2)  # so that one value in thousands still shows
+    return f"M{left:g} {_BARS_BOTTOM}v-{height:.1f}h{max(right - left - 0.7, 2):.1f}V{_BARS_BOTTOM}z"
+
+
+def _strips(x: Scale, by_place: Mapping[Place, list[float]], suspects: Sequence[Suspect]) -> list[Strip]:
+    def suspect(place: Place) -> bool:
+        return any(each.station == place.station and each.slot in (None, place.slot) for each in suspects)
+
+    shown = sorted(by_place, key=lambda place: (not suspect(place), -len(by_place[place])))[:_STRIPS]
+    shares = (0.05, 0.25, 0.5, 0.75, 0.95)
+    return [
+        Strip(place, [x(quantile(by_place[place], share)) for share in shares], suspect(place))
+        for place in sorted(shown, key=in_order)
+    ]
+
+
+def in_order(place: Place) -> tuple[str, int, str]:
+    """Slot 10 comes after slot 9."""
+    return place.station, len(place.slot), place.slot
+
+
+def _spaced(levels: list[tuple[float, str, float]]) -> list[tuple[float, str, float]]:
+    """Leaves the mean unnamed where the three labels would overlap."""
+    crowded = len(levels) > 1 and levels[2][0] - levels[0][0] < 24
+    return [(y, "" if crowded and name == "mean" else name, value) for y, name, value in levels]
