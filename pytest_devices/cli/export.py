@@ -117,5 +117,5 @@ def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
                 partial.unlink(missing_ok=True)
     except OSError as error:
         raise RecordError(
-            f"Cannot write {path}: {error.strerror}. Close it if it is open, free some space or name another file."
+            f"Cannot write {path}: {error.strerror}. Close it, free some space or name another file."
         ) from None

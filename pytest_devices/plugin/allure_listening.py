@@ -1,7 +1,7 @@
 """Runs allure-pytest's listener for a unit, and keeps what it hears until the record can correct it.
 
 Left alone, the listener wraps every fixture and writes files between the steps. Here only the plan's own
-calls (`allure.step`, `allure.attach`, `allure.dynamic`) reach it live; its pytest hooks run after the verdict.
+calls (`allure.step`, `allure.attach`, `allure.dynamic`) reach it live. Its hooks run after the verdict.
 """
 
 import contextlib
@@ -128,7 +128,7 @@ class AllureCapture:
                 results.write(target)
             except OSError as error:
                 raise RecordError(
-                    f"Cannot write {target}: {error.strerror}. Free some space or fix its rights."
+                    f"Cannot write {target}: {error.strerror}. Check its space and rights."
                 ) from None
 
     def _begin(self, nodeid: str) -> None:
@@ -138,7 +138,7 @@ class AllureCapture:
             self._open.append(result.uuid)
 
     def _describe(self, item: pytest.Item) -> Json:
-        """Replay the listener's own hooks, with the plan's dynamic calls between them as they were in life."""
+        """Run the listener's own hooks, with the plan's dynamic calls between them."""
         live = self._live.get(item.nodeid) or TestResult()
         reports = self._reports.get(item.nodeid, [])
         with _with_arguments(item, self._arguments.get(item.nodeid, {})):
@@ -164,7 +164,7 @@ class AllureCapture:
         ]
         trace = "\n\n".join(each.longreprtext for each in reports if each.failed)
         described: Json = _plain(result)
-        return described | {"statusDetails": {"trace": clean(trace)}}
+        return described | {"trace": clean(trace)}
 
 
 @contextlib.contextmanager
@@ -178,7 +178,7 @@ def _with_arguments(item: pytest.Item, arguments: dict[str, object]) -> Iterator
 
 
 def _run_through(hook: Iterator[None]) -> None:
-    # A title that cannot be formatted, such as "{cdm.model}" of a step that never ran, leaves the step's name.
+    # A title that cannot be formatted, such as "{cdm.model}" of a step that never ran, leaves the name.
     with contextlib.suppress(Exception):
         for _ in hook:
             pass

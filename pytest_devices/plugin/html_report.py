@@ -112,6 +112,7 @@ class _Guard:
             try:
                 return getattr(self.real.hook, name)(**arguments) if hasattr(self.real.hook, name) else []
             except Exception as error:
+                # A hook may count on what it added to the report of a call that never came.
                 if not getattr(arguments.get("report"), "never_ran", False):
                     self.problems.append(f"{name} raised {error!r}")
                 return []
@@ -156,7 +157,8 @@ class _UnitReport(SelfContainedReport):  # type: ignore[misc]
         unfolded = " open" if self._has_extras or any(self._report.additional_summary.values()) else ""
         self.page = (
             f'{head}<meta name="viewport" content="width=device-width, initial-scale=1"></head>\n'
-            f'<body><main class="sheet" lang="en">{certificate}\n<details class="pytest screen-only"{unfolded}>'
+            f'<body><main class="sheet" lang="en">{certificate}\n'
+            f'<details class="pytest screen-only"{unfolded}>'
             f"<summary>pytest's view: tracebacks, captured output and environment</summary>"
             f"{body.rpartition('</body>')[0]}</details></main></body></html>\n"
         )
@@ -168,13 +170,14 @@ def _corrected(step: Step, heard: list[pytest.TestReport]) -> pytest.TestReport:
     if heard:
         report = copy.copy(next((each for each in reversed(heard) if each.when == "call"), heard[0]))
     else:
-        report = pytest.TestReport("", ("", None, step.name), {}, "skipped", None, "call", never_ran=True)
+        report = pytest.TestReport("", ("", None, step.name), {}, "skipped", None, "call")
     vars(report).pop("wasxfail", None)
     tracebacks = [each.longreprtext for each in heard if each.failed]
     log = "\n\n".join(dict.fromkeys(filter(None, [wording.why(step), *tracebacks])))
+    report.nodeid = escape(step.nodeid or step.name, quote=False)  # pytest-html puts it in the page as it is
     vars(report).update(
-        nodeid=escape(step.nodeid or step.name, quote=False),  # pytest-html puts it in the page as it is
         when=when,
+        never_ran=all(each.when != "call" for each in heard),
         outcome=outcome,
         longrepr=clean(log) or None,
         sections=[(clean(name), clean(text)) for name, text in (heard[-1].sections if heard else ())],

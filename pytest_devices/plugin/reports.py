@@ -1,5 +1,6 @@
 """Each unit's reports: in its run folder, and wherever the user's --html and --alluredir point."""
 
+import warnings
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
@@ -46,22 +47,29 @@ class WorkersReport:
     def __init__(self, config: pytest.Config) -> None:
         self._html = HtmlCapture(config)
         self._folders: list[Path] = []
-        self._deaths: list[str] = []
+        #: Why the records may not cover the whole run.
+        self._gaps: list[str] = []
         config.pluginmanager.register(self._html, "station-html")
 
     def pytest_testnodedown(self, node: Any, error: object) -> None:
         if folder := getattr(node, "workeroutput", {}).get("station_folder"):
             self._folders.append(Path(folder))
         elif error:
-            self._deaths.append(f"A worker died: {error}")
+            self._gaps.append(f"A worker died: {error}")
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self) -> Generator[None, object, object]:
         try:
             return (yield)
+        except BaseException:
+            self._gaps.append("The run was stopped before every worker had finished.")
+            raise
         finally:
-            if self._html.users_path:
-                self._write()
+            try:
+                if self._html.users_path:
+                    self._write()
+            except DevicesError as error:
+                warnings.warn(pytest.PytestWarning(f"The HTML report failed: {error}"), stacklevel=1)
 
     def _write(self) -> None:
         wire, records = Wire(), []
@@ -69,7 +77,7 @@ class WorkersReport:
             try:
                 records.append(record := read_run_json(folder))
             except DevicesError as error:
-                self._deaths.append(str(error))
+                self._gaps.append(str(error))
                 continue
             wire.read(record, folder)
             for attachment in (each for step in record.steps for each in step.attachments):
@@ -83,12 +91,12 @@ class WorkersReport:
             started=min(each.started for each in records),
             finished=max(each.finished or each.started for each in records),
             cycle_time=sum(each.cycle_time for each in records),
-            warnings=list(dict.fromkeys(text for each in records for text in each.warnings)) + self._deaths,
+            warnings=list(dict.fromkeys(text for each in records for text in each.warnings)) + self._gaps,
             steps=sorted(
                 (step for each in records for step in each.steps),
                 key=lambda step: step.nodeid.partition("::")[0],
             ),
         )
-        if self._deaths and merged.outcome in ("pass", "incomplete"):
-            return replace(merged, outcome="error", blame="station", reason=self._deaths[0])
+        if self._gaps and merged.outcome in ("pass", "incomplete"):
+            return replace(merged, outcome="error", blame="station", reason=self._gaps[0])
         return merged

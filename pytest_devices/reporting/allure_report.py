@@ -16,7 +16,7 @@ from pytest_devices.reporting import wording
 from pytest_devices.reporting.allure_results import Results, write_setting
 from pytest_devices.reporting.wire import Wire
 
-_INSTALL = "Install Java and Allure 2 (npm install --global allure-commandline@2), or name its command with --allure."
+_INSTALL = "Install Java and Allure 2 (npm install -g allure-commandline@2), or name it with --allure."
 _SETTING = ("environment.properties", "categories.json")
 
 
@@ -104,17 +104,22 @@ def _carry_history(history: Path, results: Path) -> None:
         return
     shutil.copytree(history, results / "history")
     # A result that is still the latest would be counted again as its own history.
-    latest: dict[str, int] = {}
-    for path in results.glob("*-result.json"):
-        result = _read(path, {})
-        latest[result.get("historyId")] = max(result.get("start", 0), latest.get(result.get("historyId"), 0))
-    earlier = _read(history / "history.json", {})
-    for key, past in earlier.items():
-        for item in [each for each in past["items"] if each["time"].get("start") == latest.get(key)]:
+    # Allure's releases differ in how they key their history, so it is known by its times and status.
+    latest = {}
+    found = (_read(path, {}) for path in results.glob("*-result.json"))
+    for start, *rest, key in sorted((*_mark(each, each), each.get("historyId", "")) for each in found):
+        latest[key] = (start, *rest)
+    current, earlier = set(latest.values()), _read(history / "history.json", {})
+    for past in earlier.values():
+        for item in [each for each in past["items"] if _mark(each["time"], each) in current]:
             past["items"].remove(item)
             past["statistic"][item["status"]] -= 1
             past["statistic"]["total"] -= 1
     (results / "history" / "history.json").write_text(json.dumps(earlier), encoding="utf-8")
+
+
+def _mark(times: dict[str, Any], result: dict[str, Any]) -> tuple[int, int, str]:
+    return times.get("start", 0), times.get("stop", 0), result.get("status", "")
 
 
 def _read(path: Path, otherwise: object) -> Any:

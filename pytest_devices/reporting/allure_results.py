@@ -1,16 +1,17 @@
 """A record as Allure results, laid over whatever allure-pytest heard while the steps ran."""
 
+import codecs
 import hashlib
 import json
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
-from pytest_devices.records.model import Attempt, Measurement, RunRecord, Step
+from pytest_devices.records.model import Attachment, Attempt, Measurement, RunRecord, Step
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.wire import Wire
 
@@ -34,7 +35,7 @@ CATEGORIES = [
 class Heard:
     """What allure-pytest's listener made of a run."""
 
-    #: By node id. "" has what the plan reported outside any step.
+    #: By node id, each with its traceback as `trace`. "" has what the plan reported outside any step.
     results: dict[str, Json] = field(default_factory=dict)
     #: Attachments, and Allure's other files, by name.
     files: dict[str, bytes] = field(default_factory=dict)
@@ -64,68 +65,48 @@ class Results:
         write_setting(target, _environment(self._record))
 
     def _of_step(self, step: Step, heard: Json) -> Json:
-        start = _milliseconds(step.started) if step.started else self._ended
-        result = {"name": step.name, "fullName": step.nodeid or step.name, **heard}
-        result |= _status(
-            step.outcome, wording.why(step), step.blame, heard.get("statusDetails", {}).get("trace")
-        )
-        result |= {"start": start, "stop": start + round(step.duration * 1000)}
+        result = {"name": step.name, "fullName": step.nodeid or step.name, **heard, **self._times(step)}
+        result |= _status(step.outcome, wording.why(step), step.blame, heard.get("trace"))
+        result.pop("trace", None)
         if step.attempts:
             result["statusDetails"]["flaky"] = step.outcome == "pass"
-        result["steps"] = [*heard.get("steps", ()), *_parts(step)]
-        files = [(each.name, each.media_type, self._folder / each.path) for each in step.attachments]
-        result["attachments"] = [
-            *heard.get("attachments", ()),
-            *(
-                self._attach(name, media_type, path.suffix, path)
-                for name, media_type, path in files
-                if path.is_file()
-            ),
-            *(self._trace(step.nodeid) if step.nodeid else ()),
-        ]
+        result["steps"] = [*heard.get("steps", ()), *_at(result["stop"], _parts(step))]
+        result["attachments"] = [*heard.get("attachments", ()), *self._files_of(step.attachments)]
+        result["attachments"] += self._trace(step.nodeid) if step.nodeid else ()
+        # Allure folds cases whose parameters print alike, as all bytes do, into retries of one.
+        case = _parameters({"case": step.name.partition("[")[2][:-1]})
+        result["parameters"] = [*heard.get("parameters", ()), *case]
         return self._placed(result, step.nodeid or step.name)
 
     def _of_run(self, heard: Json) -> Json:
         """The verdict has a result of its own, as a run can go wrong though every step passed."""
-        record = self._record
+        record, start = self._record, _milliseconds(self._record.started)
         files = sorted({step.nodeid.partition("::")[0] for step in record.steps})
         name = f"{', '.join(files) or record.plan}#verdict"
-        summary = [{"name": step.title or step.name, **_status(step.outcome, "")} for step in record.steps]
-        notes = [f"Warning: {text}" for text in record.warnings]
-        notes += [
-            f"Number {each.number} of {each.pool}: {each.state.replace('_', ' ')}" for each in record.claims
+        summary = [
+            {"name": step.title or step.name, **_status(step.outcome, ""), **self._times(step)}
+            for step in record.steps
         ]
-        facts = {
-            "product": record.product,
-            "serial": record.serial,
-            "lot": record.lot,
-            "operator": record.operator,
-        }
-        facts |= {
-            f"{each.name}.{key}": text for each in record.devices for key, text in each.identity.items()
-        }
-        facts |= {f"params.{key}": value for key, value in record.params.items()}
-        facts |= {f"info.{key}": value for key, value in record.info.items()}
-        run_json = self._folder / "run.json"
+        run_json = Attachment(name="run.json", path="run.json", media_type="application/json")
         result = {
             "name": "Verdict",
             "fullName": name,
             **_status(record.outcome, record.reason, record.blame),
-            "start": _milliseconds(record.started),
-            "stop": self._ended,
-            "steps": [*summary, *({"name": note} for note in notes), *heard.get("steps", ())],
-            "parameters": _parameters(facts, excluded=True),
-            "attachments": [
-                *heard.get("attachments", ()),
-                *(
-                    [self._attach("run.json", "application/json", ".json", run_json)]
-                    if run_json.is_file()
-                    else ()
-                ),
-                *self._trace(""),
-            ],
+            "start": start,
+            "stop": start + round(record.cycle_time * 1000),
+            "steps": [*_at(start, _notes(record)), *summary, *heard.get("steps", ())],
+            "attachments": [*heard.get("attachments", ()), *self._files_of([run_json]), *self._trace("")],
         }
         return self._placed(result, name)
+
+    def _times(self, step: Step) -> Json:
+        start = _milliseconds(step.started) if step.started else self._ended
+        return {"start": start, "stop": start + round(step.duration * 1000)}
+
+    def _files_of(self, attachments: Iterable[Attachment]) -> Iterator[Json]:
+        for each in attachments:
+            if (path := self._folder / each.path).is_file():
+                yield self._attach(each.name, each.media_type, path.suffix, path)
 
     def _placed(self, result: Json, key: str) -> Json:
         """Allure folds results with one history id into retries, so the id tells units apart."""
@@ -141,11 +122,8 @@ class Results:
         ]
         labels = list(result.get("labels", ()))
         marked = f"{mode} {record.product or record.station}".strip()
-        suite = (
-            self._unit
-            if record.kind == "production"
-            else PurePath(key.partition("::")[0].partition("#")[0]).stem
-        )
+        file = key.partition("::")[0].removesuffix("#verdict")
+        suite = self._unit if record.kind == "production" else file
         defaults = {"parentSuite": marked, "suite": suite, "framework": "pytest"}
         given = {each.get("name") for each in labels}
         labels += [{"name": name, "value": value} for name, value in defaults.items() if name not in given]
@@ -174,9 +152,8 @@ def write_setting(target: Path, environment: Mapping[str, str]) -> None:
     lines = [f"{_property(key)}={_property(value)}".encode() for key, value in environment.items()]
     if properties.exists():
         ours = {_property(key).encode() for key in (*environment, *_ENVIRONMENT_KEYS)}
-        lines += [
-            line for line in properties.read_bytes().splitlines() if line.partition(b"=")[0] not in ours
-        ]
+        present = properties.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
+        lines += [line for line in present if line.partition(b"=")[0] not in ours]
     properties.write_bytes(b"\n".join(lines) + b"\n")
     try:
         theirs = json.loads(categories.read_bytes()) if categories.exists() else []
@@ -210,13 +187,34 @@ def _status(outcome: str, message: str, blame: str | None = None, trace: str | N
     return {"status": status, "statusDetails": details if message else {}}
 
 
+def _at(moment: int, steps: Iterable[Json]) -> list[Json]:
+    """Allure writes "Unknown" beside a step with no times."""
+    times = {"start": moment, "stop": moment}
+    return [
+        step | times | ({"steps": _at(moment, step["steps"])} if "steps" in step else {}) for step in steps
+    ]
+
+
+def _notes(record: RunRecord) -> Iterator[Json]:
+    facts = {key: getattr(record, key) for key in ("product", "variant", "serial", "lot", "slot", "operator")}
+    facts |= {f"{each.name}.{key}": text for each in record.devices for key, text in each.identity.items()}
+    facts |= {f"params.{key}": value for key, value in record.params.items()}
+    facts |= {f"info.{key}": value for key, value in record.info.items()}
+    yield {"name": "About the unit", "status": "passed", "parameters": _parameters(facts)}
+    for claim in record.claims:
+        name = f"Number {claim.number} of {claim.pool}: {claim.state.replace('_', ' ')}"
+        yield {"name": name, "status": "broken" if claim.state == "in_doubt" else "passed"}
+    for text in record.warnings:
+        yield {"name": f"Warning: {text}"}
+
+
 def _parts(step: Step) -> Iterator[Json]:
     for place, attempt in enumerate(step.attempts, 1):
         yield _of_attempt(place, attempt)
     yield from map(_of_measurement, step.measurements)
     for prompt in step.prompts:
         answer = "no answer" if prompt.answer is None else wording.as_text(prompt.answer)
-        yield {"name": f"Operator: {prompt.question} {answer}"}
+        yield {"name": f"Operator: {prompt.question} Answer: {answer}"}
     for reason in step.retries[:_LISTED_RETRIES]:
         yield {"name": f"Wire retry: {reason}"}
     if more := len(step.retries[_LISTED_RETRIES:]):

@@ -8,7 +8,7 @@ from pytest_devices.reporting.wording import counted, is_number, number
 
 # Where the limits stand on a gauge, in percent of its width. A value outside them has the rest.
 _LOW, _HIGH, _EDGE = 14.0, 86.0, 3.0
-PLOT_LEFT, PLOT_RIGHT, PLOT_TOP, PLOT_BOTTOM = 70, 800, 10, 120
+PLOT_LEFT, PLOT_RIGHT, PLOT_TOP, PLOT_BOTTOM = 70, 800, 4, 96
 _BUCKETS = 240
 _DOTTED_POINTS = 64
 _TIMED_STEPS = 8
@@ -90,10 +90,8 @@ def plot(measurement: Measurement) -> Plot | None:
         return (low is not None and value < low) or (high is not None and value > high)
 
     whole, points = len(points) <= 2 * _BUCKETS, _thinned(points)
-    path = "".join(
-        f"{'L' if index and (not whole or is_number(series[index - 1])) and place else 'M'}{x(index)} {y(value)}"
-        for place, (index, value) in enumerate(points)
-    )
+    starts = {index for index, _ in points if whole and not is_number(series[index - 1])} | {points[0][0]}
+    path = "".join(f"{'M' if index in starts else 'L'}{x(index)} {y(value)}" for index, value in points)
     dotted = len(series) <= _DOTTED_POINTS
     dots = [(x(index), y(value), outside(value)) for index, value in points if dotted or outside(value)]
     holes = sorted({round(x(index)) for index, each in enumerate(series) if not is_number(each)})

@@ -5,6 +5,7 @@ A page's template has `<style>{% include "base.css" %}</style>`, and is written 
 
 import contextlib
 import functools
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import jinja2
@@ -27,6 +28,7 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
 
     def dump_bytecode(self, bucket: Bucket) -> None:
         with contextlib.suppress(OSError):
+            Path(self.directory).mkdir(parents=True, exist_ok=True)
             super().dump_bytecode(bucket)
 
 
@@ -45,7 +47,7 @@ def environment(folder: Path = TEMPLATES) -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
         bytecode_cache=_CompiledTemplates(
-            str(Path(__file__).with_name("__pycache__")), f"jinja-{jinja2.__version__}-%s.cache"
+            str(Path(cache_from_source(__file__)).parent), f"jinja-{jinja2.__version__}-%s.cache"
         ),
     )
     pages.filters.update(number=wording.number, seconds=wording.seconds, moment=wording.moment)

@@ -57,8 +57,8 @@ class Excerpt:
 
     def text(self) -> str:
         return "".join(
-            f"{line.time:>10}  {line.device}  {line.kind:8}  {line.meaning}{line.data and f'  [{line.data}]'}\n"
-            for line in self.lines()
+            f"{time:>10}  {device}  {kind:8}  {meaning}{data and f'  [{data}]'}\n"
+            for time, device, kind, meaning, data in self.lines()
         )
 
 
@@ -68,7 +68,7 @@ def _line(entry: Entry) -> Line:
         data = f"{data[:96]}… {(len(data) + 1) // 3:,} bytes"
     if isinstance(entry.get("id"), int):
         data = f"{entry['id']:03x}: {data}"
-    kind = _KINDS.get(entry["kind"], entry["kind"])
+    kind = _KINDS.get(entry["kind"]) or str(entry["kind"])
     return Line(f"{entry['time']:.4f}", entry["device"], kind, shortened(str(entry["meaning"]), 300), data)
 
 

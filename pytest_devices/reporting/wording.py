@@ -84,7 +84,12 @@ def unexplained(record: RunRecord) -> Step | None:
     if record.outcome == "pass" or any(step.outcome == record.outcome for step in record.steps):
         return None
     outcome = "error" if record.outcome == "incomplete" else record.outcome
-    return Step(name="verdict", outcome=outcome, message=f"{record.outcome.capitalize()}: {record.reason}")
+    return Step(
+        name="verdict",
+        nodeid="verdict",
+        outcome=outcome,
+        message=f"{record.outcome.capitalize()}: {record.reason}",
+    )
 
 
 def read(measurement: Measurement) -> Reading:

@@ -1,0 +1,40 @@
+"""The JSON Schema that records/model.py implies, less the descriptions."""
+
+from dataclasses import fields, is_dataclass
+from types import UnionType
+from typing import Literal, Union, get_args, get_origin
+
+from pytest_devices.records.model import RunRecord
+
+_NAMES = {str: "string", int: "integer", float: "number", bool: "boolean", type(None): "null"}
+
+
+def implied_schema():
+    definitions = {}
+    return _object(RunRecord, definitions) | {"$defs": definitions}
+
+
+def _object(kind, definitions):
+    properties = {field.name: _schema(field.type, definitions) for field in fields(kind)}
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _schema(kind, definitions):
+    origin, arguments = get_origin(kind), get_args(kind)
+    if is_dataclass(kind):
+        definitions[kind.__name__] = _object(kind, definitions)
+        return {"$ref": f"#/$defs/{kind.__name__}"}
+    if origin is Literal:
+        return {"enum": list(arguments)}
+    if origin is list:
+        return {"type": "array", "items": _schema(arguments[0], definitions)}
+    if origin is dict:
+        return {"type": "object"} | (
+            {"additionalProperties": {"type": "string"}} if arguments[1] is str else {}
+        )
+    if origin not in (Union, UnionType):
+        return {"type": _NAMES[kind]}
+    choices = [_schema(each, definitions) for each in arguments]
+    if "enum" in choices[0]:
+        return {"enum": [*choices[0]["enum"], None]}
+    return choices[-1] | {"type": [each["type"] for each in choices]}

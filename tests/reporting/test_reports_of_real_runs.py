@@ -1,0 +1,215 @@
+"""Both reports, and the user's own --html and --alluredir, from whole pytest runs."""
+
+import base64
+import json
+import shutil
+
+import jsonschema
+import pytest
+
+from pytest_devices.reporting.exports import SCHEMA
+from tests.reporting.samples import HOSTILE, allure_results, named_values, pytest_html_rows
+from tests.reporting.schema_of_model import implied_schema
+from tests.support import run_pytest, run_source
+
+STATION = '[devices.dtcp24m]\nport = "emulated"\n'
+OWN = ("--html=own/page.html", "--alluredir=own/allure")
+PASSWORD = "hunter2-xyz"
+BUSY_PLAN = f"""
+import allure, pytest, pytest_html
+
+@pytest.fixture(scope="session")
+def jig():
+    with allure.step("Close the jig"):
+        pass
+    yield "jig 7"
+    allure.attach("opened", name="jig log")
+
+@allure.feature("Supply")
+@allure.title("Identify in {{jig}}")
+def test_identify(jig, dtcp24m, measure, unit, params, extras):
+    password = params.secret("PASSWORD").reveal()
+    dtcp24m.identify()
+    measure({HOSTILE!r}, 12.1, 11, 14, "V")
+    unit.attach("log.txt", "all well")
+    print("logging in with", password)
+    with allure.step("Log in with " + password):
+        allure.attach(password, name="typed")
+    allure.dynamic.parameter("password", password)
+    allure.dynamic.story("Rails")
+    extras.append(pytest_html.extras.text(password, name={HOSTILE!r}))
+    extras.append(pytest_html.extras.html("<b id=mine>mine</b>"))
+
+@pytest.mark.parametrize("data", [b"1", b"2"], ids=[{HOSTILE!r}, "two"])
+def test_frame(data, params):
+    with allure.step("Compare"):
+        assert data == b"1", params.secret("PASSWORD").reveal()
+
+@allure.feature("Lock")
+def test_lock():
+    pass
+"""
+CONFTEST = """
+import pytest
+
+def pytest_html_report_title(report):
+    report.title = "Acme final test"
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    report.bench = "bench 3"
+    return report
+
+def pytest_html_results_table_header(cells):
+    cells.append("<th>Bench</th>")
+
+def pytest_html_results_table_row(report, cells):
+    cells.append(f"<td>{report.bench}</td>")
+
+def pytest_html_results_summary(prefix, session):
+    prefix.append(f"<p>{session.testscollected} collected</p>")
+"""
+
+
+def page_at(path):
+    return path.read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def busy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("busy")
+    (folder / "conftest.py").write_text(CONFTEST)
+    (folder / "own/allure").mkdir(parents=True)
+    (folder / "own/allure/stale-result.json").write_text("{}")
+    options = (*OWN, "--clean-alluredir", f"--station-unit={HOSTILE}", "--metadata", "rig", HOSTILE)
+    run = run_source(folder, BUSY_PLAN, STATION, "-phtml_fixtures", *options, env={"PASSWORD": PASSWORD})
+    assert run.outcome == "fail", run.output
+    assert "\nWarning:" not in run.output
+    return run
+
+
+def test_allure_has_the_record_and_what_the_plan_told_it(busy):
+    results = allure_results(busy.folder / "allure-results")
+    identify = results["Identify in jig 7"]
+    steps = [each["name"] for each in identify["steps"]]
+    assert steps == ["Close the jig", "Log in with ***", f"{HOSTILE}: 12.1 V (11 to 14 V)"]
+    assert [each["name"] for each in identify["attachments"]] == ["stdout", "log.txt", "wire trace"]
+    labels = named_values(identify["labels"])
+    assert (labels["feature"], labels["story"], labels["tag"]) == ("Supply", "Rails", "EMULATED")
+    assert named_values(identify["parameters"])["unit"] == HOSTILE
+    assert results["test_frame[two]"]["status"] == results["Verdict"]["status"] == "failed"
+    assert named_values(results["test_frame[two]"]["parameters"])["case"] == "two"
+    assert results["test_lock"]["statusDetails"]["message"] == "Not run."
+    assert named_values(results["test_lock"]["labels"])["feature"] == "Lock"
+    attached = [each for result in results.values() for each in result["attachments"]]
+    assert "jig log" in [each["name"] for each in attached]
+    assert all((busy.folder / "allure-results" / each["source"]).is_file() for each in attached)
+
+
+def test_pytest_html_hooks_and_extras_work(busy):
+    page = page_at(busy.folder / "report.html")
+    rows = pytest_html_rows(page)
+    assert [each["result"] for each in rows.values()] == ["Passed", "Passed", "Failed", "Skipped"]
+    assert rows["test_identify"]["resultsTableRow"][-1] == "<td>bench 3</td>"
+    assert base64.b64decode(rows["test_identify"]["extras"][0]["content"].rpartition(",")[2]) == b"***"
+    assert ">Acme final test</title>" in page
+    assert "<p>4 collected</p>" in page
+
+
+def test_the_users_own_reports_are_the_same(busy):
+    own = busy.folder.parent.parent / "own"
+    assert sorted(each.name for each in own.iterdir()) == ["allure", "page.html"]
+    assert page_at(own / "page.html") == page_at(busy.folder / "report.html")
+    assert allure_results(own / "allure") == allure_results(busy.folder / "allure-results")
+
+
+def test_no_file_holds_the_secret(busy):
+    files = [each for each in busy.folder.rglob("*") if each.is_file()]
+    assert len(files) > 10
+    assert [each.name for each in files if PASSWORD.encode() in each.read_bytes()] == []
+
+
+def test_in_a_browser_no_script_runs_and_nothing_is_fetched(busy):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    requests, errors, address = [], [], (busy.folder / "report.html").as_uri()
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=chromium).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto(address)
+        page.click("#show_all_details")
+        assert page.evaluate("window.ran") is None
+        assert page.locator("img[src=x]").count() == 0
+        assert page.inner_text(".verdict h1") == "FAIL"
+        assert page.inner_text(".unit") == HOSTILE
+        assert HOSTILE in page.inner_text("#results-table")
+        assert page.inner_text("#mine") == "mine"
+    assert (requests, errors) == ([address], [])
+
+
+def test_run_json_follows_the_schema(busy):
+    validator = jsonschema.Draft202012Validator(json.loads(SCHEMA.read_bytes()))
+    validator.check_schema(validator.schema)
+    validator.validate(busy.record)
+    assert not validator.is_valid(busy.record | {"outcome": "passed"})
+
+
+def test_the_schema_is_the_model():
+    def undescribed(pairs):
+        return {key: value for key, value in pairs.items() if key != "description"}
+
+    schema = json.loads(SCHEMA.read_bytes(), object_hook=undescribed)
+    del schema["$schema"], schema["title"]
+    assert schema == implied_schema()
+
+
+def test_an_aborted_step_is_never_passed_or_left_out(tmp_path):
+    plan = "def test_a(): pass\ndef test_b(): raise KeyboardInterrupt\ndef test_c(): pass"
+    run = run_source(tmp_path, plan, "", *OWN)
+    for folder in (run.folder / "allure-results", tmp_path / "own/allure"):
+        statuses = {name: each["status"] for name, each in allure_results(folder).items()}
+        assert statuses == {"test_a": "passed", "test_b": "broken", "test_c": "skipped", "Verdict": "broken"}
+    page = page_at(tmp_path / "own/page.html")
+    assert [each["result"] for each in pytest_html_rows(page).values()] == ["Passed", "Error", "Skipped"]
+    assert "ABORTED</h1>" in page
+
+
+def test_an_incomplete_run_is_not_green_and_a_broken_hook_costs_no_report(tmp_path):
+    (tmp_path / "conftest.py").write_text("def pytest_html_results_summary(): 1 / 0")
+    run = run_source(tmp_path, "def test_a(): pass\ndef test_b(): pass", "", "-k", "test_a")
+    assert "pytest_html_results_summary raised ZeroDivisionError" in run.output
+    assert pytest_html_rows(page_at(run.folder / "report.html"))["verdict"]["result"] == "Error"
+    assert allure_results(run.folder / "allure-results")["Verdict"]["status"] == "broken"
+
+
+def test_the_reports_are_written_with_their_plugins_switched_off(tmp_path):
+    run = run_source(tmp_path, "def test_a(): pass", "", "-pno:html", "-pno:metadata", "-pno:allure_pytest")
+    assert "PASS</h1>" in page_at(run.folder / "report.html"), run.output
+    assert allure_results(run.folder / "allure-results")["test_a"]["status"] == "passed"
+
+
+def test_collecting_leaves_nothing_behind(tmp_path):
+    (temporary := tmp_path / "tmp").mkdir()
+    run = run_source(
+        tmp_path, "def test_a(): pass", "", "--collect-only", *OWN, env={"TMPDIR": str(temporary)}
+    )
+    assert run.exit_code == 0, run.output
+    assert not (tmp_path / "reports").exists()
+    assert list(temporary.iterdir()) == list((tmp_path / "own/allure").iterdir()) == []
+
+
+def test_under_xdist_the_users_reports_cover_every_worker(tmp_path):
+    for name, check in (("a", "True"), ("b", "False")):
+        suite = f"import pytest\npytestmark = pytest.mark.regression\ndef test_{name}(): assert {check}"
+        (tmp_path / f"test_{name}.py").write_text(suite)
+    (tmp_path / "station.toml").write_text("")
+    run = run_pytest(tmp_path, "-pxdist", "-n2", "--station=station.toml", *OWN)
+    page = page_at(tmp_path / "own/page.html")
+    assert "FAIL</h1>" in page, run.output
+    assert [each["result"] for each in pytest_html_rows(page).values()] == ["Passed", "Failed"]
+    results = allure_results(tmp_path / "own/allure")
+    assert (results["test_a"]["status"], results["test_b"]["status"]) == ("passed", "failed")
+    assert all((each.parent / "report.html").is_file() for each in tmp_path.glob("reports/*/run.json"))
