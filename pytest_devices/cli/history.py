@@ -96,5 +96,5 @@ def _tally(counts: dict[str, int], shown: int) -> str:
     if not (total := sum(counts.values())):
         return "No run matches."
     parts = ", ".join(f"{counts[outcome]:,} {outcome}" for outcome in get_args(Outcome) if outcome in counts)
-    more = f" The newest {shown:,} are shown; --limit 0 shows all." if shown < total else ""
+    more = f" Showing the newest {shown:,}; --limit 0 shows all." if shown < total else ""
     return f"{total:,} run{'s' * (total != 1)}: {parts}.{more}"
