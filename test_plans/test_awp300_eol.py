@@ -56,7 +56,7 @@ def test_discover(awp300, job, measure):
         return
     census = awp300.discover(expected=job.count)
     assert not census.collisions, f"{census} Give all serial numbers in the param gauge_serials."
-    measure("serials found", census.serials)
+    measure("serials found", ", ".join(map(str, census.serials)))
     measure("gauges found", len(census.gauges), equals=job.count)
     assert len(set(census.serials)) == len(census.serials), f"Two gauges share a serial number. {census}"
     job.serials = census.serials
@@ -101,7 +101,7 @@ def test_scan(awp300, job, measure):
         measure(f"{name} samples", series.samples, low=-FULL_SCALE, high=FULL_SCALE, unit="counts")
         measure(f"{name} mean", round(series.mean, 1), unit="counts")
         measure(f"{name} noise", round(series.noise, 1), high=job.max_noise, unit="counts")
-        measure(f"{name} status", series.statuses, low=job.status, high=job.status)
+        measure(f"{name} status", series.statuses, equals=job.status)
 
 
 def test_error_counts(awp300, job, measure):
