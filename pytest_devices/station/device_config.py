@@ -19,7 +19,7 @@ from pytest_devices.ports.usb_address import one_spelling, system_name_if_any, w
 from pytest_devices.station.schema import Wiring
 
 EMULATED = "emulated"
-_TAKEN_NAMES = ("station", "params", "unit", "measure", "serials", "operator", "request", "pytestconfig")
+TAKEN_NAMES = ("station", "params", "unit", "measure", "serials", "operator", "request", "pytestconfig")
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,10 @@ def _underscored(fault: str) -> str:
 
 def configure_device(name: str, table: Mapping[str, Any], source: object, *, emulate: bool) -> DeviceConfig:
     key = f"devices.{name}"
-    if not name.isidentifier() or keyword.iskeyword(name) or name in _TAKEN_NAMES:
+    if not name.isidentifier() or keyword.iskeyword(name) or name in TAKEN_NAMES:
         raise ConfigError(
             f"{source}: '{key}' cannot be a fixture's name. Use letters, digits and underscores, "
-            f"and none of: {', '.join(_TAKEN_NAMES)}."
+            f"and none of: {', '.join(TAKEN_NAMES)}."
         )
     try:
         kind = device_type(str(table.get("type", name)))
