@@ -8,6 +8,7 @@ import time
 from benchmarks.records.cluster import running_cluster
 from benchmarks.records.support import make_pool, make_record, open_store, processes, query, scratch
 from pytest_devices.errors import RecordError
+from pytest_devices.records import connection
 from pytest_devices.records.run_json import read_run_json
 
 POOL = make_pool(first=1, last=10**9, lease=30)
@@ -29,13 +30,18 @@ def _test_unit(address, folder, station):
             record.serial = claim.number
         record.info["offline"] = store.offline
         store.finish(record, folder / "reports" / record.id)
+    return record
 
 
 def _work(address, folder, station, stop, done):
+    connection.PAUSE = 0  # or one slow failure would keep a station away through the next outages
     while not stop.is_set():
-        _test_unit(address, folder, station)
-        with done.get_lock():
-            done.value += 1
+        record = _test_unit(address, folder, station)
+        counter = done["offline" if record.info["offline"] else "online"]
+        with counter.get_lock():
+            counter.value += 1
+        if record.outcome == "error":
+            time.sleep(0.05)
 
 
 def _let_them_test(units, done, workers):
@@ -51,7 +57,7 @@ def prove(cluster, folder, *, stations, outages, units):
     names = [f"station{each}" for each in range(stations)]
     for name in names:
         _test_unit(address, folder, name)
-    stop, done = processes.Event(), processes.Value("i", 0)
+    stop, done = processes.Event(), {each: processes.Value("i", 0) for each in ("online", "offline")}
     workers = [
         processes.Process(target=_work, args=(address, folder, name, stop, done)) for name in names * 2
     ]
@@ -59,10 +65,10 @@ def prove(cluster, folder, *, stations, outages, units):
         worker.start()
     try:
         for outage in range(outages):
-            _let_them_test(dice.randint(units // 2, units), done, workers)
+            _let_them_test(dice.randint(units // 2, units), done["online"], workers)
             cluster.stop(crash=outage % 2 == 0)
             try:
-                _let_them_test(dice.randint(units // 2, units), done, workers)
+                _let_them_test(dice.randint(units // 2, units), done["offline"], workers)
             finally:
                 cluster.start()
     finally:

@@ -12,6 +12,7 @@ from pytest_devices.records.database import Database
 from pytest_devices.records.pools import Pool
 from pytest_devices.records.schema import numbers
 from pytest_devices.records.serial_lists import load_file
+from pytest_devices.records.state import State
 from pytest_devices.records.supply import Supply
 
 
@@ -45,10 +46,13 @@ class Request:
 
 
 class Desk:
-    def __init__(self, database: Database, pools: Sequence[Pool], *, sandbox: bool) -> None:
+    """Of the real ledger if it has the station's state, and otherwise of the sandbox."""
+
+    def __init__(self, database: Database, pools: Sequence[Pool], state: State | None) -> None:
         self._database = database
         self._pools = pools
-        self._sandbox = sandbox
+        self._witness = state
+        self._sandbox = state is None
         self._loaded: set[str] = set()
 
     def catch_up(self) -> None:
@@ -86,7 +90,11 @@ class Desk:
     @contextlib.contextmanager
     def book(self) -> Iterator[Book]:
         with self._database.writing() as connection:
-            yield Book(connection, self._sandbox)
+            book = Book(connection, self._sandbox)
+            # Each time, since a backup can be restored under a slot that is waiting for its next unit.
+            if self._witness:
+                self._witness.refuse_older_copy(book)
+            yield book
 
     def load(self, pool: Pool) -> None:
         if pool.file and pool.series not in self._loaded:

@@ -65,7 +65,7 @@ class Ledger:
         self._emulated = emulated
         self._on_claim = on_claim
         self._given: tuple[str, set[str]] = ("", set())
-        self._desk = Desk(connection.database, pools, sandbox=emulated)
+        self._desk = Desk(connection.database, pools, None if emulated else state)
         if connection.database.remote and emulated:
             self._desk = RemoteSandbox(connection, state, pools)
         elif connection.database.remote:

@@ -1,6 +1,7 @@
 """A database on a PostgreSQL server, which may go away at any moment."""
 
 import contextlib
+import logging
 import os
 import re
 import time
@@ -30,6 +31,8 @@ _WRONG_SETTING = re.compile(
     "authentication failed|no password supplied|does not exist|pg_hba|"
     "permission denied for|invalid \\w+ value|certificate"
 )
+# A lost connection is reported in our own words. Without a handler, psycopg's would reach the terminal too.
+logging.getLogger("psycopg").addHandler(logging.NullHandler())
 
 
 class _Connection(psycopg.Connection[Any]):

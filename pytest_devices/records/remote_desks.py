@@ -22,16 +22,17 @@ class LeasingDesk(Desk):
     """The real ledger. A number leaves the station's lease file before the server or a unit hears of it."""
 
     def __init__(self, connection: Connection, state: State, station: str, pools: Sequence[Pool]) -> None:
-        super().__init__(connection.database, pools, sandbox=False)
+        super().__init__(connection.database, pools, state)
         self._connection = connection
         self._state = state
         self._station = station
 
     def catch_up(self) -> None:
-        with open_lease(self._state) as lease:
-            if lease.outbox:
-                with self._server(lease):
-                    pass
+        for state in (self._state, *self._state.aliases()):
+            with open_lease(state) as lease:
+                if lease.outbox:
+                    with self._server(lease):
+                        pass
 
     def renew(self, pool: Pool) -> None:
         """Fill the lease, but never with more than half of what is left: other stations need some."""
@@ -106,6 +107,8 @@ class LeasingDesk(Desk):
                     for event in lease.outbox:
                         if not book.has(event.id):
                             book.apply(event)
+                if claims := [each for each in lease.outbox if each.action == "claimed"]:
+                    self._state.note_claim(claims[-1])
                 lease.outbox.clear()
             with self.book() as book:
                 yield book
@@ -115,11 +118,11 @@ class RemoteSandbox(Desk):
     """Emulated runs take no lease. While the server is down, they play in a file of the station's."""
 
     def __init__(self, connection: Connection, state: State, pools: Sequence[Pool]) -> None:
-        super().__init__(connection.database, pools, sandbox=True)
+        super().__init__(connection.database, pools, None)
         self._connection = connection
-        self._online = Desk(connection.database, pools, sandbox=True)
+        self._online = Desk(connection.database, pools, None)
         self._file = SqliteDatabase(state.folder / "sandbox.db")
-        self._offline = Desk(self._file, pools, sandbox=True)
+        self._offline = Desk(self._file, pools, None)
         self._fell_back = False
 
     def available(self, pool: Pool, limit: int | None) -> int:

@@ -1,6 +1,7 @@
 """What a station keeps on its own disk about one database."""
 
 import contextlib
+import copy
 import hashlib
 import json
 import os
@@ -30,8 +31,14 @@ class State:
         self.folder = state_folder / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
         self._database = database
         self._root = state_folder.resolve()
-        self._marker = self.folder / "used" / "identity"
-        self._last_claim = self.folder / "used" / "last-claim"
+
+    @property
+    def _marker(self) -> Path:
+        return self.folder / "used" / "identity"
+
+    @property
+    def _last_claim(self) -> Path:
+        return self.folder / "used" / "last-claim"
 
     @contextlib.contextmanager
     def writing(self, subfolder: str = "") -> Iterator[Path]:
@@ -50,21 +57,33 @@ class State:
     def connect(self, *, mark: bool) -> None:
         """Make the database ready, having checked that it is the one that this station used before."""
         database = self._database
-        # In this order, since another slot may be creating both.
-        known, last_claim = self._known_identity(), self._read_last_claim()
+        # The marker first, since another slot may be creating both it and the database.
+        known = self._known_identity()
         identity = database.identity()
         if known is not None and identity != known:
-            raise self._refusal("is missing or empty" if identity is None else "has been replaced by another")
+            problem = "is missing or empty" if identity is None else "has been replaced by another"
+            raise self._refusal(problem, self._marker.parent)
         database.migrate()
-        if known is not None and last_claim:
+        if known is not None or mark:
             with database.reading() as connection:
-                if not Book(connection, sandbox=False).has(last_claim["id"]):
-                    raise self._refusal(f"is an older copy, without number {last_claim['number']}")
+                for state in self._knowing(identity):
+                    state.refuse_older_copy(Book(connection, sandbox=False))
         self._register()
         if mark and known is None:
             with self.writing("used"):
                 self._last_claim.unlink(missing_ok=True)
                 write_atomically(self._marker, str(database.identity()).encode())
+
+    def aliases(self) -> list["State"]:
+        """What the station keeps about this same database under another address, as after a move."""
+        return [each for each in self._knowing(self._known_identity()) if each.folder != self.folder]
+
+    def refuse_older_copy(self, book: Book) -> None:
+        # Twice, since a read can catch another slot halfway through writing the note.
+        for _ in range(2):
+            if not (last_claim := self._read_last_claim()) or book.has(last_claim["id"]):
+                return
+        raise self._refusal(f"is an older copy, without number {last_claim['number']}", self._last_claim)
 
     def note_claim(self, event: Event) -> None:
         """Remember a claim that the database holds, to know a restored backup by its absence."""
@@ -87,6 +106,13 @@ class State:
             if not connection.scalar(known):
                 connection.execute(facts.insert(), {"name": name, "value": folder})
 
+    def _knowing(self, identity: str | None) -> Iterator["State"]:
+        for folder in sorted(self.folder.parent.glob("db-*")) if identity else ():
+            state = copy.copy(self)
+            state.folder = folder
+            if state._known_identity() == identity:
+                yield state
+
     def _known_identity(self) -> str | None:
         try:
             return self._marker.read_text(encoding="ascii", errors="replace")
@@ -103,12 +129,12 @@ class State:
         except (OSError, ValueError):
             return {}
 
-    def _refusal(self, problem: str) -> RecordError:
+    def _refusal(self, problem: str, memory: Path) -> RecordError:
         return RecordError(
             f"The database {self._database.name}, which this station has used, {problem}. "
             "Going on could give out serial numbers twice. Put the database back. If it is lost for good, "
-            "raise each pool's 'first' above every number given out, "
-            f"then delete the folder {self._marker.parent}."
+            "raise each pool's 'first' above every number given out or leased, "
+            f"then delete the {'folder' if memory.is_dir() else 'file'} {memory}."
         )
 
 

@@ -103,15 +103,16 @@ class Store:
             # A server that has never answered is more likely a mistyped address than an outage.
             if not self._state.used:
                 raise
-        self._recover()
+        for state in (self._state, *self._state.aliases()):
+            self._recover(state)
         if not self.offline:
             with contextlib.suppress(UnreachableError):
                 self._send()
 
-    def _recover(self) -> None:
-        if not (self._state.folder / "running").is_dir():
+    def _recover(self, state: State) -> None:
+        if not (state.folder / "running").is_dir():
             return
-        with self._state.writing("running") as journals:
+        with state.writing("running") as journals:
             for record, folder in dead_runs(journals):
                 document = encode(record)
                 self._spool.add(record, folder, document)
@@ -131,7 +132,8 @@ class Store:
     def _send(self) -> None:
         self.ledger.catch_up()
         with self._connection.online() as database:
-            self._spool.send(database)
+            for spool in (self._spool, *map(Spool, self._state.aliases())):
+                spool.send(database)
 
     def _send_or_wait(self) -> None:
         """The record is safe in the spool, so no trouble with the server can change the verdict."""

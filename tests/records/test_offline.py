@@ -68,6 +68,22 @@ def test_the_line_runs_on_its_lease_and_catches_up_once(stores, store, network, 
     assert story == ["leased", "claimed", "released", "claimed", "confirmed", "reused"]
 
 
+def test_what_waits_follows_the_server_to_a_new_address(stores, store, network, server_address, tmp_path):
+    network.state = "down"
+    assert issue(store, "A") == 100
+    store.finish(make_record(id="offline"), tmp_path / "run")
+    moved = stores(server_address, POOL)
+    assert (query(server_address, "SELECT id FROM runs"), store.spooled) == ([("offline",)], 0)
+    assert states(server_address)["100"] == "confirmed"
+
+    # A backup from before the outage lacks that claim, though the station never made one online.
+    with moved.database.writing() as restored:
+        restored.exec_driver_sql("SET LOCAL session_replication_role = replica")
+        restored.exec_driver_sql("DELETE FROM number_events WHERE action <> 'leased'")
+    with pytest.raises(RecordError, match="older copy, without number 100"):
+        issue(moved)
+
+
 @pytest.mark.parametrize("delivered", [True, False])
 def test_a_lost_commit_of_a_record(stores, store, network, server_address, tmp_path, delivered):
     network.cut_after, network.deliver_commit = b"INSERT INTO runs", delivered

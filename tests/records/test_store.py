@@ -3,6 +3,7 @@ import os
 import shutil
 import sqlite3
 import sys
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -221,8 +222,23 @@ def test_a_lost_file_is_not_a_fresh_start(stores, tmp_path, fate):
         with pytest.raises(RecordError, match=fate) as error:
             stores(str(path), POOL, emulated=emulated)
     assert path.exists() == (fate != "missing")
-    shutil.rmtree(str(error.value).rpartition("delete the folder ")[2].rstrip("."))
+    kind, memory = str(error.value).rpartition("delete the ")[2].rstrip(".").split(" ", 1)
+    {"folder": shutil.rmtree, "file": os.unlink}[kind](memory)
     assert issue(stores(str(path), make_pool(first=150, last=199))) == 150
+
+
+def test_an_older_copy_is_known_under_another_name_and_under_a_waiting_slot(stores, tmp_path):
+    live, old = tmp_path / "line.db", tmp_path / "old.db"
+    waiting = stores(str(live), POOL)
+    issue(waiting)
+    back_up(str(live), old)
+    issue(waiting)
+    with pytest.raises(RecordError, match=r"old\.db.* is an older copy, without number 101"):
+        stores(str(old), POOL)
+    with closing(sqlite3.connect(old)) as backup, closing(sqlite3.connect(live)) as restored:
+        backup.backup(restored)
+    with pytest.raises(RecordError, match=r"line\.db.* is an older copy, without number 101"):
+        issue(waiting)
 
 
 def test_a_station_copied_without_its_database_remembers_it(tmp_path):
