@@ -9,13 +9,14 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices.cli.common import OptionalStationOption, ReportsOption, open_station
+from pytest_devices.cli.common import OptionalStationOption, ReportsOption
 from pytest_devices.cli.databases import parse_moment
 from pytest_devices.errors import ConfigError, DevicesError
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import RUN_JSON, read_run_json
 from pytest_devices.reporting.allure_report import build_report, find_allure
 from pytest_devices.reporting.wording import counted
+from pytest_devices.station.conftests import open_station
 
 
 def command(

@@ -11,10 +11,11 @@ from rich.progress import track
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.terminal import printable
 from pytest_devices.cli.batch import Finished, run_batch
-from pytest_devices.cli.common import ParamOption, ReportsOption, StationOption, console, open_station
+from pytest_devices.cli.common import ParamOption, ReportsOption, StationOption, console
 from pytest_devices.devices.base import Fault
 from pytest_devices.errors import ConfigError
 from pytest_devices.reporting.audit import Audit, Finding, write_audit
+from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 
 _STYLES = {"caught": "green", "error": "yellow", "escaped": "bold red", "unknown": "bold red"}

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from pytest_devices._common.spelling import suggest
-from pytest_devices.cli.common import OptionalStationOption, console, open_station, run_conftests
+from pytest_devices.cli.common import OptionalStationOption, console
 from pytest_devices.devices.base import CanSettings, SerialSettings
 from pytest_devices.devices.registry import device_type, device_type_names
 from pytest_devices.emulation.line_faults import LINE_FAULTS
@@ -19,6 +19,7 @@ from pytest_devices.emulation.serial_wire import ByteWire
 from pytest_devices.emulation.serving import Endpoint, PtyEndpoint, TcpEndpoint, serve
 from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.errors import ConfigError
+from pytest_devices.station.conftests import open_station, run_conftests
 from pytest_devices.station.connecting import build_emulator, build_wire
 from pytest_devices.station.device_config import DeviceConfig, configure_device
 from pytest_devices.station.file import Overrides

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from pytest_devices._common.spelling import suggest
-from pytest_devices.cli.common import DatabaseOption, OptionalStationOption, StationOption, open_station
+from pytest_devices.cli.common import DatabaseOption, OptionalStationOption, StationOption
 from pytest_devices.cli.databases import local_time, one_line, open_records, print_table
 from pytest_devices.cli.history import print_runs
 from pytest_devices.errors import ConfigError
@@ -19,6 +19,7 @@ from pytest_devices.records.ledger import low_mark
 from pytest_devices.records.list_files import read_list
 from pytest_devices.records.queries import RunFilter, summaries
 from pytest_devices.records.serial_lists import add_numbers, load_file
+from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 
 app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial numbers.")
