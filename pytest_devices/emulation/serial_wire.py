@@ -187,6 +187,11 @@ class SerialWire:
                     other.data = _collide(other.data, burst.data)
                     return
                 burst.start = other.end
+            elif (
+                other.sender is burst.sender
+                and 0 <= other.start - burst.start <= _ADAPTER_LATENCY + _ROUNDING
+            ):
+                burst.start = other.end  # nothing slips in between the pieces of a split reply
         bisect.insort(self._to_host, burst, key=lambda each: each.start)
 
 
