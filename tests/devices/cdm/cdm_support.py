@@ -1,0 +1,46 @@
+from pytest_devices.devices.cdm import Cdm, Style
+from pytest_devices.devices.cdm.channel import CdmSettings
+from pytest_devices.devices.cdm.emulated_module import Module
+from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.emulation.line_faults import parse_line_fault
+from pytest_devices.emulation.virtual_serial import connect
+
+
+def sealed(body):
+    """The checksum, worked out apart from the code under test."""
+    return body + b"*%02X" % (sum(byte for byte in body + b"*" if 0x20 < byte < 0x7F) % 256)
+
+
+def answer(body):
+    return b"Command: " + sealed(body) + b"\r\n"
+
+
+def drive(device, *faults, seed=0, **keys):
+    link = connect(device, faults=map(parse_line_fault, faults), seed=seed, echo=keys.get("echo", False))
+    return Cdm(link, CdmSettings(**keys))
+
+
+def bench(*faults, unit=None, neighbours=(), seed=0, **keys):
+    """A driver and its emulator."""
+    device = CdmEmulator(unit or Module(), neighbours, adapter=keys.get("adapter", False))
+    return drive(device, *faults, seed=seed, **keys), device
+
+
+def programmed(*faults, style=Style.LASER, **keys):
+    """A unit that is ready for its number."""
+    cdm, device = bench(*faults, **keys)
+    cdm.write_model("LASER-2")
+    cdm.write_style(style)
+    return cdm, device
+
+
+def spy(device, react):
+    """Pass each request to `react`, which may return a function that changes the outputs."""
+    receive = device.receive
+
+    def watched(data, now):
+        change = react(data, now)
+        outputs = receive(data, now)
+        return change(outputs) if callable(change) else outputs
+
+    device.receive = watched
