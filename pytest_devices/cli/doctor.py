@@ -18,12 +18,12 @@ from pytest_devices.cli.common import (
     ParamOption,
     PortOption,
     console,
-    open_station,
 )
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
 from pytest_devices.ports.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
 from pytest_devices.station.bench import Bench
+from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 from pytest_devices.station.limits import load_limits
 from pytest_devices.station.params import Params

@@ -49,6 +49,8 @@ class Driver(Generic[LinkT]):
         self.link = link
         #: What the driver has learnt of the device, such as `serial` and `firmware`. It goes in the record.
         self.identity: dict[str, str] = {}
+        #: Set when a killed run had the device, so that `make_safe` cannot know what is on.
+        self.state_unknown = False
 
     def identify(self) -> Mapping[str, str]:
         """Ask the device who it is, without changing it, and keep the answer in `identity`."""

@@ -25,6 +25,8 @@ class UnitRequest:
     lot: str | None = None
     #: DEVICE:FAULT, for this unit alone.
     faults: tuple[str, ...] = ()
+    #: The id of its record, where the caller must know it beforehand.
+    id: str | None = None
 
 
 class Console:
@@ -37,6 +39,9 @@ class Console:
     def run_started(self, record: RunRecord, folder: Path) -> None: ...
 
     def step_started(self, step: Step, time_limit: float | None) -> None: ...
+
+    def countdown(self, seconds: float | None) -> None:
+        """The step's time limit runs, with so many seconds left; None when it stops running."""
 
     def measured(self, measurement: Measurement) -> None: ...
 

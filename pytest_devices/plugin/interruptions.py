@@ -4,14 +4,11 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 # A further signal within this time is ignored, so that a double Ctrl-C cannot break a clean-up.
 _GRACE_SECONDS = 5.0
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
-]
 
 
 class TimeLimitReached(BaseException):
@@ -19,6 +16,13 @@ class TimeLimitReached(BaseException):
 
     def __init__(self, seconds: float) -> None:
         super().__init__(f"The step ran past its time limit of {seconds:g} s.")
+
+
+def stop_signals() -> list[signal.Signals]:
+    """Those that ask a process to end, but for a hang-up under `nohup`."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    known = (getattr(signal, name) for name in names if hasattr(signal, name))
+    return [each for each in known if each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN]
 
 
 def interrupt_main_thread() -> None:
@@ -30,7 +34,8 @@ def interrupt_main_thread() -> None:
 
 
 class Interruptions:
-    def __init__(self) -> None:
+    def __init__(self, on_countdown: Callable[[float | None], None]) -> None:
+        self._on_countdown = on_countdown
         #: Why the run must stop. It stays set even if the plan swallows the interrupt.
         self.abort_reason: str | None = None
         self.limit_reached: TimeLimitReached | None = None
@@ -45,14 +50,7 @@ class Interruptions:
     @contextmanager
     def installed(self) -> Iterator[None]:
         in_main = threading.current_thread() is threading.main_thread()
-        ignored_hangup = [
-            each for each in _SIGNALS if each.name == "SIGHUP" and signal.getsignal(each) == signal.SIG_IGN
-        ]
-        previous = {
-            each: signal.signal(each, self._on_signal)
-            for each in _SIGNALS
-            if in_main and each not in ignored_hangup
-        }
+        previous = {each: signal.signal(each, self._on_signal) for each in stop_signals() if in_main}
         try:
             yield
         finally:
@@ -92,6 +90,7 @@ class Interruptions:
                 self._start_timer(remaining)
 
     def _start_timer(self, seconds: float) -> None:
+        self._on_countdown(seconds)
         self._deadline = time.monotonic() + seconds
         self._timer = threading.Timer(max(seconds, 0), self._on_timer)
         self._timer.daemon = True
@@ -102,6 +101,7 @@ class Interruptions:
         if timer:
             timer.cancel()
             timer.join()
+            self._on_countdown(None)
 
     def _on_timer(self) -> None:
         self.limit_reached = TimeLimitReached(self._limit)

@@ -88,7 +88,7 @@ class Run:
 
     def __init__(self, station: StationFile, plan: Plan, options: RunOptions, console: Console) -> None:
         self.station, self.plan, self.options, self.console = station, plan, options, console
-        self.interruptions = Interruptions()
+        self.interruptions = Interruptions(console.countdown)
         self.params = Params(station)
         self.limits = options.limits
         self.steps = plan.new_steps()
@@ -115,6 +115,7 @@ class Run:
 
     def begin(self, request: UnitRequest) -> None:
         record, station = self.record, self.station
+        record.id = request.id or record.id
         record.label, record.operator, record.lot = (
             clean(text) if text else None for text in (request.label, request.operator, request.lot)
         )

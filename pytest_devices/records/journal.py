@@ -78,6 +78,16 @@ def _head(record: RunRecord) -> str:
     return to_json(to_dict(replace(record, steps=[])))
 
 
+def blame_step(journals: Path, run_id: str, step: Step) -> None:
+    """A hung run is about to be killed. Its record is to end in this step's error, not as aborted."""
+    for path in journals.glob("*.jsonl"):
+        with contextlib.suppress(OSError):
+            if next(_entries(path), {}).get("record", {}).get("id") == run_id:
+                entry = {"step": to_dict(step), "unsaved": f"{step.title}: {step.message}"}
+                with path.open("ab") as file:
+                    file.write(f"\n{to_json(entry)}".encode())
+
+
 def dead_runs(journals: Path) -> Iterator[tuple[RunRecord, Path]]:
     """Each dead run with its report folder. Its journal is deleted when the next is asked for."""
     for path in sorted(journals.glob("*.jsonl")):

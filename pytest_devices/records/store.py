@@ -8,7 +8,7 @@ from typing import Self
 from pytest_devices.errors import RecordError
 from pytest_devices.records.connection import Connection
 from pytest_devices.records.database import Database, UnreachableError
-from pytest_devices.records.journal import Journal, dead_runs
+from pytest_devices.records.journal import Journal, blame_step, dead_runs
 from pytest_devices.records.ledger import Ledger
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step
 from pytest_devices.records.opening import database_at
@@ -65,6 +65,9 @@ class Store:
     def add_step(self, record: RunRecord, step: Step) -> None:
         if journal := self._journals.get(record.id):
             journal.add_step(record, step)
+
+    def blame_step(self, run_id: str, step: Step) -> None:
+        blame_step(self._state.folder / "running", run_id, step)
 
     def finish(self, record: RunRecord, folder: Path) -> None:
         """Make the record safe, or raise RecordError and leave its verdict nowhere."""

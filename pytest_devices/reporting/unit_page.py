@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from pytest_devices.records.model import Attachment, RunRecord
 from pytest_devices.reporting import figures, wording
-from pytest_devices.reporting.pages import TEMPLATES, render
+from pytest_devices.reporting.pages import TEMPLATES, render, write_page
 from pytest_devices.reporting.wire import Wire
 
 _EMBEDDED_BYTES = 2_000_000
@@ -75,6 +75,16 @@ def certificate(record: RunRecord, folder: Path, wire: Wire, heading: str = "") 
         wording=wording,
     )
     return Markup(page)
+
+
+def write_plain_page(record: RunRecord, folder: Path) -> None:
+    """The report of a run whose pytest did not live to write one."""
+    body = certificate(record, folder, Wire().read(record, folder))
+    write_page(
+        folder / "report.html",
+        f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{escape(title(record))}</title>'
+        f'<style>{styles(record)}</style></head><body><main class="sheet">{body}</main></body></html>\n',
+    )
 
 
 def _tally(counts: Counter[str]) -> str:

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 _WAIT_FOR_SHARED_PORT = 600.0
 
 
+def _unsafe(name: str, error: BaseException) -> StationError:
+    return StationError(f"{name} may not be safe; check it by hand: {error}")
+
+
 class Bench:
     def __init__(
         self,
@@ -110,7 +114,7 @@ class Bench:
             try:
                 self._drivers[name].make_safe()
             except (Exception, KeyboardInterrupt) as error:
-                problems.append(StationError(f"{name} may not be safe; check it by hand: {error}"))
+                problems.append(_unsafe(name, error))
         if self._power and self._powered:
             self._powered = False
             try:
@@ -124,6 +128,18 @@ class Bench:
         for bus in list(self._links):
             self._links.pop(bus)[1].close()
         return problems
+
+    def secure(self) -> list[DevicesError]:
+        """Leave safe what a killed run may have left on."""
+        problems: list[DevicesError] = []
+        for name, device in self.devices.items():
+            try:
+                if not device.emulated:
+                    self.driver(name).state_unknown = True
+            except DevicesError as error:
+                problems.append(_unsafe(name, error))
+        self._powered = True
+        return problems + self.close()
 
     def _is_virtual(self) -> bool:
         return bool(self.devices) and all(device.emulated for device in self.devices.values())
