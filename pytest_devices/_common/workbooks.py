@@ -16,7 +16,8 @@ from pytest_devices.errors import ConfigError
 EXPANSION = 5
 MAX_CELLS = 2_000_000
 Rows = list[tuple[int, list[str]]]
-_ZEROS = re.compile(r'(?:"([^"]*)")?(0+)(?:"([^"]*)")?(?:;.*)?')
+# A piece of a number format: quoted, escaped or bare text; digits; padding, a colour or a locale.
+_PIECE = re.compile(r'"([^"]*)"|\\(.)|([-:/ ])|(#*0|#+|General)|_.|\[(?:[A-Za-z]{3,}|\$-\w+)\]')
 
 
 def read_sheets(path: Path, data: bytes, what: str, limit: int, sheet: str | None) -> list[tuple[str, Rows]]:
@@ -77,14 +78,24 @@ def _text(cell: Any) -> str:
         return " " if cell.data_type == "str" else ""
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
-    style = (cell.number_format or "").replace("\\", "")
+    style = cell.number_format or ""
     if re.search(r'^[^"]*%', style):
         return f"{value * 100:.15g}%"
     # A spreadsheet keeps 15 digits, so a longer whole number is shown as the estimate that it is.
     text = f"{value:.15g}"
-    if text.isdigit() and (zeros := _ZEROS.fullmatch(style)) and (len(zeros[2]) > 1 or zeros[1]):
-        return f"{zeros[1] or ''}{text.zfill(len(zeros[2]))}{zeros[3] or ''}"
-    return text
+    return _as_shown(text, style.partition(";")[0]) if text.isdigit() and style != "General" else text
+
+
+def _as_shown(digits: str, style: str) -> str:
+    """A whole number in a format that pads it or puts text before it, such as 00-0000 or "SN"0."""
+    pieces = [None if each[3] else "".join(each[:3]) for each in _PIECE.findall(style)]
+    places = [index for index, piece in enumerate(pieces) if piece is None]
+    if _PIECE.sub("", style) or not places or not (places[1:] or any(pieces[: places[0]])):
+        return digits
+    digits = digits.zfill(len(places))
+    spare = len(digits) - len(places) + 1
+    filling = iter([digits[:spare], *digits[spare:]])
+    return "".join(next(filling) if piece is None else piece for piece in pieces)
 
 
 def _show_uncomputed(sheets: list[tuple[str, Rows]], formulas: list[tuple[str, Rows]]) -> None:

@@ -16,6 +16,11 @@ _HEADING = re.compile(r"serial ?(s|numbers?|nos?|nr|num)?|s ?n|mac ?(s|address(e
 #: These serve only a file with a single column: elsewhere they may well count the rows.
 _VAGUE_HEADING = re.compile(r"numbers?|ids?")
 _REFORMATTED = re.compile(r"\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|\d+[.,]0+|\d{1,3}([.,'\u2019\s]\d{3})+")
+_MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_DATE = re.compile(
+    rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d|\d\d?([/.])\d\d?\4(19|20)\d\d|20\d\d-[01]\d-[0-3]\d"
+)
+_TOTAL = re.compile(r"(grand |sub ?)?total|sum|count")
 
 
 def read_list(
@@ -64,13 +69,21 @@ def _below_titles(table: Table) -> list[Row]:
             table.rows,
         )
     )
+    usual = {(len(row.cells[-1]), _shape(row.cells[-1])) for row in rows[:HEADER_DEPTH]}
+    for row in table.rows[: len(table.rows) - len(rows)]:
+        if any((len(word), _shape(word)) in usual for word in row.cells[-1].split()):
+            raise _title_or_number(table, row)
     if len(rows) > 2:
         first, *others = (row.cells[-1] for row in rows)
         if not any(len(each) == len(first) or _shape(each) == _shape(first) for each in others):
-            raise table.error(
-                rows[0], f"is {first!r} a title or a number? Put a header 'serial' above the numbers."
-            )
+            raise _title_or_number(table, rows[0])
     return rows
+
+
+def _title_or_number(table: Table, row: Row) -> ConfigError:
+    return table.error(
+        row, f"is {row.cells[-1]!r} a title or a number? Put a header 'serial' above the numbers."
+    )
 
 
 def _is_numberlike(text: str) -> bool:
@@ -99,12 +112,25 @@ def _numbers(table: Table, rows: list[Row], column: int) -> list[str]:
             raise table.error(row, f"{text[:_MAX_LENGTH]!r} {problem}")
         if (first := first_rows.setdefault(identity_of(text), row.number)) != row.number:
             raise table.error(row, f"{text!r} repeats the number in row {first}. Remove one of them.")
-    return [text for _, text in cells]
+    found = [text for _, text in cells]
+    if _ends_in_total(found, cells[-1][0]):
+        raise table.error(cells[-1][0], f"{found[-1]!r} looks like a total, not a number. Remove the row.")
+    return found
+
+
+def _ends_in_total(found: list[str], last_row: Row) -> bool:
+    *others, last = found
+    counts_them = len(others) > 1 and last == str(len(others)) and len(last) < min(map(len, others))
+    return counts_them or any(_TOTAL.fullmatch(heading(cell)) for cell in last_row.cells)
 
 
 def _problem(text: str, lengths: set[int], alphabet: set[str]) -> str | None:
     if _REFORMATTED.fullmatch(text):
         return "was reformatted by a spreadsheet, and may have lost digits. Enter the column again as text."
+    if _DATE.fullmatch(text):
+        return "is a date, which a spreadsheet may have made of a number. Enter the column again as text."
+    if re.search("[\u2010-\u2015\u2212]", text):
+        return "has a typographic dash. Type it again with a plain hyphen (-)."
     if text.startswith(("=", "#")):
         return "is a formula, an error or a comment. Replace it with the number, or remove the row."
     if not 0 < len(text) <= _MAX_LENGTH or not text.isprintable() or re.search(r'[\s,;"]', text):

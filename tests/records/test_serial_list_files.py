@@ -69,6 +69,12 @@ def test_lists_as_people_save_them(read, content):
         ("serial\n100 101x", "is not a serial number"),
         ("serial\n#REF!", "a formula, an error"),
         ("Batch42\n1000\n1001", "a title or a number"),
+        ("SN 1000\n1001\n1002", "row 1: is 'SN 1000' a title or a number"),
+        ("item,serial\na,1000\nTotal:,7", "row 3: '7' looks like a total"),
+        ("serial\n1000\n1001\n2", "row 4: '2' looks like a total"),
+        ("serial\n13-26\nMar-26", "row 3: 'Mar-26' is a date"),
+        ("serial\n01.03.2026", "is a date"),
+        ("serial\nAB\u20130001", "typographic dash"),
         ("serial,mac\n1,2", "several columns"),
         (b"serial\n\xc41", "does not name its code page"),
         (b"\xd0\xcf\x11\xe0old", "old .xls"),
@@ -88,7 +94,17 @@ def test_a_column_and_an_encoding_can_be_named(read):
         read("Board,Case\n1,2", column="bord")
 
 
-@pytest.mark.parametrize(("style", "first"), [("General", "7"), ("0000", "0007"), ('"SN-"000', "SN-007")])
+@pytest.mark.parametrize(
+    ("style", "first"),
+    [
+        ("General", "7"),
+        ("#,##0.00", "7"),
+        ("[$-409]0000_);[Red]0000", "0007"),
+        ('"SN-"000', "SN-007"),
+        (r"\S\N00\-00", "SN00-07"),
+        ('"SN"General', "SN7"),
+    ],
+)
 def test_a_workbook_is_read_as_it_is_shown(tmp_path, style, first):
     path = workbook(tmp_path, style, notes=[["for March"]], numbers=[["Order"], [], ["Serial"], [7], ["008"]])
     assert read_list(path) == [first, "008"]
