@@ -11,7 +11,7 @@ from rich.progress import track
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.terminal import printable
 from pytest_devices.cli.batch import Finished, run_batch
-from pytest_devices.cli.common import ParamOption, ReportsOption, StationOption, console
+from pytest_devices.cli.common import AnswerOption, ParamOption, ReportsOption, StationOption, console
 from pytest_devices.devices.base import Fault
 from pytest_devices.errors import ConfigError
 from pytest_devices.reporting.audit import Audit, Finding, write_audit
@@ -26,9 +26,7 @@ def command(
     plan: Annotated[Path | None, typer.Argument(help="The plan; by default the station's own.")] = None,
     device: Annotated[list[str] | None, typer.Option(help="Audit only this device; repeatable.")] = None,
     param: ParamOption = None,
-    answer: Annotated[
-        list[str] | None, typer.Option(help="Answer the next operator prompt; repeatable.")
-    ] = None,
+    answer: AnswerOption = None,
     reports: ReportsOption = None,
     time_limit: Annotated[float, typer.Option(min=1, help="Seconds that one run may take.")] = 120,
 ) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_devices.line.warm_start import process_context
+from pytest_devices.line.warm_start import ARGUMENTS, process_context, write_output_to
 from pytest_devices.plugin.console import Console
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
@@ -39,10 +39,8 @@ class _LeaveFolder(Console):
 
 
 def _run(arguments: list[str], stem: Path) -> None:
-    with stem.with_suffix(".log").open("wb") as log:
-        os.dup2(log.fileno(), 1)
-        os.dup2(log.fileno(), 2)
-    options = ["-q", "-p", "no:cacheprovider", *arguments]
+    write_output_to(stem.with_suffix(".log"))
+    options = [*ARGUMENTS, *arguments]
     sys.exit(int(pytest.main(options, plugins=[_LeaveFolder(stem.with_suffix(".folder"))])))
 
 

@@ -27,6 +27,10 @@ ParamOption = Annotated[
     list[str] | None,
     typer.Option("--param", "--station-param", metavar="NAME=VALUE", help="Override a param."),
 ]
+AnswerOption = Annotated[
+    list[str] | None,
+    typer.Option("--answer", "--station-answer", metavar="TEXT", help="Answer each unit's next prompt."),
+]
 
 
 def console() -> Console:

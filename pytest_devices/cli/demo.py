@@ -2,16 +2,21 @@
 
 import os
 import tempfile
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pytest_devices._common.terminal import from_here
 from pytest_devices.cli.batch import Finished, run_batch
 from pytest_devices.cli.common import ReportsOption, console
+from pytest_devices.cli.line_options import TcpPort
 from pytest_devices.cli.starter import starter_files, write_project
+from pytest_devices.records.model import RunRecord
 
 _TIME_LIMIT = 120.0
+_SAMPLE_UNITS = 3000
 _PLUGINS = (
     "pytest_devices.plugin.entry",
     "pytest_metadata.plugin",
@@ -23,21 +28,27 @@ _PLUGINS = (
 def command(
     reports: ReportsOption = None,
     panel: Annotated[bool, typer.Option("--panel", help="Show the operator's panel on four slots.")] = False,
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The panel's TCP port.")] = 8080,
+    port: TcpPort = 8080,
+    history: Annotated[
+        bool, typer.Option("--history", help="Also make up weeks of production, for the quality page.")
+    ] = False,
 ) -> None:
     """Run every shipped production plan on emulated devices. It needs no hardware and no set-up."""
     with tempfile.TemporaryDirectory(prefix="pytest-devices-demo-", ignore_cleanup_errors=True) as scratch:
-        project = Path(scratch)
+        project, folder = Path(scratch), Path(reports or "reports").absolute()
         write_project(project, starter_files())
         if panel:
-            from pytest_devices.cli.panel import serve_demo
+            from pytest_devices.cli.demo_panel import serve_demo
 
-            serve_demo(project, port)
-        elif not _run_every_plan(project, Path(reports or "reports").absolute()):
-            raise typer.Exit(1)
+            serve_demo(project, folder, port)
+            return
+        records = _run_every_plan(project, folder)
+    if history:
+        _show_quality(records, folder)
+    console().print("Open a report in a browser, or start your own project with: pytest-devices init DIR")
 
 
-def _run_every_plan(project: Path, reports: Path) -> bool:
+def _run_every_plan(project: Path, reports: Path) -> list[RunRecord]:
     stations = sorted(project.glob("stations/*.toml"))
     # Whatever else is installed has no part in the demo, and would only slow it.
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
@@ -52,12 +63,26 @@ def _run_every_plan(project: Path, reports: Path) -> bool:
         for station in stations
     ]
     console().print(f"Testing {len(stations)} EMULATED units, one for each shipped station.\n")
-    passed = sum(_show(stations[result.index].stem, result) for result in run_batch(jobs, _TIME_LIMIT))
-    good = passed == len(stations) > 0
-    summary = f"\n{'PASS' if good else 'FAIL'}: {passed} of {len(stations)} units passed."
+    passed = [each for each in run_batch(jobs, _TIME_LIMIT) if _show(stations[each.index].stem, each)]
+    good = len(passed) == len(stations) > 0
+    summary = f"\n{'PASS' if good else 'FAIL'}: {len(passed)} of {len(stations)} units passed."
     console().print(summary, style="bold green" if good else "bold red")
-    console().print("Open a report in a browser, or start your own project with: pytest-devices init DIR")
-    return good
+    if not good:
+        raise typer.Exit(1)
+    return [each.record for each in sorted(passed, key=lambda each: each.index) if each.record]
+
+
+def _show_quality(records: list[RunRecord], reports: Path) -> None:
+    from pytest_devices.records.queries import RunFilter
+    from pytest_devices.reporting.pages import write_page
+    from pytest_devices.reporting.quality import quality_page
+    from pytest_devices.reporting.quality.sample import fill_history
+
+    database = reports / f"sample-history-{datetime.now():%Y%m%d-%H%M%S}.db"
+    fill_history(str(database), records, _SAMPLE_UNITS)
+    write_page(page := reports / "quality.html", quality_page(str(database), RunFilter(emulated=True)))
+    console().print(f"\nMade up {_SAMPLE_UNITS:,} units in {from_here(database)}")
+    console().print(f"Their quality page: {from_here(page)}\n")
 
 
 def _show(name: str, result: Finished) -> bool:
@@ -67,9 +92,10 @@ def _show(name: str, result: Finished) -> bool:
         return False
     passed = record.outcome == "pass" and result.exit_code == 0
     report = result.folder / "report.html"
-    shown = report.relative_to(Path.cwd()) if report.is_relative_to(Path.cwd()) else report
     out.print(f"{record.outcome.upper():5}", style="bold green" if passed else "bold red", end="")
-    out.print(f"  {name:8} {len(record.steps):2} steps {record.cycle_time:5.1f} s on a line  {shown}")
+    out.print(
+        f"  {name:8} {len(record.steps):2} steps {record.cycle_time:5.1f} s on a line  {from_here(report)}"
+    )
     if not passed or not report.exists():
         out.print(result.output)
     return passed and report.exists()

@@ -22,6 +22,7 @@ from pytest_devices.cli.common import (
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
 from pytest_devices.ports.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
+from pytest_devices.reporting.labels.delivery import Labeller
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
@@ -91,6 +92,10 @@ def _check_files(checkup: _Checkup, station: StationFile) -> None:
     with checkup.catching("limits"):
         if limits := load_limits(station):
             checkup.say("ok", "limits", str(limits.path))
+    if label := station.document.label:
+        with checkup.catching("label"):
+            Labeller(station, label)
+            checkup.say("ok", "label", str(station.locate(label.template)))
     params = Params(station)
     for device in station.devices.values():
         for name, read in device.type.files.items():

@@ -2,11 +2,21 @@
 
 import functools
 import multiprocessing
+import os
 import sys
+from collections.abc import Callable
+from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext
-from typing import cast
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
+from pytest_devices.errors import DevicesError, StationError
+
+ResultT = TypeVar("ResultT")
+#: For a pytest whose terminal nobody watches.
+ARGUMENTS = ["-q", "-p", "no:cacheprovider"]
 _LIBRARIES = [
+    "pytest_devices.line.unit_process",
     "pytest_devices.plugin.startup",
     "pytest_devices.records.store",
     "pytest_devices.reporting.unit_page",
@@ -24,3 +34,40 @@ def process_context() -> SpawnContext:
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(_LIBRARIES)
         return cast(SpawnContext, context)
+
+
+def write_output_to(log: Path) -> None:
+    with log.open("wb") as file:
+        os.dup2(file.fileno(), 1)
+        os.dup2(file.fileno(), 2)
+
+
+def call_apart(time_limit: float, function: Callable[..., ResultT], *arguments: object) -> ResultT:
+    """Call in a process of its own, where a hang, a crash or a great deal of memory harms no slot."""
+    ours, theirs = process_context().Pipe(duplex=False)
+    process = process_context().Process(target=_call, args=(theirs, function, arguments))
+    with ours:
+        with theirs:
+            process.start()
+        try:
+            if not ours.poll(time_limit):
+                raise StationError(f"It did not end within {time_limit:g} s.")
+            result = ours.recv()
+        except EOFError:
+            raise StationError("Its process crashed.") from None
+        finally:
+            process.kill()
+            process.join()
+            process.close()
+    if isinstance(result, DevicesError):
+        raise result
+    return cast(ResultT, result)
+
+
+def _call(connection: Connection, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
+    if sys.platform != "win32":
+        os.setsid()  # Ctrl-C must not cut a rescue short
+    try:
+        connection.send(function(*arguments))
+    except (DevicesError, OSError) as error:
+        connection.send(StationError(str(error)))

@@ -28,7 +28,7 @@ def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
 
 
 def _spare_from_assertion_rewriting(pluginmanager: pytest.PytestPluginManager) -> None:
-    """pytest recompiles all of a plugin's package: a second on every run, where it cannot cache the result."""
+    """pytest recompiles all of a plugin's package: a second a run, where it cannot cache the result."""
     marked: set[str] = getattr(pluginmanager.rewrite_hook, "_must_rewrite", set())
     marked.discard("pytest_devices")
 

@@ -1,4 +1,4 @@
-"""What follows a saved record: its reports and the user's hook. A failure here is shown and loses nothing."""
+"""What follows a saved record: its label, reports and hook. A failure here is shown and loses nothing."""
 
 import copy
 from collections.abc import Callable
@@ -18,6 +18,8 @@ def hand_off(config: pytest.Config, run: Run, reports: Reports) -> list[str]:
         ("The HTML report", partial(reports.write_html, run.record, run.folder)),
         ("The Allure results", partial(reports.write_allure, run.record, run.folder)),
     ]
+    if labeller := run.options.labeller:
+        jobs.insert(0, ("The label", partial(labeller.label, run.record, run.folder)))
     # One by one, so that a failing hook does not keep the record from the next.
     for hook in reversed(config.hook.pytest_devices_record.get_hookimpls()):
         given = {"record": copy.deepcopy(to_dict(run.record)), "folder": run.folder}

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 # A further signal within this time is ignored, so that a double Ctrl-C cannot break a clean-up.
 _GRACE_SECONDS = 5.0
@@ -18,11 +18,20 @@ class TimeLimitReached(BaseException):
         super().__init__(f"The step ran past its time limit of {seconds:g} s.")
 
 
-def stop_signals() -> list[signal.Signals]:
-    """Those that ask a process to end, but for a hang-up under `nohup`."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    known = (getattr(signal, name) for name in names if hasattr(signal, name))
-    return [each for each in known if each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN]
+@contextmanager
+def on_stop_signals(handler: Callable[[int], None]) -> Iterator[None]:
+    """Handle the signals that ask a process to end, but for a hang-up under `nohup`."""
+    in_main = threading.current_thread() is threading.main_thread()
+    previous = {
+        each: signal.signal(each, lambda number, _frame: handler(number))
+        for each in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"))
+        if each and in_main and (each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN)
+    }
+    try:
+        yield
+    finally:
+        for each, earlier in previous.items():
+            signal.signal(each, earlier)
 
 
 def interrupt_main_thread() -> None:
@@ -47,15 +56,8 @@ class Interruptions:
         self._timer_signals = 0
         self._limit = self._deadline = 0.0
 
-    @contextmanager
-    def installed(self) -> Iterator[None]:
-        in_main = threading.current_thread() is threading.main_thread()
-        previous = {each: signal.signal(each, self._on_signal) for each in stop_signals() if in_main}
-        try:
-            yield
-        finally:
-            for each, handler in previous.items():
-                signal.signal(each, handler)
+    def installed(self) -> AbstractContextManager[None]:
+        return on_stop_signals(self._on_signal)
 
     @contextmanager
     def interruptible(self, time_limit: float | None = None) -> Iterator[None]:
@@ -108,7 +110,7 @@ class Interruptions:
         self._timer_signals += 1
         interrupt_main_thread()
 
-    def _on_signal(self, number: int, _frame: object) -> None:
+    def _on_signal(self, number: int) -> None:
         if number == signal.SIGINT and self._timer_signals:
             self._timer_signals -= 1
             if self._interruptible and self.limit_reached:

@@ -29,6 +29,7 @@ from pytest_devices.station.params import Params, recorded_params, unread_param_
 
 if TYPE_CHECKING:
     from pytest_devices.records.store import Store
+    from pytest_devices.reporting.labels.delivery import Labeller
     from pytest_devices.station.replaying import Recording
 
 
@@ -39,6 +40,7 @@ class RunOptions:
     answers: list[str]
     replay: "Recording | None"
     limits: Limits | None
+    labeller: "Labeller | None"
     keep_going: bool
     destructive: bool
     in_worker: bool
@@ -59,12 +61,18 @@ class RunOptions:
             if option.station_fault:
                 raise ConfigError("A replay answers as recorded, so it takes no --station-fault. Drop one.")
             replay = Recording(Path(option.station_replay))
+        labeller = None
+        if station.document.label:
+            from pytest_devices.reporting.labels.delivery import Labeller
+
+            labeller = Labeller(station, station.document.label)
         return cls(
             unit=UnitRequest(label, option.station_operator, option.station_lot or table.lot),
             seed=table.seed if option.station_seed is None else option.station_seed,
             answers=option.station_answer,
             replay=replay,
             limits=load_limits(station),
+            labeller=labeller,
             keep_going=option.station_continue,
             destructive=option.station_destructive,
             in_worker=in_worker,

@@ -66,7 +66,7 @@ def judge(name: str, value: object, criteria: Criteria) -> Measurement:
         else None,
         pattern=None
         if criteria.pattern is None
-        else clean(getattr(criteria.pattern, "pattern", criteria.pattern)),
+        else clean(str(getattr(criteria.pattern, "pattern", criteria.pattern))),
         judged=judged or not passed,
         marginal_low=criteria.marginal_low,
         marginal_high=criteria.marginal_high,

@@ -92,11 +92,11 @@ def link_over(
             f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
         )
     line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-    opened = virtual_port(wire, clock, line) if wire else _open_serial(port, line)
+    opened = virtual_port(wire, clock, line) if wire else open_serial(port, line)
     return SerialLink(name, opened, clock, trace, echo=echo and settings.echo)
 
 
-def _open_serial(port: str, line: LineFormat) -> SerialPort:
+def open_serial(port: str, line: LineFormat) -> SerialPort:
     if not is_usb(port):
         return open_serial_port(port, line)
     from pytest_devices.ports.usb_port import open_usb_serial

@@ -48,6 +48,13 @@ class PowerTable(Settings):
     settle: float = Field(default=0.0, ge=0)
 
 
+class LabelTable(Settings):
+    template: str = Field(min_length=1)
+    folder: str | None = None
+    printer: str | None = None
+    baudrate: int = Field(default=9600, gt=0)
+
+
 class Document(Settings):
     station: StationTable = Field(default_factory=StationTable)
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -55,3 +62,4 @@ class Document(Settings):
     params: dict[str, Any] = Field(default_factory=dict)
     slots: dict[str, dict[str, Any]] = Field(default_factory=dict)
     power: PowerTable | None = None
+    label: LabelTable | None = None

@@ -1,0 +1,48 @@
+"""`pytest-devices panel`."""
+
+from typing import Annotated
+
+import typer
+
+from pytest_devices.cli import common, line_options
+from pytest_devices.line.launch import Launch
+from pytest_devices.line.line import Line
+from pytest_devices.line.panel.server import TOKEN_VARIABLE, serve
+from pytest_devices.station.file import Overrides
+
+
+def command(
+    station: common.StationOption,
+    plan: line_options.Plan = None,
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help=f"Any but loopback needs a token in {TOKEN_VARIABLE}.")
+    ] = "127.0.0.1",
+    port: line_options.TcpPort = 8080,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Another name of this computer; repeatable.")
+    ] = None,
+    operator: line_options.Operator = None,
+    lot: line_options.Lot = None,
+    variant: line_options.Variant = None,
+    slot: line_options.Slots = None,
+    emulate: common.EmulateOption = False,
+    station_port: Annotated[
+        list[str] | None, typer.Option(metavar="DEVICE=PORT", help="Override a device's port.")
+    ] = None,
+    param: common.ParamOption = None,
+    fault: line_options.Faults = None,
+    database: common.DatabaseOption = None,
+    reports: common.ReportsOption = None,
+) -> None:
+    """Serve the operator's panel and its JSON API, until Ctrl-C."""
+    overrides = Overrides(
+        emulate=emulate,
+        ports=station_port or (),
+        params=param or (),
+        faults=fault or (),
+        database=database,
+        reports=reports,
+        variant=variant,
+    )
+    launch = Launch(station=station, overrides=overrides, plan=plan, slots=slot or ())
+    serve(Line(launch, operator=operator, lot=lot), host=host, port=port, names=allow_host or ())

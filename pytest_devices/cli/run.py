@@ -1,0 +1,54 @@
+"""`pytest-devices run`."""
+
+from typing import Annotated
+
+import typer
+
+from pytest_devices.cli import common, line_options
+from pytest_devices.line.launch import Launch
+from pytest_devices.line.line import Line
+from pytest_devices.line.terminal import TerminalShift
+from pytest_devices.plugin.interruptions import on_stop_signals
+from pytest_devices.station.file import Overrides
+
+
+def command(
+    station: common.StationOption,
+    plan: line_options.Plan = None,
+    count: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Test N units, with nobody at the keyboard.")
+    ] = None,
+    operator: line_options.Operator = None,
+    lot: line_options.Lot = None,
+    variant: line_options.Variant = None,
+    slot: line_options.Slots = None,
+    answer: common.AnswerOption = None,
+    emulate: common.EmulateOption = False,
+    port: common.PortOption = None,
+    param: common.ParamOption = None,
+    fault: line_options.Faults = None,
+    database: common.DatabaseOption = None,
+    reports: common.ReportsOption = None,
+) -> None:
+    """Scan a label, test the unit, show the verdict, and go on to the next. Exits 1 unless all passed."""
+    overrides = Overrides(
+        emulate=emulate,
+        ports=port or (),
+        params=param or (),
+        faults=fault or (),
+        database=database,
+        reports=reports,
+        variant=variant,
+    )
+    launch = Launch(station=station, overrides=overrides, plan=plan, slots=slot or (), answers=answer or ())
+    line = Line(launch, operator=operator, lot=lot)
+    shift = TerminalShift(line, count)
+    with on_stop_signals(line.ask_to_end), line:
+        shift.work()
+    shift.catch_up()
+    if line.stopped:
+        shift.screen.say(f"STOPPED: {line.stopped}", "bold red")
+    shift.screen.say(f"End of shift. {shift.screen.tally()}.", "bold")
+    outcomes = line.shift.outcomes
+    if outcomes["pass"] < max(outcomes.total(), count or 0):
+        raise typer.Exit(1)

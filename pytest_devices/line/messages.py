@@ -1,0 +1,111 @@
+"""What a unit's process and the line say to each other.
+
+Those sent within a step stay small: one write sends them whole, so an interrupt cannot cut one in two.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from pytest_devices.line.sources import Sources
+from pytest_devices.plugin.console import UnitRequest
+from pytest_devices.plugin.questions import Question
+from pytest_devices.plugin.verdict import Ending
+from pytest_devices.records.model import RunRecord, Step
+
+
+class Ready(NamedTuple):
+    sources: Sources
+    steps: list[Step]
+
+
+class NotReady(NamedTuple):
+    reason: str
+
+
+class Started(NamedTuple):
+    folder: Path
+
+
+class StepStarted(NamedTuple):
+    place: int
+    started: str | None
+    time_limit: float | None
+
+
+class Countdown(NamedTuple):
+    seconds: float | None
+
+
+class Measured(NamedTuple):
+    name: str
+    value: object
+    unit: str | None
+    result: str
+
+
+class Progressed(NamedTuple):
+    label: str
+    percent: int
+
+
+class StepFinished(NamedTuple):
+    place: int
+    outcome: str
+    seconds: float
+
+
+class Asked(NamedTuple):
+    #: Never used twice, so that a late answer cannot reach another prompt.
+    id: str
+    question: Question
+
+
+class PromptClosed(NamedTuple):
+    pass
+
+
+class Judged(NamedTuple):
+    """The record is safe, or the outcome says that it is not."""
+
+    outcome: str
+    reason: str
+    serial: int | str | None = None
+    warnings: tuple[str, ...] = ()
+    #: For the terminal. None if the unit left no record.
+    ending: Ending | None = None
+
+    @classmethod
+    def of(cls, record: RunRecord, problems: list[str]) -> "Judged":
+        warnings = tuple(text for text in (*record.warnings, *problems) if text != record.reason)
+        return cls(record.outcome, record.reason, record.serial, warnings, Ending.of(record, None, problems))
+
+
+class Reported(NamedTuple):
+    problems: list[str]
+
+
+Event = (
+    Started
+    | StepStarted
+    | Countdown
+    | Measured
+    | Progressed
+    | StepFinished
+    | Asked
+    | PromptClosed
+    | Judged
+    | Reported
+)
+
+
+class Answer(NamedTuple):
+    id: str
+    #: None when nobody is there.
+    text: str | None
+
+
+class Stop(NamedTuple):
+    """Abort the unit or, before one has come, end with no record."""
+
+
+Order = UnitRequest | Answer | Stop

@@ -1,0 +1,1 @@
+"""The operator's panel: the line as a web page and a JSON API."""

@@ -1,0 +1,68 @@
+"""What the panel serves to a browser: its own page, the runs' files and the quality page."""
+
+import os
+import re
+import threading
+from functools import partial
+from pathlib import Path
+
+from starlette.requests import Request
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Route
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices.errors import DevicesError
+from pytest_devices.line.line import Line
+from pytest_devices.line.warm_start import call_apart
+from pytest_devices.records.queries import RunFilter
+
+_STATIC = {
+    "/": ("index.html", "text/html"),
+    "/panel.css": ("panel.css", "text/css"),
+    "/panel.js": ("panel.js", "text/javascript"),
+    "/tile.js": ("tile.js", "text/javascript"),
+}
+_EVERY_PAGE = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
+_OWN_PAGE = _EVERY_PAGE | {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
+}
+# An attachment may hold a device's script. In a sandbox it is a stranger to the API.
+_RUNS_FILE = _EVERY_PAGE | {"Content-Security-Policy": "sandbox allow-scripts allow-downloads allow-popups"}
+_RUN_FOLDER = re.compile(r"\d{8}-\d{6}-[\w-]+")
+_QUALITY_SECONDS = 120.0
+
+
+def page_routes(line: Line) -> list[Route]:
+    return [
+        *(Route(path, partial(_static, *file)) for path, file in _STATIC.items()),
+        Route("/reports/{run}/{file:path}", partial(_runs_file, line)),
+        Route("/quality", partial(_quality, line, threading.Lock())),
+    ]
+
+
+def _static(name: str, media_type: str, _request: Request) -> Response:
+    # The type is given, because Windows' registry may call a script plain text.
+    return FileResponse(Path(__file__).with_name("static") / name, media_type=media_type, headers=_OWN_PAGE)
+
+
+def _runs_file(line: Line, request: Request) -> Response:
+    """Only from a run's folder, as the reports folder may hold the database or the whole project."""
+    run, name = request.path_params["run"], request.path_params["file"]
+    if _RUN_FOLDER.fullmatch(run) and not re.search(r"[\0\\:]|^/", name):
+        folder = line.station.reports.resolve() / run
+        file = Path(os.path.realpath(folder / name))
+        if file.is_relative_to(folder) and os.path.isfile(file):  # noqa: PTH113, as pathlib's raises on long names
+            return FileResponse(file, headers=_RUNS_FILE)
+    return PlainTextResponse("There is no such report. It may have been cleared away.", 404)
+
+
+def _quality(line: Line, one_at_a_time: threading.Lock, _request: Request) -> Response:
+    from pytest_devices.reporting.quality import quality_page
+
+    try:
+        with one_at_a_time:
+            runs = RunFilter(emulated=line.emulated)
+            page = call_apart(_QUALITY_SECONDS, quality_page, line.station.database, runs)
+    except DevicesError as error:
+        return PlainTextResponse(f"The quality page cannot be made. {scrub(str(error))}", 503)
+    return HTMLResponse(page.encode(errors="backslashreplace"), headers=_RUNS_FILE)

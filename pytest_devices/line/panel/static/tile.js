@@ -1,0 +1,149 @@
+// One slot's tile. Every text from the station goes in through textContent.
+
+export const WORDS = { pass: "PASS", fail: "FAIL", error: "ERROR", aborted: "ABORTED", incomplete: "INCOMPLETE" };
+const STEP_MARKS = { pass: "✓", fail: "✕", error: "!", aborted: "!", skipped: "–", running: "▶", not_run: "·" };
+const RESULT_MARKS = { fail: "✕ ", marginal: "! " };
+const NOT_JUDGED = "The unit is not judged. Test it again.";
+// The second tap of a double tap must not land on the button that replaces the first.
+const SETTLING_MS = 500;
+
+export function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+// Rebuilds a list only when its data changes, so that the focus and the scrolling stay.
+export function fill(node, data, build) {
+  const key = JSON.stringify(data);
+  if (node.shown === key) return false;
+  node.shown = key;
+  node.replaceChildren(...data.map(build));
+  return true;
+}
+
+function settle(button) {
+  button.disabled = true;
+  setTimeout(() => (button.disabled = false), SETTLING_MS);
+  return button;
+}
+
+function choicesOf(prompt) {
+  if (prompt.kind === "confirm") return [["Done", "yes", "go"]];
+  if (prompt.kind === "pass_fail") return [["✓ Pass", "pass", "good"], ["✕ Fail", "fail", "bad"]];
+  return prompt.options.map((option) => [option, option, "go"]);
+}
+
+function phaseOf(slot) {
+  if (slot.busy) return slot.unit.prompt ? "asking" : "testing";
+  return slot.unit ? "judged" : "idle";
+}
+
+export class Tile {
+  // `actions` has start(slot), choose(slot), abort(unit) and answer(prompt, text).
+  constructor(name, actions) {
+    this.node = document.getElementById("tile").content.firstElementChild.cloneNode(true);
+    this.actions = actions;
+    this.node.dataset.slot = name;
+    this.node.setAttribute("aria-label", `Slot ${name}`);
+    this.node.addEventListener("click", (event) => event.target.closest("button, a") || actions.choose(name));
+    this.part(".slot").textContent = name;
+    this.part(".start").addEventListener("click", () => actions.start(name));
+    this.part(".abort").addEventListener("click", () => actions.abort(this.slot.unit));
+  }
+
+  part(selector) {
+    return this.node.querySelector(selector);
+  }
+
+  show(slot, { isNext, needsLabel, stopped }) {
+    const { unit } = slot;
+    const phase = phaseOf(slot);
+    if (this.slot && slot.busy !== this.slot.busy) settle(this.part(slot.busy ? ".abort" : ".start"));
+    this.slot = slot;
+    Object.assign(this.node.dataset, { phase, outcome: unit?.outcome ?? "", next: isNext });
+    setText(this.part(".label"), unit ? (unit.label ?? "No label") : "");
+    setText(this.part(".clock"), unit ? `${unit.seconds.toFixed(slot.busy ? 0 : 1)} s` : "");
+    setText(this.part(".start"), needsLabel ? "Scan here" : "Start");
+    setText(this.part(".abort"), unit?.aborting ? "Stopping…" : "Abort");
+    this.part(".start").hidden = slot.busy || stopped;
+    this.part(".abort").hidden = !slot.busy;
+    this.part(".report").hidden = !unit?.report;
+    if (unit?.report) this.part(".report").href = unit.report;
+    this.showVerdict(slot, phase);
+    this.showSteps(unit);
+    this.showPrompt(unit?.prompt);
+  }
+
+  showVerdict({ unit, problem }, phase) {
+    const outcome = unit?.outcome;
+    const word = outcome ? WORDS[outcome] : phase !== "idle" ? "TESTING" : problem ? "NOT READY" : "READY";
+    const judged = outcome === "pass" || outcome === "fail";
+    setText(this.part(".verdict strong"), word);
+    this.node.style.setProperty("--letters", Math.max(word.length, 4));
+    this.part(".verdict use").setAttribute("href", `#mark-${judged ? outcome : "other"}`);
+    setText(this.part(".serial"), unit?.serial == null ? "" : `Serial ${unit.serial}`);
+    setText(this.part(".reason"), outcome ? unit.reason : "");
+    const notes = [...(outcome && !judged ? [NOT_JUDGED] : []), ...(unit?.warnings ?? [])];
+    if (problem && !unit?.reason.includes(problem)) notes.push(problem);
+    fill(this.part(".warnings"), notes, (text) => element("li", text));
+  }
+
+  showSteps(unit) {
+    const steps = unit?.steps ?? [];
+    const list = this.part(".steps");
+    const changed = fill(list, steps, (step) => {
+      const row = element("li", "", step.outcome);
+      row.append(element("i", STEP_MARKS[step.outcome] ?? "!"), element("span", step.title));
+      return row;
+    });
+    const current = list.querySelector(".running, .fail, .error, .aborted");
+    if (changed && current) list.scrollTop = current.offsetTop - (list.clientHeight - current.offsetHeight) / 2;
+    fill(this.part(".measurements"), (unit?.measurements ?? []).toReversed(), ({ name, text, result }) => {
+      const row = element("li", "", result);
+      row.append(element("span", name), element("b", (RESULT_MARKS[result] ?? "") + text));
+      return row;
+    });
+    const done = steps.filter((step) => !["running", "not_run"].includes(step.outcome)).length;
+    const bar = unit?.progress;
+    const place = steps.length ? `Step ${Math.min(done + 1, steps.length)} of ${steps.length}` : "Starting";
+    setText(this.part(".progress span"), bar ? `${bar.label}: ${bar.percent}%` : place);
+    this.part("progress").value = bar ? bar.percent : (100 * done) / Math.max(steps.length, 1);
+  }
+
+  showPrompt(prompt) {
+    const box = this.part(".prompt");
+    if (box.shown !== prompt?.id) {
+      box.shown = prompt?.id;
+      box.replaceChildren(...(prompt ? [this.buildPrompt(prompt)] : []));
+    }
+    if (prompt) setText(this.part(".left"), prompt.seconds_left == null ? "" : `${Math.ceil(prompt.seconds_left)} s left`);
+  }
+
+  buildPrompt(prompt) {
+    const parts = document.getElementById("prompt").content.cloneNode(true);
+    const [picture, form, input] = ["img", "form", "input"].map((tag) => parts.querySelector(tag));
+    parts.querySelector(".question").textContent = prompt.text;
+    if (prompt.picture) picture.src = prompt.picture;
+    else picture.remove();
+    for (const [text, answer, look] of choicesOf(prompt)) {
+      const button = settle(element("button", text, look));
+      button.addEventListener("click", () => this.actions.answer(prompt, answer));
+      parts.querySelector(".choices").append(button);
+      form.className = "by-key";
+      input.inputMode = "none";
+    }
+    if (prompt.kind === "number") input.inputMode = "decimal";
+    input.placeholder = prompt.hint;
+    input.setAttribute("aria-label", prompt.text);
+    form.addEventListener("submit", (event) => {
+      event.preventDefault();
+      const text = input.value.trim();
+      input.value = "";
+      if (text) this.actions.answer(prompt, text);
+    });
+    return parts;
+  }
+}

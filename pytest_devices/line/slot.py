@@ -1,0 +1,192 @@
+"""One place for a unit: keeps a process ready, gives it the unit, and sees it through to a verdict."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+
+from pytest_devices.line import messages, rescue
+from pytest_devices.line.launch import Launch
+from pytest_devices.line.unit import Unit
+from pytest_devices.line.worker import Message, Worker
+from pytest_devices.station.file import StationFile
+
+# Seconds before a process is killed: to get ready, to obey its time limit, to clean up, and to write reports.
+_LOADING, _OVERRUN, _CLEAN_UP, _REPORTING = 120.0, 3.0, 20.0, 120.0
+_RETIRING = 5.0
+#: A short test ends before the next process competes with it for the processor.
+_QUIET_START = 1.0
+_RETRY_PAUSE = 5.0
+_MOST_REPORTING = 8
+
+
+class Slot:
+    """Every public method is called with `changed` held."""
+
+    def __init__(
+        self,
+        launch: Launch,
+        station: StationFile,
+        changed: threading.Condition,
+        on_event: Callable[[Unit, messages.Event], None],
+    ) -> None:
+        self.name = station.slot or "1"
+        self.station = station
+        #: The unit under test, or the last one.
+        self.unit: Unit | None = None
+        #: Why no process could be made ready.
+        self.problem: str | None = None
+        self._launch, self._changed, self._on_event = launch, changed, on_event
+        self._spare: Worker | None = None
+        self._workers: dict[Worker, Unit | None] = {}
+        self._retry_at = 0.0
+        self._closing = False
+
+    @property
+    def busy(self) -> bool:
+        return self.unit is not None and self.unit.verdict is None
+
+    @property
+    def ready(self) -> bool:
+        return self._spare is not None and self._spare.ready is not None
+
+    @property
+    def has_processes(self) -> bool:
+        return bool(self._workers)
+
+    def start(self, unit: Unit) -> None:
+        self.unit, self._retry_at = unit, 0.0
+        self.tend()
+
+    def answer(self, answer: messages.Answer) -> None:
+        if self.unit and (worker := self._tester()):
+            self.unit.prompt = None
+            worker.send(answer)
+
+    def abort(self) -> None:
+        if not self.unit or not self.busy or self.unit.aborting:
+            return
+        self.unit.aborting = True
+        if worker := self._tester():
+            worker.send(messages.Stop())
+            worker.kill_in(_CLEAN_UP)
+        else:
+            self._end(self.unit, messages.Judged("aborted", "Stopped before the test began."))
+
+    def close(self) -> None:
+        self._closing = True
+        self.abort()
+        self._retire_spare()
+
+    def tend(self) -> None:
+        """Keep a process ready that has the files as they are now, and hand it the unit that waits."""
+        if self._spare and self._spare.ready and self._spare.ready.sources.edited():
+            self._retire_spare()
+        testing = self._tester() is not None
+        if self._spare is None:
+            too_soon = time.monotonic() < self._retry_at or (
+                testing and self.unit is not None and self.unit.seconds < _QUIET_START
+            )
+            if not (self._closing or too_soon or len(self._workers) > _MOST_REPORTING):
+                self._start_spare()
+        elif self.unit and self.busy and not testing and self._spare.ready:
+            worker, self.unit.steps, self._spare = self._spare, self._spare.ready.steps, None
+            self._workers[worker] = self.unit
+            worker.send(self.unit.request)
+
+    def _tester(self) -> Worker | None:
+        return next((each for each, unit in self._workers.items() if self.busy and unit is self.unit), None)
+
+    def _start_spare(self) -> None:
+        self._spare = worker = Worker(
+            self._launch.pytest_arguments(self.station.slot),
+            self._launch.pace,
+            on_message=self._on_message,
+            before_kill=self._before_kill,
+            on_exit=self._on_exit,
+        )
+        self._workers[worker] = None
+        worker.kill_in(_LOADING)
+        worker.start()
+
+    def _retire_spare(self) -> None:
+        if worker := self._spare:
+            self._spare = None
+            worker.send(messages.Stop())
+            worker.kill_in(_RETIRING if worker.ready else 0.0)
+
+    def _on_message(self, worker: Worker, message: Message) -> None:
+        with self._changed:
+            if isinstance(message, messages.Ready | messages.NotReady):
+                if worker is self._spare:
+                    self._on_readiness(worker, message)
+            elif unit := self._workers[worker]:
+                self._set_deadline(worker, unit, message)
+                self._tell(unit, message)
+
+    def _on_readiness(self, worker: Worker, message: messages.Ready | messages.NotReady) -> None:
+        if isinstance(message, messages.Ready):
+            worker.ready, self.problem = message, None
+            worker.kill_in(None)
+            self.tend()
+        else:
+            self.problem, self._spare, self._retry_at = message.reason, None, time.monotonic() + _RETRY_PAUSE
+            if self.unit and self.busy and not self._tester():
+                self._end(self.unit, messages.Judged("error", f"The unit was not tested. {message.reason}"))
+        self._changed.notify_all()
+
+    def _set_deadline(self, worker: Worker, unit: Unit, event: messages.Event) -> None:
+        match event:
+            case messages.Judged():
+                worker.kill_in(_REPORTING)
+            case _ if unit.aborting:
+                pass
+            case messages.Countdown(None) | messages.StepFinished() if unit.time_limit:
+                worker.kill_in(unit.time_limit + _CLEAN_UP)
+            case messages.Countdown(seconds) if seconds is not None:
+                worker.kill_in(seconds + _OVERRUN)
+            case messages.StepStarted() | messages.Asked():
+                worker.kill_in(None)
+
+    def _before_kill(self, worker: Worker) -> None:
+        if (unit := self._workers[worker]) and unit.verdict is None:
+            rescue.note_overrun(self.station, unit)
+
+    def _on_exit(self, worker: Worker) -> None:
+        unit = self._workers[worker]
+        verdict = messages.Judged("error", "The unit's process died. Check that the devices are safe.")
+        with contextlib.ExitStack() as afterwards:
+            afterwards.callback(lambda: self._forget(worker, unit, verdict))
+            if unit and unit.verdict is None:
+                verdict = rescue.rescue(self._launch, self.station, unit)
+
+    def _forget(self, worker: Worker, unit: Unit | None, verdict: messages.Judged) -> None:
+        with self._changed:
+            if worker is self._spare:
+                self._on_readiness(worker, messages.NotReady(_why_it_died(worker)))
+            elif unit and unit.verdict is None:
+                self._end(unit, verdict)
+            elif unit and unit.late_problems is None:
+                problem = "The record is safe, but its reports, label or hook did not finish."
+                self._tell(unit, messages.Reported([problem]))
+            del self._workers[worker]
+            self.tend()
+            self._changed.notify_all()
+
+    def _end(self, unit: Unit, verdict: messages.Judged) -> None:
+        self._tell(unit, verdict)
+        self._tell(unit, messages.Reported([]))
+
+    def _tell(self, unit: Unit, event: messages.Event) -> None:
+        unit.hear(event)
+        self._on_event(unit, event)
+        if isinstance(event, messages.Judged | messages.Reported):
+            self._changed.notify_all()
+        if isinstance(event, messages.Reported):
+            self.tend()
+
+
+def _why_it_died(worker: Worker) -> str:
+    if worker.killed:
+        return f"The plan did not load within {_LOADING:g} s. Look for a wait outside its steps."
+    return worker.output.removeprefix("ERROR: ") or f"The plan's process ended with code {worker.exit_code}."

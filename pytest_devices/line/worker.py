@@ -1,0 +1,111 @@
+"""The line's handle on one unit's process."""
+
+import contextlib
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import wait
+from pathlib import Path
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices.line import messages
+from pytest_devices.line.unit_process import serve_one_unit
+from pytest_devices.line.warm_start import process_context
+
+Message = messages.Ready | messages.NotReady | messages.Event
+_LOOK_SECONDS = 0.25
+_SHOWN_OUTPUT = 600
+
+
+class Worker:
+    """A thread of its own starts the process and makes the calls, the last of which is `on_exit`."""
+
+    def __init__(
+        self,
+        arguments: list[str],
+        pace: float,
+        *,
+        on_message: Callable[["Worker", Message], None],
+        before_kill: Callable[["Worker"], None],
+        on_exit: Callable[["Worker"], None],
+    ) -> None:
+        self.ready: messages.Ready | None = None
+        self.killed = False
+        self.exit_code: int | None = None
+        #: The end of what pytest printed, if it never got ready.
+        self.output = ""
+        self._arguments, self._pace = arguments, pace
+        self._on_message, self._before_kill, self._on_exit = on_message, before_kill, on_exit
+        self._kill_at: float | None = None
+        self._sending = threading.Lock()
+        self._ours, self._theirs = process_context().Pipe()
+        self._thread = threading.Thread(target=self._live, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def send(self, order: messages.Order) -> None:
+        with self._sending, contextlib.suppress(OSError):  # its death is dealt with in one place
+            self._ours.send(order)
+
+    def kill_in(self, seconds: float | None) -> None:
+        """Replaces any earlier deadline. None lets it live."""
+        self._kill_at = None if seconds is None else time.monotonic() + seconds
+
+    def _live(self) -> None:
+        try:
+            with tempfile.TemporaryDirectory(prefix="pytest-devices-", ignore_cleanup_errors=True) as scratch:
+                self._supervise(Path(scratch, "output.txt"))
+        except (OSError, EOFError) as error:
+            self.output = f"A unit's process cannot start: {error}"
+        finally:
+            with self._sending:
+                self._ours.close()
+            self._on_exit(self)
+
+    def _supervise(self, log: Path) -> None:
+        process = process_context().Process(
+            target=serve_one_unit, args=(self._theirs, self._arguments, log, self._pace)
+        )
+        with self._theirs:
+            process.start()
+        try:
+            while self._listen(process.sentinel):
+                if self._kill_at is not None and time.monotonic() > self._kill_at:
+                    self._before_kill(self)
+                    self.killed = True
+                    break
+            else:
+                process.join(1.0)
+        finally:
+            if process.is_alive() or self.killed:
+                _kill_with_children(process.pid)
+                process.kill()
+            process.join()
+        self.exit_code = process.exitcode
+        process.close()
+        if self.ready is None and log.exists():
+            self.output = scrub(log.read_text(errors="replace")).strip()[-_SHOWN_OUTPUT:]
+
+    def _listen(self, sentinel: int) -> bool:
+        """False once the process has ended and all that it said is heard."""
+        awake = wait([self._ours, sentinel], _LOOK_SECONDS)
+        if self._ours not in awake:
+            return not awake
+        try:
+            message = self._ours.recv()
+        except (EOFError, OSError):
+            return False
+        self._on_message(self, message)
+        return True
+
+
+def _kill_with_children(pid: int | None) -> None:
+    """A programmer or other tool that the plan started would keep the port."""
+    if sys.platform != "win32" and pid:
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)

@@ -1,0 +1,70 @@
+"""Where a label goes."""
+
+import contextlib
+import re
+from pathlib import Path
+
+from pytest_devices._common.atomic import write_atomically
+from pytest_devices.errors import ConfigError, PortError, RecordError
+from pytest_devices.ports.serial_port import LineFormat
+from pytest_devices.records.model import RunRecord
+from pytest_devices.reporting.labels.template import LabelTemplate
+from pytest_devices.station.connecting import open_serial
+from pytest_devices.station.file import StationFile
+from pytest_devices.station.port_lock import port_lock
+from pytest_devices.station.schema import LabelTable
+
+# Ports that take bytes as a file does: USB and parallel printers, and Windows shares.
+_FILE_LIKE = re.compile(r"(?i)/dev/(usb/)?lp\d+$|lpt\d$|[\\/]{2}(?!\.[\\/]com)")
+_WAIT_FOR_PRINTER = 30.0
+#: Small enough to leave within a port's write timeout.
+_PIECE = 128
+
+
+class Labeller:
+    def __init__(self, station: StationFile, table: LabelTable) -> None:
+        self._table = table
+        self._template = LabelTemplate(station.locate(table.template))
+        self._folder = station.locate(table.folder) if table.folder else None
+        if table.printer and self._template.suffix != ".zpl":
+            raise ConfigError(
+                f"{station.path}: a printer's port takes ZPL. Use a .zpl template, or 'label.folder' for SVG."
+            )
+
+    def label(self, record: RunRecord, run_folder: Path) -> None:
+        if record.outcome != "pass" or record.kind != "production":
+            return
+        content, suffix = self._template.fill(record), self._template.suffix
+        _save(kept := run_folder / f"label{suffix}", content)
+        if record.emulated:  # its number is not a real one, so nothing may print it
+            return
+        if self._folder:
+            _save(self._folder / f"{run_folder.name}{suffix}", content)
+        if self._table.printer:
+            try:
+                _print(self._table.printer, self._table.baudrate, content)
+            except PortError as error:
+                raise PortError(f"{error} The label is kept as {kept}.") from None
+
+
+def _save(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    except OSError as error:
+        raise RecordError(f"Cannot write {path}: {error.strerror}. Check its space and rights.") from None
+
+
+def _print(printer: str, baudrate: int, content: bytes) -> None:
+    with port_lock(printer, _WAIT_FOR_PRINTER):
+        if not _FILE_LIKE.match(printer):
+            with contextlib.closing(open_serial(printer, LineFormat(baudrate))) as port:
+                for start in range(0, len(content), _PIECE):
+                    port.write(content[start : start + _PIECE])
+            return
+        try:
+            if printer.startswith("/dev/"):
+                Path(printer).stat()  # or an unplugged printer would become a plain file
+            Path(printer).write_bytes(content)
+        except OSError as error:
+            raise PortError(f"The printer {printer} takes nothing: {error.strerror}. Check it.") from None
