@@ -1,0 +1,116 @@
+"""The driver of any CAN device."""
+
+from collections.abc import Callable
+from typing import Self
+
+from pydantic import model_validator
+
+from pytest_devices.devices.base import CanSettings, Driver
+from pytest_devices.devices.can.protocol import WrittenFrame
+from pytest_devices.devices.serial.protocol import late_seconds
+from pytest_devices.errors import ConfigError, InvalidValueError, ReplyError
+from pytest_devices.ports.can_frame import check_sendable
+from pytest_devices.ports.can_link import CanLink, Frame
+
+
+class FrameSettings(CanSettings):
+    extended: bool = False
+    power_on: WrittenFrame | None = None
+    power_off: WrittenFrame | None = None
+    power_reply: WrittenFrame | None = None
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (self.power_on is None) != (self.power_off is None) or (self.power_reply and not self.power_on):
+            raise ValueError("a relay needs both power_on and power_off. Add them")
+        return self
+
+
+def _as_bytes(data: bytes) -> bytes:
+    if isinstance(data, int | str):  # `bytes(3)` would be three zeros
+        raise InvalidValueError(f"A frame's data cannot be {data!r}. Give bytes, such as bytes([1, 255]).")
+    return bytes(data)
+
+
+class Can(Driver[CanLink]):
+    def __init__(self, link: CanLink, settings: FrameSettings) -> None:
+        super().__init__(link)
+        self._settings = settings
+        self._sent: Frame | None = None
+        self._late_until: dict[Frame, float] = {}
+        self._switched_on = False
+
+    def send(self, id: int, data: bytes = b"", *, remote: bool = False, extended: bool | None = None) -> None:
+        """Discard what has arrived, then send a frame."""
+        self._send(Frame(id, _as_bytes(data), remote, self._extended(extended)))
+
+    def receive(
+        self, id: int, timeout: float | None = None, *, starts: bytes = b"", extended: bool | None = None
+    ) -> Frame:
+        """The next data frame since the last `send` that has this identifier and starts so."""
+        seconds = self._settings.timeout if timeout is None else timeout
+        return self.link.receive(self._chooser(id, starts, extended), seconds)
+
+    def request(
+        self,
+        id: int,
+        data: bytes = b"",
+        *,
+        reply: int,
+        starts: bytes = b"",
+        timeout: float | None = None,
+        remote: bool = False,
+        extended: bool | None = None,
+    ) -> Frame:
+        """Send a frame, and give the answer from the identifier `reply`."""
+        check_sendable(sender := Frame(reply, extended=self._extended(extended)))
+        self.link.clock.sleep(self._late_until.pop(sender, 0.0) - self.link.clock.now())
+        self.send(id, data, remote=remote, extended=extended)
+        try:
+            return self.receive(reply, timeout, starts=starts, extended=extended)
+        except ReplyError:
+            self._late_until[sender] = self.link.clock.now() + late_seconds(self._settings.timeout)
+            raise
+
+    def collect(self, id: int, seconds: float, *, extended: bool | None = None) -> list[Frame]:
+        """Every data frame with this identifier that comes in the next `seconds`."""
+        choose = self._chooser(id, b"", extended)
+        self.link.drain()
+        deadline = self.link.clock.now() + seconds
+        return list(self.link.listen(choose, lambda: deadline))
+
+    def switch_power(self, on: bool) -> None:
+        command = self._settings.power_on if on else self._settings.power_off
+        if command is None:
+            raise ConfigError(f"{self.link.name} is no relay yet. Give it power_on and power_off.")
+        self._switched_on |= on
+        self.link.retrying(lambda: self._command_relay(command))
+        self._switched_on = on
+
+    def make_safe(self) -> None:
+        if self._switched_on or (self.state_unknown and self._settings.power_off):
+            self.switch_power(False)
+
+    def _command_relay(self, command: Frame) -> None:
+        self._send(command)
+        if reply := self._settings.power_reply:
+            self.receive(reply.id, starts=reply.data, extended=reply.extended)
+
+    def _send(self, frame: Frame) -> None:
+        self.link.drain()
+        self.link.send(frame)
+        self._sent = frame
+
+    def _chooser(self, id: int, starts: bytes, extended: bool | None) -> Callable[[Frame], Frame | None]:
+        wanted = Frame(id, extended=self._extended(extended))
+        check_sendable(wanted)
+
+        def choose(frame: Frame) -> Frame | None:
+            is_wanted = (frame.id, frame.extended, frame.remote) == (id, wanted.extended, False)
+            # Some adapters hand back what they send.
+            return frame if is_wanted and frame.data.startswith(starts) and frame != self._sent else None
+
+        return choose
+
+    def _extended(self, extended: bool | None) -> bool:
+        return self._settings.extended if extended is None else extended

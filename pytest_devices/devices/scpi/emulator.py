@@ -1,0 +1,167 @@
+"""An emulated SCPI instrument: a supply with a resistive load, or a meter with fixed readings."""
+
+import re
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pydantic import Field
+
+from pytest_devices._common.settings import Settings
+from pytest_devices.devices.base import SerialSettings
+from pytest_devices.devices.serial.emulator import LineEmulator
+from pytest_devices.emulation.machine import Output
+
+_OVERLOAD = 9.9e37
+_QUEUE_LENGTH = 20
+_OPTIONAL_NODES = {"SOUR", "LEV", "IMM", "AMPL", "SCAL", "DC", "STAT", "NEXT"}
+_SWITCH = {"ON": True, "1": True, "OFF": False, "0": False}
+
+
+class EmulatorSettings(Settings):
+    identity: str = Field(default="pytest-devices,Emulated instrument,0001,1.0", pattern="^[ -~]+$")
+    channels: int = Field(default=3, ge=1, le=64)
+    max_voltage: float = Field(default=60.0, gt=0)
+    max_current: float = Field(default=10.0, gt=0)
+    load_ohms: float = Field(default=100.0, gt=0)
+    #: What a meter reads. Where one is unset, it is what the supply's load shows.
+    voltage: float | None = None
+    current: float | None = None
+    resistance: float | None = None
+    #: Further queries with their replies, and further commands with "".
+    replies: dict[str, str] = Field(default_factory=dict)
+    delay: float = Field(default=0.005, ge=0)
+
+
+@dataclass
+class Channel:
+    volts: float = 0.0
+    limit: float = 0.0
+    on: bool = False
+
+
+class _CommandError(Exception):
+    """Its text goes in the error queue."""
+
+
+def _short(header: str) -> str:
+    """Each keyword in its short form: four letters, or three if the fourth is a vowel."""
+    words = header.upper().strip(":?").split(":")
+    shortened = [
+        word if len(word) <= 4 or word[0] == "*" else word[:4].removesuffix(_vowel(word[3])) for word in words
+    ]
+    return ":".join(word for word in shortened if word not in _OPTIONAL_NODES) + "?" * header.endswith("?")
+
+
+def _vowel(letter: str) -> str:
+    return letter if letter in "AEIOU" else ""
+
+
+class ScpiEmulator(LineEmulator):
+    def __init__(self, settings: SerialSettings, table: EmulatorSettings) -> None:
+        super().__init__(settings)
+        self._table = table
+        self._extra = {_short(command.partition(" ")[0]): reply for command, reply in table.replies.items()}
+        self.errors: deque[str] = deque()
+        self.silent = self.overloaded = self.hardware_error = False
+        self.output_stuck_off = self.output_stuck_on = False
+        self.stores_settings = True
+        self.gain = 1.0
+        self._reset()
+
+    def power_on(self, now: float) -> Iterable[Output[bytes]]:
+        self.pending = b""
+        self.errors.clear()
+        self._reset()
+        return ()
+
+    def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
+        replies = [self._message(line.decode("latin-1")) for line in self.whole_lines(data)]
+        at = now + self._table.delay
+        return [Output(at, reply.encode() + b"\n") for reply in replies if reply and not self.silent]
+
+    def _reset(self) -> None:
+        self.channels = [Channel() for _ in range(self._table.channels)]
+        self.selected = 1
+
+    def _message(self, line: str) -> str:
+        replies = []
+        try:
+            for unit in filter(str.strip, line.split(";")):
+                header, _, argument = unit.strip().partition(" ")
+                header = _short(header)
+                if header in self._extra:
+                    replies.append(self._extra[header])
+                elif header.endswith("?"):
+                    replies.append(self._query(header))
+                else:
+                    self._command(header, argument.strip().upper())
+        except _CommandError as error:
+            self._queue(str(error))
+        return ";".join(filter(None, replies))
+
+    def _queue(self, entry: str) -> None:
+        if len(self.errors) < _QUEUE_LENGTH:
+            self.errors.append(entry)
+        else:
+            self.errors[-1] = '-350,"Queue overflow"'
+
+    def _query(self, header: str) -> str:
+        channel = self.channels[self.selected - 1]
+        if header == "SYST:ERR?":
+            return self.errors.popleft() if self.errors else '+0,"No error"'
+        if header in ("MEAS:VOLT?", "MEAS:CURR?", "MEAS:RES?"):
+            return f"{self._measure(header[5:-1], channel):+.8E}"
+        replies = {
+            "*IDN?": self._table.identity,
+            "*OPC?": "1",
+            "INST:NSEL?": str(self.selected),
+            "VOLT?": f"{channel.volts:+.8E}",
+            "CURR?": f"{channel.limit:+.8E}",
+            "OUTP?": str(int(channel.on)),
+        }
+        if header not in replies:
+            raise _CommandError('-113,"Undefined header"')
+        return replies[header]
+
+    def _measure(self, quantity: str, channel: Channel) -> float:
+        if self.hardware_error:
+            self._queue('-240,"Hardware error"')
+        table = self._table
+        volts = min(channel.volts, channel.limit * table.load_ohms) * channel.on
+        fixed, of_load = {
+            "VOLT": (table.voltage, volts),
+            "CURR": (table.current, volts / table.load_ohms),
+            "RES": (table.resistance, table.load_ohms),
+        }[quantity]
+        return _OVERLOAD if self.overloaded else (of_load if fixed is None else fixed) * self.gain
+
+    def _command(self, header: str, argument: str) -> None:
+        channel = self.channels[self.selected - 1]
+        match header:
+            case "*RST":
+                self._reset()
+            case "*CLS":
+                self.errors.clear()
+            case "INST:NSEL":
+                self.selected = int(_number(argument, 1, len(self.channels)))
+            case "VOLT":
+                volts = _number(argument, 0, self._table.max_voltage)
+                channel.volts = volts if self.stores_settings else channel.volts
+            case "CURR":
+                limit = _number(argument, 0, self._table.max_current)
+                channel.limit = limit if self.stores_settings else channel.limit
+            case "OUTP" if argument in _SWITCH:
+                channel.on = self.output_stuck_on or (_SWITCH[argument] and not self.output_stuck_off)
+            case "OUTP":
+                raise _CommandError('-224,"Illegal parameter value"')
+            case _:
+                raise _CommandError('-113,"Undefined header"')
+
+
+def _number(argument: str, low: float, high: float) -> float:
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(E[-+]?\d+)?", argument, re.ASCII):
+        raise _CommandError('-104,"Data type error"' if argument else '-109,"Missing parameter"')
+    if not low <= float(argument) <= high:
+        raise _CommandError('-222,"Data out of range"')
+    return float(argument)

@@ -1,0 +1,133 @@
+"""A VISA resource as the port of a serial link, which gives it deadlines, a trace and replay."""
+
+import contextlib
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from pytest_devices.devices.base import Opening
+from pytest_devices.devices.scpi.protocol import is_query
+from pytest_devices.errors import PortError
+from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial_port import LineFormat, Signal
+
+_INSTALL = 'Run: pip install "pytest-devices[scpi]"'
+_VI_ERROR_TMO = -1073807339
+_WRITE_TIMEOUT_MS = 2000
+_READ_LIMIT = 4096
+
+
+def open_link(opening: Opening) -> SerialLink | None:
+    """Ports that are not VISA resources are ordinary serial ones."""
+    if opening.emulators or "::" not in opening.port or "://" in opening.port:
+        return None
+    port = VisaPort(opening.port, opening.settings)
+    return SerialLink(opening.name, port, opening.clock, opening.trace, echo=opening.settings.echo)
+
+
+class VisaPort:
+    def __init__(self, name: str, settings: Any) -> None:
+        self.name = name
+        self.baudrate: int = settings.baudrate
+        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        is_serial = name.upper().startswith("ASRL")
+        self.byte_time = line.bits_per_byte / line.baudrate if is_serial else 0.0
+        self._is_stream = is_serial or name.upper().endswith("::SOCKET")
+        self._reply_due = False
+        self._resource = _open(name, settings.visa_library, settings.timeout, line if is_serial else None)
+
+    def set_baudrate(self, baudrate: int) -> None:
+        raise PortError(f"Port {self.name} cannot change speed through VISA. Name the serial port itself.")
+
+    def set_signal(self, signal: Signal, high: bool) -> None:
+        raise PortError(
+            f"Port {self.name} cannot set {signal.upper()} through VISA. Name the serial port itself."
+        )
+
+    def write(self, data: bytes) -> None:
+        with self._failures():
+            self._resource.timeout = _WRITE_TIMEOUT_MS
+            self._resource.write_raw(data)
+        self._reply_due = is_query(data.decode("latin-1"))
+
+    def read(self, timeout: float) -> bytes:
+        with self._failures():
+            return self._read_stream(timeout) if self._is_stream else self._read_message(timeout)
+
+    def close(self) -> None:
+        # The resource manager stays: PyVISA shares it among all the resources of the process.
+        self._resource.close()
+
+    def _read_stream(self, timeout: float) -> bytes:
+        """Byte by byte, because PyVISA throws away what it has read when it times out."""
+        data = b""
+        with _timeout_ignored():
+            self._resource.timeout = _milliseconds(timeout)
+            data += self._resource.read_bytes(1)
+            self._resource.timeout = 1
+            while len(data) < _READ_LIMIT and not (timeout and data.endswith(b"\n")):
+                data += self._resource.read_bytes(1)
+        return bytes(data)
+
+    def _read_message(self, timeout: float) -> bytes:
+        """On GPIB, USBTMC and VXI-11, to read with no query pending is itself an error."""
+        if not (self._reply_due and timeout):
+            time.sleep(min(timeout, 0.01))
+            return b""
+        self._reply_due = False
+        with _timeout_ignored():
+            self._resource.timeout = _milliseconds(timeout)
+            return bytes(self._resource.read_raw()).rstrip(b"\r\n") + b"\n"  # the bus itself marks the end
+        # A device clear throws away the rest of the reply, which would otherwise pass for the next one.
+        self._resource.timeout = _WRITE_TIMEOUT_MS
+        self._resource.clear()
+        return b""
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # each VISA back end raises classes of its own
+            raise PortError(
+                f"Port {self.name} was lost ({error}). Check its cable, address and power."
+            ) from None
+
+
+def _milliseconds(seconds: float) -> int:
+    return max(1, math.ceil(seconds * 1000))
+
+
+@contextlib.contextmanager
+def _timeout_ignored() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if getattr(error, "error_code", None) != _VI_ERROR_TMO:
+            raise
+
+
+def _open(name: str, library: str, timeout: float, line: LineFormat | None) -> Any:
+    try:
+        import pyvisa
+    except ImportError:
+        raise PortError(f"Port {name} is a VISA resource, and PyVISA is not installed. {_INSTALL}") from None
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of the optional parts that pyvisa-py lacks
+            manager = pyvisa.ResourceManager(library)
+    except Exception as error:
+        raise PortError(f"Port {name}: no VISA library loads ({error}). {_INSTALL}") from None
+    resource: Any = None
+    try:
+        resource = manager.open_resource(name, open_timeout=_milliseconds(timeout))
+        if line:
+            resource.baud_rate, resource.data_bits = line.baudrate, line.bytesize
+            resource.parity = pyvisa.constants.Parity("NOE".index(line.parity))
+            resource.stop_bits = pyvisa.constants.StopBits(int(10 * line.stopbits))
+    except Exception as error:
+        if resource is not None:
+            resource.close()
+        cause = " ".join(str(error).split())
+        raise PortError(f"Port {name} cannot be opened ({cause}). Check its name and its cable.") from None
+    return resource
