@@ -7,7 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from pytest_devices.devices.base import Driver, SerialSettings
-from pytest_devices.errors import ReplyError
+from pytest_devices.errors import ConfigError, ReplyError, UnitError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.client import ModbusClient
 from pytest_devices.modbus.framing import FRAMINGS
@@ -23,6 +23,7 @@ class ModbusSettings(SerialSettings):
     word_order: WordOrder = "big"
     #: How often a request that is safe to repeat is sent again.
     retries: int = Field(default=2, ge=0, le=10)
+    power_coil: int | None = Field(default=None, ge=0, le=0xFFFF, strict=True)
 
     @model_validator(mode="after")
     def _rtu_has_eight_bits(self) -> Self:
@@ -38,6 +39,8 @@ class Modbus(Driver[SerialLink], ModbusClient):
         ModbusClient.__init__(
             self, master, settings.address, attempts=settings.retries + 1, word_order=settings.word_order
         )
+        self._power_coil = settings.power_coil
+        self._switched_on = False
 
     def identify(self) -> Mapping[str, str]:
         """Few instruments know function 17, but even an exception shows that one is there."""
@@ -49,6 +52,20 @@ class Modbus(Driver[SerialLink], ModbusClient):
                 self.read_holding_registers(0)
         self.identity["address"] = str(self.address)
         return self.identity
+
+    def switch_power(self, on: bool) -> None:
+        if self._power_coil is None:
+            raise ConfigError(f"{self.link.name} is no relay yet. Give it power_coil.")
+        self._switched_on |= on
+        if not on:  # ahead of any wait for a late reply
+            with contextlib.suppress(UnitError):
+                self._master.ask_at_once(pdu.Request(self.address, pdu.write_coil(self._power_coil, False)))
+        self.write_coil(self._power_coil, on)
+        self._switched_on = on
+
+    def make_safe(self) -> None:
+        if self._switched_on or (self.state_unknown and self._power_coil is not None):
+            self.switch_power(False)
 
 
 def _shown(data: bytes) -> str:
