@@ -5,15 +5,51 @@ from typing import Annotated
 
 import typer
 
+from pytest_devices.cli.scaffold import check_name, device_files
 from pytest_devices.cli.starter import starter_files, write_project
 
 
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where the project goes.")] = Path(),
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write a device type of your own instead.")
+    ] = None,
 ) -> None:
     """Copy the shipped plans, stations and fixtures into a folder. No file is ever overwritten."""
+    if device is not None:
+        _write_device(folder, device)
+        return
     files = starter_files()
     write_project(folder, files)
     station = next(name for name in files if name.startswith("stations/"))
     print(f"Wrote {len(files)} files to {folder.absolute()}. In that folder, try:\n")
     print(f"    pytest --station={station}")
+
+
+def _write_device(folder: Path, name: str) -> None:
+    check_name(name, folder)
+    files = device_files(name)
+    # A project has one of each, so those that are there already are for their owner to extend.
+    additions = {
+        "conftest.py": (
+            "Before the first run, add these lines to it",
+            f"from pytest_devices import register_device\n    import {name}\n"
+            f"    register_device({name}.DEVICE)",
+        ),
+        "pyproject.toml": (
+            f"To install {name}/ with your package, include that folder and add",
+            f'[project.entry-points."pytest_devices.devices"]\n    {name} = "{name}:DEVICE"',
+        ),
+    }
+    kept = [
+        each for each in additions if (path := folder / each).is_file() and path.read_bytes() != files[each]
+    ]
+    files = {each: content for each, content in files.items() if each not in kept}
+    write_project(folder, files)
+    print(f"Wrote these files to {folder.absolute()}:\n", *files, sep="\n    ")
+    for each in kept:
+        advice, lines = additions[each]
+        print(f"\nYour {each} is unchanged. {advice}:\n\n    {lines}")
+    print("\nIn that folder, try:\n")
+    print(f"    pytest --station=stations/{name}.toml")
+    print(f"    pytest-devices audit --station stations/{name}.toml")

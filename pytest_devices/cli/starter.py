@@ -1,5 +1,6 @@
 """The shipped plans, stations and fixtures, and copying them out."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -31,19 +32,20 @@ def _is_left_by_a_run(path: Path) -> bool:
 
 def write_project(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write all the files or, if one would replace something different, none."""
-    if folder.exists() and not folder.is_dir():
-        raise ConfigError(f"{folder} is a file. Name a new or an existing folder.")
     for name, content in files.items():
-        if (folder / name).exists() and (folder / name).read_bytes() != content:
-            raise ConfigError(
-                f"{folder / name} exists already, so nothing was written. Choose another folder."
-            )
+        path = folder / name
+        for parent in path.parents:
+            if os.path.lexists(parent) and not parent.is_dir():
+                raise ConfigError(f"{parent} is a file, so nothing was written. Choose another folder.")
+        if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+            raise ConfigError(f"{path} exists already, so nothing was written. Choose another folder.")
     has_settings = any((folder / name).exists() for name in ("pyproject.toml", "tox.ini", "setup.cfg"))
     extras = {
         name: content
         for name, content in PROJECT_FILES.items()
-        if not (folder / name).exists() and not (has_settings and name == "pytest.ini")
+        if not (has_settings and name == "pytest.ini")
     }
     for name, content in {**extras, **files}.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+        if not os.path.lexists(path := folder / name):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
