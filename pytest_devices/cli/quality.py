@@ -103,7 +103,8 @@ def _print_details(analysis: Analysis) -> None:
     if findings:
         print("\nNeeds attention")
         for finding in findings:
-            print(f"  {one_line(finding.subject)}: {one_line(finding.text)}")
+            product = f" ({finding.product})" if finding.product else ""
+            print(f"  {one_line(f'{finding.subject}{product}: {finding.text}')}")
         if more:
             print(f"  And {more:,} more.")
     print(f"\nThroughput: {words.per_hour(analysis)} units for each working hour.")

@@ -100,11 +100,11 @@ class _Reading:
 def analyse(database: Database, run_filter: RunFilter) -> Analysis:
     where = replace(run_filter, emulated=bool(run_filter.emulated), kind="production")
     reading = _Reading(Units(database, where))
-    stream = numeric_runs(database, where)
+    stream = map(reading.units.stages.named, numeric_runs(database, where))
     while batch := list(islice(stream, _BATCH)):
         reading.units.prepare([each.run for each in batch])
         failed = [each.run.id for each in batch if (unit := reading.add(each)) and unit.failure]
-        reading.samples.count_not_numbers(database, failed)
+        reading.samples.count_not_numbers(database, failed, reading.units.stages)
 
     by_place: dict[Place, list[Unit]] = {place: [] for place in (*reading.unjudged, *reading.cycle_times)}
     for unit in reading.units.chosen:

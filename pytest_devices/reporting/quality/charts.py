@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,11 +16,14 @@ from pytest_devices.reporting.quality.units import Place
 _BARS_LEFT, _BARS_RIGHT, _BARS_TOP, _BARS_BOTTOM = 78, 392, 18, 84
 _LINE_LEFT, _LINE_SPLIT, _LINE_RIGHT, _LINE_TOP, _LINE_BOTTOM = 4, 270, 500, 18, 148
 _BINS, _STRIPS = 50, 12
+#: A limit that is more than this many times the values' range away would squeeze them into a bar or two.
+_FARTHEST_LIMIT = 6
 #: All values are drawn one by one up to the first number. Beyond it, only the latest are.
 _MOST_POINTS, _LATEST_POINTS, _STRETCHES = 150, 75, 64
 
 
-class Scale(NamedTuple):
+@dataclass(frozen=True)
+class Scale:
     least: float
     most: float
     start: float
@@ -42,7 +46,7 @@ class Histogram(NamedTuple):
     #: SVG paths of the bars within the limits, and outside them.
     inside: str
     outside: str
-    #: x of each limit that there is.
+    #: x of each limit that there is, unless it is far off the scale.
     low: float | None
     high: float | None
     ticks: list[tuple[float, str]]
@@ -77,9 +81,14 @@ def histogram(
     suspects: Sequence[Suspect],
 ) -> Histogram:
     low, high = limits
-    x = Scale(
-        *_padded([*_bulk(ordered), *(each for each in limits if each is not None)]), _BARS_LEFT, _BARS_RIGHT
-    )
+    least, most = _bulk(ordered)
+    reach = _FARTHEST_LIMIT * (most - least) or math.inf
+    # A limit that the values have crossed is drawn however far away it is.
+    near_low = low if low is not None and low >= least - reach else None
+    near_high = high if high is not None and high <= most + reach else None
+    shown = [each for each in (least, most, near_low, near_high) if each is not None]
+    x = Scale(*_padded(shown), _BARS_LEFT, _BARS_RIGHT)
+    low_x, high_x = x(-math.inf if low is None else low), x(math.inf if high is None else high)
     edges = _bin_edges(x, ordered, step)
     places = [0, *(bisect_left(ordered, edge) for edge in edges[1:-1]), len(ordered)]
     good_start = 0 if low is None else bisect_left(ordered, low)
@@ -87,15 +96,17 @@ def histogram(
     tallest = max(stop - start for start, stop in pairwise(places))
     inside = outside = ""
     for (left, right), (start, stop) in zip(pairwise(map(x, edges)), pairwise(places), strict=True):
-        good = max(min(stop, good_stop) - max(start, good_start), 0)
-        inside += _bar(left, right, good / tallest)
-        outside += _bar(left, right, (stop - start - good) / tallest)
+        # A bar is cut at a limit, so that no value is drawn on the wrong side of one.
+        good = min(stop, good_stop) - max(start, good_start)
+        inside += _bar(max(left, low_x), min(right, high_x), good / tallest)
+        outside += _bar(min(left, low_x - 2), min(right, low_x), (min(stop, good_start) - start) / tallest)
+        outside += _bar(max(left, high_x), right, (stop - max(start, good_stop)) / tallest)
     strips = _strips(x, by_place, suspects) if len(by_place) > 1 else []
     return Histogram(
         inside,
         outside,
-        None if low is None else x(low),
-        None if high is None else x(high),
+        None if near_low is None else low_x,
+        None if near_high is None else high_x,
         [(x(value), text) for value, text in ticks(x.least, x.most)],
         strips,
         len(by_place) - len(strips) if strips else 0,
@@ -135,7 +146,9 @@ def control(
         "M" + " ".join(points.values()),
         ranges,
         "M" + " ".join(means) if means else "",
-        *("".join(f"M{point}h0" for point in each) for each in (points.values(), beyond, patterns)),
+        _dots(points.values()),
+        _dots(beyond),
+        _dots(patterns),
         levels=_spaced([(y(value), name, value) for name, value in levels.items()]),
         earlier=earlier,
         latest=len(points),
@@ -182,10 +195,14 @@ def _bin_edges(x: Scale, ordered: list[float], step: float) -> list[float]:
 
 
 def _bar(left: float, right: float, share: float) -> str:
-    if not share:
+    if share <= 0:
         return ""
     height = max(share * (_BARS_BOTTOM - _BARS_TOP), 2)  # so that one value in thousands still shows
     return f"M{left:g} {_BARS_BOTTOM}v-{height:.1f}h{max(right - left - 0.7, 2):.1f}V{_BARS_BOTTOM}z"
+
+
+def _dots(points: Iterable[str]) -> str:
+    return "".join(f"M{point}h0" for point in points)
 
 
 def _strips(x: Scale, by_place: Mapping[Place, list[float]], suspects: Sequence[Suspect]) -> list[Strip]:

@@ -13,6 +13,7 @@ from pytest_devices.records.database import Database
 from pytest_devices.records.queries import Column, NumericRun
 from pytest_devices.records.schema import measurements, runs, steps
 from pytest_devices.reporting.quality.statistics import mean
+from pytest_devices.reporting.quality.units import Stages
 from pytest_devices.reporting.wording import NOT_FINITE
 
 Limits = tuple[float | None, float | None]
@@ -87,22 +88,23 @@ class Samples:
         deque(map(array.append, route.values, values), 0)
         deque(map(array.append, route.owners, repeat(owner)), 0)
 
-    def count_not_numbers(self, database: Database, failed_ids: Sequence[str]) -> None:
+    def count_not_numbers(self, database: Database, failed_ids: Sequence[str], stages: Stages) -> None:
         """They are not among a run's packed values. As they never pass, only failed runs can have them."""
         if not failed_ids:
             return
         in_step = (measurements.c.run_key == steps.c.run_key) & (measurements.c.step == steps.c.step)
         query = (
-            sa.select(runs.c.product, runs.c.variant, steps.c.name, measurements.c.name, measurements.c.text)
+            sa.select(runs.c.product, runs.c.plan, runs.c.variant, steps.c.name)
+            .add_columns(measurements.c.name, measurements.c.text)
             .select_from(runs.join(steps).join(measurements, in_step))
             .where(
                 runs.c.id.in_(failed_ids), measurements.c.outcome == "fail", measurements.c.value.is_(None)
             )
         )
         with database.reading() as connection:
-            for product, variant, step, name, text in connection.execute(query):
+            for product, plan, variant, step, name, text in connection.execute(query):
                 if text is None or any(word in text for word in (*NOT_FINITE, "null")):
-                    self.not_numbers[product, variant or "", step, name] += 1
+                    self.not_numbers[stages.name(product, plan), variant or "", step, name] += 1
 
     def _route(self, model: tuple[str, str], columns: tuple[Column, ...]) -> _Route:
         samples, limits, reducers = [], [], []

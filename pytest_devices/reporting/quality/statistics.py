@@ -111,7 +111,8 @@ def quantile(ordered: Sequence[float], share: float) -> float:
 
 def resolution(ordered: Sequence[float]) -> float:
     """The smallest step between the values around the median, or 0 if all are equal."""
-    steps, value = [], ordered[len(ordered) // 2]
+    steps: list[float] = []
+    value = ordered[len(ordered) // 2]
     for _ in range(5):
         if place := bisect_left(ordered, value):
             value = ordered[place - 1]

@@ -79,9 +79,13 @@ class Study:
     @property
     def unstable(self) -> bool:
         """Any long chart breaks the rules now and then, so it takes far more than chance would give."""
-        expected = sum(each.by_chance for each in self.signals)
-        seen = sum(each.seen for each in self.signals)
-        return not self.coarse and seen > 2 * expected + 6 * math.sqrt(expected)
+        # The first rule is also taken alone: the others' chance alarms would drown a few wild values.
+        return not self.coarse and any(map(_beyond_chance, (self.signals, self.signals[:1])))
+
+
+def _beyond_chance(signals: Sequence[Signal]) -> bool:
+    expected = sum(each.by_chance for each in signals)
+    return sum(each.seen for each in signals) > 2 * expected + 6 * math.sqrt(expected)
 
 
 class _Values(NamedTuple):

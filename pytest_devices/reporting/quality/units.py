@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from pytest_devices.records.database import Database
-from pytest_devices.records.queries import RunFilter, RunSummary
+from pytest_devices.records.queries import NumericRun, RunFilter, RunSummary
 from pytest_devices.records.schema import runs
 
 JUDGED = ("pass", "fail")
@@ -77,6 +77,28 @@ class _Past(NamedTuple):
     passed: bool
 
 
+class Stages:
+    """A product that goes through several plans has a yield at each: its second plan is not a retest."""
+
+    def __init__(self, database: Database, where: RunFilter) -> None:
+        query = sa.select(runs.c.product, runs.c.plan).distinct().where(*_attempts(where))
+        with database.reading() as connection:
+            plans = Counter(connection.scalars(query))
+        self._staged = {product for product, count in plans.items() if count > 1}
+
+    def name(self, product: str, plan: str) -> str:
+        return f"{product} / {plan}" if product in self._staged else product
+
+    def named(self, numeric: NumericRun) -> NumericRun:
+        if (run := numeric.run).product not in self._staged:
+            return numeric
+        return numeric._replace(run=run._replace(product=self.name(run.product, run.plan)))
+
+
+def _attempts(where: RunFilter) -> list[sa.ColumnElement[bool]]:
+    return [runs.c.outcome.in_(JUDGED), runs.c.kind == where.kind, runs.c.emulated == where.emulated]
+
+
 class Units:
     """The units whose first attempt is among the chosen runs, wherever their retests took place."""
 
@@ -84,6 +106,7 @@ class Units:
         self.chosen: list[Unit] = []
         #: Attempts among the chosen runs on units that were first tested outside them.
         self.foreign_retests = 0
+        self.stages = Stages(database, where)
         self._database, self._where = database, where
         hiding_nothing = RunFilter(emulated=where.emulated, kind=where.kind)
         self._sees_all = replace(where, product=None, unit=None, until=None) == hiding_nothing
@@ -96,23 +119,19 @@ class Units:
         """Look up the attempts that the filter hides, so that a retest is not taken for a first pass."""
         if self._sees_all:
             return
-        query = sa.select(runs.c.product, runs.c.unit, runs.c.id, runs.c.outcome).where(
-            runs.c.unit.in_(sa.bindparam("names", expanding=True)),
-            runs.c.outcome.in_(JUDGED),
-            runs.c.kind == self._where.kind,
-            runs.c.emulated == self._where.emulated,
+        early = runs.c.started_utc < self._where.until if self._where.until else sa.true()
+        query = sa.select(runs.c.product, runs.c.plan, runs.c.unit, runs.c.id, runs.c.outcome, early).where(
+            runs.c.unit.in_(sa.bindparam("names", expanding=True)), *_attempts(self._where)
         )
         self._pasts = {}
         with self._database.reading() as connection:
-            query = query.add_columns(
-                runs.c.started_utc < self._where.until if self._where.until else sa.true()
-            )
             names = list({run.unit for run in coming if run.unit})
             rows = connection.execute(query.order_by(runs.c.started_utc, runs.c.key), {"names": names}).all()
-        for product, name, run_id, outcome, in_time in rows:
+        for product, plan, name, run_id, outcome, in_time in rows:
             if in_time:
-                first_id, attempts, _ = self._pasts.get((product, name), (run_id, 0, False))
-                self._pasts[product, name] = _Past(first_id, attempts + 1, outcome == "pass")
+                key = (self.stages.name(product, plan), name)
+                first_id, attempts, _ = self._pasts.get(key, (run_id, 0, False))
+                self._pasts[key] = _Past(first_id, attempts + 1, outcome == "pass")
 
     def add(self, run: RunSummary) -> Unit | None:
         """Take an attempt, in the order of time. Returns its unit if it is the unit's first."""

@@ -33,6 +33,8 @@ class Finding(NamedTuple):
     #: "bad" or "warn".
     tone: str
     subject: str
+    #: The product, where the page has several.
+    product: str
     text: str
     #: None if it is about a fixture.
     study: Study | None = None
@@ -210,29 +212,28 @@ def remarks(study: Study) -> Iterator[str]:
 
 def findings(analysis: Analysis) -> tuple[list[Finding], int]:
     """What needs attention, the worst first, and how many more there are."""
-    found = [*_fixture_findings(analysis), *filter(None, map(_study_finding, analysis.studies))]
+    several = len(analysis.products) > 1
+    of_studies = (_study_finding(each, several) for each in analysis.studies)
+    found = [*_fixture_findings(analysis, several), *filter(None, of_studies)]
     found.sort(key=lambda each: each.tone != "bad")
     return found[:_MOST_FINDINGS], max(len(found) - _MOST_FINDINGS, 0)
 
 
-def _fixture_findings(analysis: Analysis) -> Iterator[Finding]:
-    by_fixture: dict[str, list[tuple[Suspect, Study | None]]] = defaultdict(list)
+def _fixture_findings(analysis: Analysis, several: bool) -> Iterator[Finding]:
+    by_fixture: dict[tuple[str, str], list[tuple[Suspect, Study | None]]] = defaultdict(list)
     for suspect, study in suspects(analysis):
-        by_fixture[fixture(suspect.station, suspect.slot)].append((suspect, study))
-    for name, found in by_fixture.items():
+        by_fixture[fixture(suspect.station, suspect.slot), suspect.product].append((suspect, study))
+    for (name, product), found in by_fixture.items():
         confirmed = [each for each in found if each[0].confirmed]
         found = confirmed or found
-        several = len(analysis.products) > 1
-        reasons = [
-            difference(suspect, study) + (f" ({clipped(suspect.product)})" if several else "")
-            for suspect, study in found[:_MOST_REASONS]
-        ]
+        reasons = [difference(*each) for each in found[:_MOST_REASONS]]
         more = f"; and {len(found) - len(reasons)} more" if len(found) > len(reasons) else ""
         advice = "Check the fixture." if confirmed else "Its lots or days may be the cause, not the fixture."
-        yield Finding("bad" if confirmed else "warn", name, f"{'; '.join(reasons)}{more}. {advice}")
+        text = f"{'; '.join(reasons)}{more}. {advice}"
+        yield Finding("bad" if confirmed else "warn", name, clipped(product) if several else "", text)
 
 
-def _study_finding(study: Study) -> Finding | None:
+def _study_finding(study: Study, several: bool) -> Finding | None:
     if study.superseded or not study.has_limits:
         return None
     problems = []
@@ -245,5 +246,5 @@ def _study_finding(study: Study) -> Finding | None:
     if not problems:
         return None
     tone = "bad" if study.verdict == "not capable" else "warn"
-    model = " ".join(clipped(each) for each in study.name[:2] if each)
-    return Finding(tone, title(study), "; ".join(problems) + (f" ({model})." if model else "."), study)
+    model = " ".join(clipped(each) for each in (study.name.product * several, study.name.variant) if each)
+    return Finding(tone, title(study), model, f"{'; '.join(problems)}.", study)
