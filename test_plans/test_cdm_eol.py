@@ -7,6 +7,9 @@ import pytest
 from pytest_devices import ConfigError, ReadBackError, ReplyError
 from pytest_devices.devices.cdm import Style, check_model
 
+SUPPLY_RANGE_V = (6.0, 24.0)  # what the bus may carry
+FULL_SCALE_V = 20.46
+
 
 @pytest.fixture(scope="module")
 def job(cdm, params):
@@ -15,7 +18,10 @@ def job(cdm, params):
         model=check_model(params.text("model")),
         style=Style.parse(params.text("style")),
         firmware=params.text("firmware", default=None),
-        supply=(params.number("supply_low", default=6.0), params.number("supply_high", default=24.0)),
+        supply=(
+            params.number("supply_low", SUPPLY_RANGE_V[0]),
+            params.number("supply_high", SUPPLY_RANGE_V[1]),
+        ),
         distance=(params.number("distance_low", default=None), params.number("distance_high", default=None)),
         check_leds=params.flag("check_leds", default=False),
         dump_eeprom=params.flag("dump_eeprom", default=True),
@@ -49,9 +55,15 @@ def test_identify(cdm, job, serials, unit, measure):
     measure("firmware", identity["firmware"], equals=job.firmware)
 
 
-def test_supply(cdm, job, measure):
+def test_supply(cdm, job, params, measure):
     """Check the supply"""
-    measure("supply", cdm.analog(0), *job.supply, unit="V")
+    volts = cdm.analog(0)
+    measure("supply", volts, *job.supply, unit="V")
+    if volts == FULL_SCALE_V and params.get("supply_high") is None:
+        pytest.fail(
+            f"The supply reads full scale, {volts} V: it is too high, or the input is broken. "
+            "On a bench above 20 V, set the param 'supply_high'."
+        )
 
 
 @pytest.mark.optional

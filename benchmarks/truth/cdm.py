@@ -15,7 +15,7 @@ def problems(emulator, record: dict) -> list[str]:
         found.append("another module on the bus has the same number")
     if (unit.model, unit.style) != (str(params["model"]), style):
         found.append(f"it is locked as {unit.model!r} in style {unit.style}")
-    if not params.get("supply_low", 6.0) <= unit.volts[0] <= params.get("supply_high", 24.0):
+    if not params.get("supply_low", 6.0) <= unit.volts[0] <= params.get("supply_high", 20.44):
         found.append(f"its supply is {unit.volts[0]} V")
     if record["info"].get("style_checked") and style is Style.LASER:
         head = unit.laser

@@ -42,6 +42,8 @@ _FIELDS = (
     re.compile(rf";(M{_SIX}?):([ -~]*?)(?=(?:;S:{_SIX}+)*$)"),
     re.compile(rf";([rR]{_SIX}):(`(?:[^`]|``)*`)(?=;|$)"),
     re.compile(rf";(F1):([ -~]*?)(?=(?:;S:{_SIX}+)*$)"),
+    # A write that a power cut stopped leaves erased bytes in the text, and the unit can be written again.
+    re.compile(rf";([HI]):([ -\xff]*?)(?=;[A-Za-z%]{_SIX}?:|$)"),
     re.compile(rf";([A-Za-z%]{_SIX}?):([ -~]*?)(?=;[A-Za-z%]{_SIX}?:|$)"),
 )
 _QUERY = re.compile(rf"([A-Za-z%]{_SIX}?)\?")

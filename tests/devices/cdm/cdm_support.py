@@ -3,6 +3,7 @@ from pytest_devices.devices.cdm.channel import CdmSettings
 from pytest_devices.devices.cdm.emulated_module import Module
 from pytest_devices.devices.cdm.emulator import CdmEmulator
 from pytest_devices.emulation.line_faults import parse_line_fault
+from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.emulation.virtual_serial import connect
 
 
@@ -44,3 +45,33 @@ def spy(device, react):
         return change(outputs) if callable(change) else outputs
 
     device.receive = watched
+
+
+class BareCdm(SerialEmulator):
+    """A CDM that shares no code with ours. It has no tests and no dump, and is silent once numbered."""
+
+    def __init__(self):
+        self.stored = {"S": "_", "H": "N/A", "h": "00", "v": "010123", "a0": "12.04"}
+        self._typed = b""
+
+    def receive(self, data, now):
+        if self.stored["S"] != "_":
+            return []
+        self._typed += data
+        if self._typed.endswith(b"\r"):
+            sentence, self._typed = self._typed[:-1], b""
+            if sentence == sealed(sentence[:-3]):
+                data += self._run(sentence[:-3].decode())
+        return [Output(now, data)]
+
+    def _run(self, body):
+        fields = []
+        for phrase in body.split(";"):
+            name, assigns, value = phrase.partition("=")
+            if assigns and name in "SHh" and self.stored["S"] == "_":
+                self.stored[name] = value
+            elif phrase.endswith("?") and phrase[:-1] in self.stored:
+                fields.append(f"{phrase[:-1]}:{self.stored[phrase[:-1]]}")
+            else:
+                return b""
+        return answer(";".join([f"S:{self.stored['S']}", *fields]).encode()) if fields else b""

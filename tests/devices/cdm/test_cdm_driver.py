@@ -244,3 +244,11 @@ def test_gsm_cycle():
     assert (number, parse_gsm_report(text).laser.serial) == ("12145550100", 6)
     device.unit.radio.registered = False
     assert cdm.send_gsm_report() == GsmCycle(registered=False, signal=None, sent=False)
+
+
+def test_a_model_half_written_at_a_power_cut_can_be_written_again():
+    cdm, device = bench()
+    device.unit.memory.data[0x30:0x35] = b"LASER"
+    assert cdm.identify()["model"] == "LASER" + "\xff" * 11
+    cdm.write_model("LASER-2")
+    assert device.unit.model == "LASER-2"

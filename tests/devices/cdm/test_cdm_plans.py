@@ -7,7 +7,8 @@ import pytest
 from pytest_devices.devices.cdm import Style
 from pytest_devices.devices.cdm.emulated_module import Module
 from pytest_devices.devices.cdm.emulator import CdmEmulator
-from tests.support import ROOT, needs_pty, on_pty, run_plan
+from tests.devices.cdm.cdm_support import BareCdm
+from tests.support import ROOT, needs_pty, on_pty, run_plan, run_source
 
 PLAN, STATION, BUS = "test_plans/test_cdm_eol.py", "stations/cdm.toml", "stations/cdm-bus.toml"
 problems = runpy.run_path(str(ROOT / "benchmarks/truth/cdm.py"))["problems"]
@@ -30,6 +31,36 @@ def test_plan_in_real_time_and_again_on_the_numbered_unit(tmp_path):
     assert problems(CdmEmulator(Module(7, Style.GSM)), first.record)
     (dump,) = first.folder.glob("attachments/*eeprom.txt")
     assert "model           LASER-2" in dump.read_text(encoding="utf-8")
+
+
+def run_with_two_params(folder, port, *options):
+    station = f"""
+        devices.cdm = {{ port = "{port}", timeout = 0.3 }}
+        serials.cdm = {{ first = 62, last = 99 }}
+        params = {{ style = "laser", model = "LASER-2" }}
+    """
+    return run_source(folder, (ROOT / PLAN).read_text(encoding="utf-8"), station, *options)
+
+
+@needs_pty
+def test_plan_on_firmware_that_knows_only_five_commands(tmp_path):
+    device = BareCdm()
+    with on_pty(device) as port:
+        run = run_with_two_params(tmp_path, port)
+    assert (run.outcome, claims(run)) == ("pass", [(64, "confirmed")]), run.output
+    assert device.stored == {"S": "10", "H": "LASER-2", "h": "02", "v": "010123", "a0": "12.04"}
+    assert "no EEPROM dump" in run.output
+
+
+def test_a_supply_at_full_scale_fails_the_default_limits(tmp_path):
+    run = run_with_two_params(tmp_path, "emulated", "--station-fault=cdm:supply_at_full_scale")
+    assert (run.outcome, run.steps["test_supply"], claims(run)) == ("fail", "fail", []), run.output
+
+
+@pytest.mark.parametrize(("answer", "outcome", "numbers"), [("pass", "pass", 1), ("fail", "fail", 0)])
+def test_the_operator_judges_the_leds(tmp_path, answer, outcome, numbers):
+    run = run_plan(tmp_path, PLAN, STATION, "--station-param=check_leds=true", f"--station-answer={answer}")
+    assert (run.outcome, run.steps["test_leds"], len(claims(run))) == (outcome, outcome, numbers), run.output
 
 
 def test_plan_over_the_bus_checks_the_laser(tmp_path):

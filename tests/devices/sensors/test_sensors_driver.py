@@ -19,6 +19,7 @@ from tests.support import Scripted
 EXAMPLES = [
     (LASER, b"a?;t?", b"a0:32.500in;t:85.2F", ["32.500in", "85.2F"]),
     (LASER, b"s~156;s?;d?", b"s:156;d:+0.0mB", ["156", "+0.0mB"]),
+    (LASER, b"T=12,34,56;T?;d?", b"T:0,12:34:56;d:+0.0mB", ["0,12:34:56", "+0.0mB"]),
     (ULLAGE, b"a?;b?;d?", b"a:1015.5mB;b:1015.5mB;d:+0.0mB", ["1015.5mB", "1015.5mB", "+0.0mB"]),
     (ULLAGE, b"T=12,34,56;T?;d?", b"T:13-06-13,12:34:56;d:+0.0mB", ["13-06-13,12:34:56", "+0.0mB"]),
     (ULLAGE, b"S~156;s?;d?", b"S:156,0;d:+0.0mB", ["156,0", "+0.0mB"]),
@@ -80,6 +81,12 @@ def test_time_formats(form, text):
     [
         ({"off": Flags.METRIC | Flags.ALTERNATE_UNIT}, b"z=00030000", line(b"a:14.729PSI")),
         ({"on": Flags.METRIC, "off": Flags.ALTERNATE_UNIT}, b"z=00030001", line(b"a:1015.5mB")),
+        ({"on": Flags.ALTERNATE_UNIT, "off": Flags.METRIC}, b"z=00030002", line(b"a:14.729PSI")),
+        ({"on": Flags.METRIC | Flags.ALTERNATE_UNIT}, b"z=00030003", line(b"a:1015.5mB")),
+        ({"on": Flags.UNITS}, b"z=00100010", line(b"a:1015.5mB")),
+        ({"off": Flags.COUNTS}, b"z=00200000", line(b"a:1015.5mB")),
+        ({"on": Flags.NAMES}, b"z=00400040", line(b"a:1015.5mB")),
+        ({"off": Flags.ECHO}, b"z=00800000", line(b"a:1015.5mB")),
         ({"off": Flags.UNITS}, b"z=00100000", line(b"a:1015.5")),
         ({"on": Flags.COUNTS}, b"z=00200020", line(b"a:1015.5mB,1016")),
         ({"off": Flags.NAMES}, b"z=00400000", line(b"1015.5mB")),
@@ -92,6 +99,20 @@ def test_flags(keys, phrase, reply):
     assert scripted.requests[0].startswith(b"\r" + phrase + b";")
     device = emulator(ULLAGE)
     assert (say(device, line(phrase)), say(device, line(b"a?"))) == (b"", reply)
+
+
+@pytest.mark.parametrize(("reply", "day"), [(b"23;", 23), (b"13-05-30;", date(2013, 5, 30))])
+def test_the_date_as_the_command_table_shows_it(reply, day):
+    assert drive(ULLAGE, Scripted(line(reply[:-1] + b";S:156,0"))).day() == day
+    assert find_line(line(reply)).message.fields == [("", reply[:-1].decode())]
+
+
+def test_the_command_tables_examples():
+    device = emulator(ULLAGE)
+    assert say(device, line(b"D=13, 5, 30;p=1;D;p")) == line(b"D:13-05-30;p:01")
+    assert say(device, line(b"l")).startswith(b"l:Ullage Sensor 1.1.44")
+    assert say(device, line(b"m")).startswith(b"a:1015.5mB;")
+    assert say(device, line(b"r")) + say(device, line(b"D;p")) == line(b"D:0;p:00")
 
 
 def test_a_checksum_is_optional_only_with_echo():
