@@ -22,8 +22,10 @@ _FULL_SPEED = 2
 
 class UsbFirmware(Protocol):
     enumerates: bool
-    #: The speed that the host last set.
-    host_baudrate: int | None
+
+    @property
+    def host_baudrate(self) -> int | None:
+        """The speed that the host last set."""
 
     def device_descriptor(self) -> bytes: ...
 
@@ -77,8 +79,8 @@ class EmulatedBackend(usb.backend.IBackend):  # type: ignore[misc]
 
     def get_device_descriptor(self, dev: Plugged) -> SimpleNamespace:
         names = (
-            "bcdUSB bDeviceClass bDeviceSubClass bDeviceProtocol bMaxPacketSize0 idVendor idProduct bcdDevice "
-            "iManufacturer iProduct iSerialNumber bNumConfigurations"
+            "bcdUSB bDeviceClass bDeviceSubClass bDeviceProtocol bMaxPacketSize0 idVendor idProduct "
+            "bcdDevice iManufacturer iProduct iSerialNumber bNumConfigurations"
         )
         return SimpleNamespace(
             bLength=18,

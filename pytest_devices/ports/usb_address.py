@@ -67,7 +67,8 @@ class ListedPort:
     usb: UsbAddress | None
 
     def __str__(self) -> str:
-        return "  ".join(filter(None, [self.device, self.usb and self.usb.spellings, self.description]))
+        spellings = self.usb.spellings if self.usb else ""
+        return "  ".join(filter(None, [self.device, spellings, self.description]))
 
 
 def is_usb(port: str) -> bool:

@@ -36,16 +36,15 @@ def address_of(device: Device) -> UsbAddress:
     return UsbAddress(device.idVendor, device.idProduct, None, f"{device.bus}-{path}" if path else None)
 
 
-def matching(wanted: UsbAddress, devices: list[Device]) -> list[tuple[UsbAddress, Device]]:
-    """Only devices with the right IDs are opened, and only if a serial number must be compared."""
-    found = []
+def survey(wanted: UsbAddress, devices: list[Device]) -> list[tuple[UsbAddress, Device]]:
+    """Each device's address. Only one with the right IDs is opened, and only for its serial number."""
+    known = []
     for device in devices:
         there = replace(address_of(device), interface=wanted.interface)
         if wanted.serial and replace(wanted, serial=None).matches(there):
             there = replace(there, serial=_serial_of(device, str(wanted)))
-        if wanted.matches(there):
-            found.append((there, device))
-    return found
+        known.append((there, device))
+    return known
 
 
 def _serial_of(device: Device, port: str) -> str | None:

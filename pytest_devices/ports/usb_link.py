@@ -25,7 +25,7 @@ class Control(Protocol):
 
 
 def control_name(link: str) -> str:
-    """Control requests are traced under a name of their own, so that a replay cannot mix them with bulk data."""
+    """Control requests have their own name in the trace, so that a replay cannot mix them with bulk data."""
     return f"{link} control"
 
 

@@ -19,7 +19,7 @@ from pytest_devices.ports.usb_address import (
     parse_usb,
     several,
 )
-from pytest_devices.ports.usb_devices import Device, address_of, explain_failure, list_devices, matching
+from pytest_devices.ports.usb_devices import Device, explain_failure, list_devices, survey
 from pytest_devices.ports.usb_requests import LineCoding, Request
 
 _WRITE_TIMEOUT = 2.0
@@ -31,7 +31,7 @@ def _milliseconds(seconds: float) -> int:
 
 
 class UsbPort:
-    """It claims an interface only when a request needs it, so descriptors can be read beside a kernel driver."""
+    """An interface is claimed only when needed, so descriptors can be read beside a kernel driver."""
 
     def __init__(
         self,
@@ -65,10 +65,10 @@ class UsbPort:
 
     def find(self) -> str:
         """Look for the device once, and say where it is."""
-        devices = list_devices(self._backend)
-        found = matching(self._wanted, devices)
+        known = survey(self._wanted, list_devices(self._backend))
+        found = [(address, device) for address, device in known if self._wanted.matches(address)]
         if not found:
-            there = [address_of(each).spellings for each in devices]
+            there = [address.spellings for address, _ in known]
             raise UsbAbsentError(f"Port {self.name} matches no USB device. {listing(there)}")
         if len(found) > 1:
             raise PortError(several(self.name, [address.spellings for address, _ in found]))
