@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import multiprocessing
 import os
 import shutil
 import subprocess
@@ -15,24 +14,15 @@ import pytest
 from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.emulation.serving import PtyEndpoint, served
+from pytest_devices.line.warm_start import process_context
 
 ROOT = Path(__file__).parent.parent
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
 
 # A fork server has imported these already, which saves most of a second on each run.
-_processes = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+_processes = process_context()
 if sys.platform != "win32":
-    _processes.set_forkserver_preload(
-        [
-            "pytest",
-            "pydantic.main",
-            "sqlalchemy.dialects.sqlite",
-            "alembic.command",
-            "jinja2",
-            "can",
-            "rich.progress",
-        ]
-    )
+    _processes.set_forkserver_preload(["pytest_devices.line.preload", "alembic.command", "can"])
 
 
 @dataclass
@@ -82,7 +72,8 @@ def run_pytest(folder, *arguments, env=None):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     environment |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "COLUMNS": "200", **(env or {})}
     plugins = ["devices", "html", "metadata", "allure_pytest", "no:cacheprovider"]
-    arguments = [*(f"-p{plugin}" for plugin in plugins), *map(str, arguments)]
+    preloaded = "-Wignore::pytest.PytestAssertRewriteWarning"
+    arguments = [*(f"-p{plugin}" for plugin in plugins), preloaded, *map(str, arguments)]
     log = folder / "pytest-output.txt"
     process = _processes.Process(target=_pytest_main, args=(arguments, folder, environment, log))
     process.start()

@@ -62,6 +62,11 @@ class _LineConsole(Console):
         # Cached bytecode hides an edit that keeps a file's size and its second.
         sys.dont_write_bytecode = True
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_report_teststatus(self) -> tuple[str, str, str]:
+        """Nobody reads pytest's dots and summary here, so they take none of the unit's time."""
+        return "", "", ""
+
     def next_unit(self, given: UnitRequest) -> UnitRequest | None:
         sys.dont_write_bytecode = not self._writes_bytecode
         run = self._config.stash[CURRENT_RUN]
@@ -70,6 +75,8 @@ class _LineConsole(Console):
             return None
         self._places = {step.nodeid: place for place, step in enumerate(run.record.steps)}
         sources = Sources.of(self._files(run), (self._created, time.time_ns()))
+        for item in run.plan.items:
+            _ = item.location  # pytest works it out once, and would otherwise do so within the step
         gc.freeze()  # or the first collection would walk every library, in the unit's time
         self._send(messages.Ready(sources, run.record.steps))
         request = self._requests.get()

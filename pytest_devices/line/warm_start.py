@@ -13,17 +13,8 @@ from typing import Any, TypeVar, cast
 from pytest_devices.errors import DevicesError, StationError
 
 ResultT = TypeVar("ResultT")
-#: For a pytest whose terminal nobody watches.
-ARGUMENTS = ["-q", "-p", "no:cacheprovider"]
-_LIBRARIES = [
-    "pytest_devices.line.unit_process",
-    "pytest_devices.plugin.startup",
-    "pytest_devices.records.store",
-    "pytest_devices.reporting.unit_page",
-    "sqlalchemy.dialects.sqlite",
-    "alembic.command",
-    "can",
-]
+#: For a pytest whose terminal nobody watches, and whose plugins were imported before it started.
+ARGUMENTS = ["-q", "-p", "no:cacheprovider", "-W", "ignore::pytest.PytestAssertRewriteWarning"]
 
 
 @functools.cache
@@ -32,7 +23,7 @@ def process_context() -> SpawnContext:
         return multiprocessing.get_context("spawn")
     else:  # noqa: RET505, as mypy checks each branch on its own platform only
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(_LIBRARIES)
+        context.set_forkserver_preload(["pytest_devices.line.preload"])
         return cast(SpawnContext, context)
 
 

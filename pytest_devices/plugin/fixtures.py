@@ -2,7 +2,8 @@
 
 import mimetypes
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from operator import attrgetter
 from pathlib import PurePath
 from types import ModuleType
 from typing import Any
@@ -19,7 +20,6 @@ from pytest_devices.plugin.serials import Serials
 from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, explain_failure, judge
 from pytest_devices.records.model import Attachment
 from pytest_devices.station.device_config import DeviceConfig
-from pytest_devices.station.params import Params
 
 
 class Station:
@@ -123,69 +123,44 @@ class Measure:
         return measurement.outcome == "pass"
 
 
-def _run_of(config: pytest.Config) -> Run:
-    return config.stash[CURRENT_RUN]
+_FIXTURES: dict[str, tuple[Callable[[Run], object], str]] = {
+    "station": (Station, "The station's name, its clock and progress bars."),
+    "params": (attrgetter("params"), "What the station file and --station-param tell the plan."),
+    "unit": (Unit, "The unit under test: its label, serial number and attachments."),
+    "measure": (Measure, "Records a value and judges it against its limits."),
+    "serials": (Serials, "Claims serial numbers from the ledger."),
+    "operator": (Operator, "Asks the operator."),
+}
 
 
-@pytest.fixture(scope="session")
-def station(pytestconfig: pytest.Config) -> Station:
-    """The station's name, its clock and progress bars."""
-    return Station(_run_of(pytestconfig))
-
-
-@pytest.fixture(scope="session")
-def params(pytestconfig: pytest.Config) -> Params:
-    """What the station file and --station-param tell the plan."""
-    return _run_of(pytestconfig).params
-
-
-@pytest.fixture(scope="session")
-def unit(pytestconfig: pytest.Config) -> Unit:
-    """The unit under test: its label, serial number and attachments."""
-    return Unit(_run_of(pytestconfig))
-
-
-@pytest.fixture(scope="session")
-def measure(pytestconfig: pytest.Config) -> Measure:
-    """Records a value and judges it against its limits."""
-    return Measure(_run_of(pytestconfig))
-
-
-@pytest.fixture(scope="session")
-def serials(pytestconfig: pytest.Config) -> Serials:
-    """Claims serial numbers from the ledger."""
-    return Serials(_run_of(pytestconfig))
-
-
-@pytest.fixture(scope="session")
-def operator(pytestconfig: pytest.Config) -> Operator:
-    """Asks the operator."""
-    return Operator(_run_of(pytestconfig))
-
-
-def device_fixtures(devices: Iterable[DeviceConfig]) -> ModuleType:
-    """A plugin with a fixture for each device."""
-    plugin = ModuleType("station_devices")
+def fixtures_plugin(config: pytest.Config, devices: Iterable[DeviceConfig]) -> ModuleType:
+    """They hold the config themselves, as asking for `pytestconfig` would cost time in every step."""
+    made = {name: _for_the_run(config, name, *recipe) for name, recipe in _FIXTURES.items()}
     for device in devices:
-        make = _borrowed_driver if device.takes_turns else _driver
-        setattr(plugin, f"device_{device.name}", make(device.name))
+        made[device.name] = (_borrowed_driver if device.takes_turns else _driver)(config, device.name)
+    plugin = ModuleType("station_fixtures")
+    vars(plugin).update({f"fixture_{name}": fixture for name, fixture in made.items()})
     return plugin
 
 
-def _driver(name: str) -> object:
-    @pytest.fixture(scope="session", name=name)
-    def device(pytestconfig: pytest.Config) -> object:
-        """The driver of one of the station's devices."""
-        return _run_of(pytestconfig).bench.driver(name)
+def _for_the_run(config: pytest.Config, name: str, make: Callable[[Run], object], summary: str) -> object:
+    def fixture() -> object:
+        return make(config.stash[CURRENT_RUN])
 
-    return device
+    fixture.__doc__ = summary
+    return pytest.fixture(fixture, scope="session", name=name)
 
 
-def _borrowed_driver(name: str) -> object:
+def _driver(config: pytest.Config, name: str) -> object:
+    summary = "The driver of one of the station's devices."
+    return _for_the_run(config, name, lambda run: run.bench.driver(name), summary)
+
+
+def _borrowed_driver(config: pytest.Config, name: str) -> object:
     @pytest.fixture(name=name)
-    def device(pytestconfig: pytest.Config) -> Iterator[object]:
+    def device() -> Iterator[object]:
         """The driver of a shared device, locked for this step."""
-        with _run_of(pytestconfig).bench.borrowed(name) as driver:
+        with config.stash[CURRENT_RUN].bench.borrowed(name) as driver:
             yield driver
 
     return device

@@ -36,6 +36,12 @@ _INI_DEFAULTS = {
     "initial_sort": "original",
     "generate_report_on_test": False,
 }
+# The panel serves reports in a sandbox, where pytest-html's script would stop for want of storage.
+_HEAD = (
+    '<meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<script>try { sessionStorage } catch { Object.defineProperty(window, "sessionStorage", '
+    "{value: {getItem: () => null, setItem() {}}}) }</script>"
+)
 
 
 class HtmlCapture:
@@ -156,7 +162,7 @@ class _UnitReport(SelfContainedReport):  # type: ignore[misc]
         head, body = re.split(r"</head>\s*<body>", rendered_report, maxsplit=1)
         unfolded = " open" if self._has_extras or any(self._report.additional_summary.values()) else ""
         self.page = (
-            f'{head}<meta name="viewport" content="width=device-width, initial-scale=1"></head>\n'
+            f"{head}{_HEAD}</head>\n"
             f'<body><main class="sheet" lang="en">{certificate}\n'
             f'<details class="pytest screen-only"{unfolded}>'
             f"<summary>pytest's view: tracebacks, captured output and environment</summary>"

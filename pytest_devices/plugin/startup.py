@@ -8,8 +8,8 @@ import pytest
 
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
-from pytest_devices.plugin import fixtures
 from pytest_devices.plugin.console import Console, TerminalConsole
+from pytest_devices.plugin.fixtures import fixtures_plugin
 from pytest_devices.plugin.plan import PlanFinder
 from pytest_devices.plugin.reports import Reports, WorkersReport
 from pytest_devices.plugin.run import RunOptions
@@ -63,5 +63,4 @@ def start(config: pytest.Config) -> None:
     sequencer = Sequencer(config, station, options, finder, console, Reports(config))
     config.pluginmanager.register(finder)
     config.pluginmanager.register(sequencer, "station-sequencer")
-    config.pluginmanager.register(fixtures, "station-fixtures")
-    config.pluginmanager.register(fixtures.device_fixtures(station.devices.values()), "station-devices")
+    config.pluginmanager.register(fixtures_plugin(config, station.devices.values()), "station-fixtures")

@@ -16,6 +16,8 @@ from pytest_devices.records.model import Measurement, Scalar, Value
 NOT_GIVEN: Any = object()
 _BYTES = (bytes, bytearray, memoryview)
 _SHOWN_CHARACTERS = 120
+# Nearly every value is one of these, and asking an abstract class costs more than all the judging.
+_PLAIN_NUMBERS = (float, int)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +90,8 @@ def _limit(name: str, side: str, limit: object, open_end: float) -> float | None
 
 
 def _as_series(value: object) -> list[object] | None:
+    if type(value) in _PLAIN_NUMBERS:
+        return None
     if isinstance(value, (str, Mapping, enum.Enum, *_BYTES)) or getattr(value, "ndim", 1) == 0:
         return None
     if isinstance(value, Set):
@@ -95,9 +99,12 @@ def _as_series(value: object) -> list[object] | None:
     return list(value) if isinstance(value, Iterable) else None
 
 
-def _as_number(value: object) -> float | None:
+def _as_number(value: Any) -> float | None:
+    if type(value) in _PLAIN_NUMBERS:
+        number: float = value
+        return number
     if getattr(value, "ndim", None) == 0:  # a NumPy scalar
-        value = cast(Any, value).item()
+        value = value.item()
     if isinstance(value, bool):
         return None
     if isinstance(value, numbers.Integral):

@@ -100,7 +100,10 @@ export class Tile {
       return row;
     });
     const current = list.querySelector(".running, .fail, .error, .aborted");
-    if (changed && current) list.scrollTop = current.offsetTop - (list.clientHeight - current.offsetHeight) / 2;
+    if (changed && current) {
+      const top = current.offsetTop + current.offsetHeight - list.clientHeight;
+      list.scrollTop = [...list.children].find((row) => row.offsetTop >= top || row === current).offsetTop;
+    }
     fill(this.part(".measurements"), (unit?.measurements ?? []).toReversed(), ({ name, text, result }) => {
       const row = element("li", "", result);
       row.append(element("span", name), element("b", (RESULT_MARKS[result] ?? "") + text));

@@ -1,0 +1,122 @@
+import contextlib
+import os
+import select
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.lamp import PLAN
+from tests.line.line_support import TWO_SLOTS, eventually, records, write_project
+from tests.support import needs_pty
+
+COMMAND = [sys.executable, "-m", "pytest_devices", "run", "--station", "station.toml"]
+PATTERN = r"label_pattern = '\d{3}-\d{3}'"
+ASKING = f"def test_tag(operator, unit):\n    unit.info['tag'] = operator.text('Read the tag')\n{PLAN}"
+
+
+def run(folder, *options, typed=""):
+    done = subprocess.run(
+        [*COMMAND, *options], cwd=folder, input=typed.encode(), capture_output=True, timeout=200
+    )
+    output = (done.stdout + done.stderr).decode(errors="replace")
+    assert "Traceback" not in output
+    return done.returncode, output
+
+
+class Terminal:
+    def __init__(self, folder):
+        self.master, slave = os.openpty()
+        ends = dict.fromkeys(("stdin", "stdout", "stderr"), slave)
+        self.process = subprocess.Popen(COMMAND, cwd=folder, start_new_session=True, **ends)
+        os.close(slave)
+        self.unread = ""
+
+    def expect(self, text):
+        def seen():
+            if select.select([self.master], [], [], 0)[0]:
+                with contextlib.suppress(OSError):
+                    self.unread += os.read(self.master, 65536).decode(errors="replace")
+            return text in self.unread
+
+        eventually(seen)
+        before, _, self.unread = self.unread.partition(text)
+        assert "Traceback" not in before
+
+    def type(self, text):
+        os.write(self.master, text.encode())
+
+    def signal(self, number):
+        os.killpg(self.process.pid, number)
+        return self.process.wait(60)
+
+
+@pytest.fixture
+def terminal(tmp_path):
+    opened = Terminal(write_project(tmp_path, ASKING, PATTERN))
+    yield opened
+    opened.process.kill()
+    opened.process.wait()
+    os.close(opened.master)
+
+
+@needs_pty
+def test_a_shift_at_the_keyboard(tmp_path, terminal):
+    terminal.expect("Scan the label")
+    terminal.type("123'356\r")
+    terminal.expect("keyboard layout, and scan again")
+    terminal.expect("Scan the label")
+    terminal.type("123-356\r\n123-356\r\n")
+    terminal.expect("Type the answer")
+    terminal.type("blue\r")
+    terminal.expect("Result:  PASS")
+    terminal.expect("Scan the label")
+    assert terminal.signal(signal.SIGINT) == 0
+    terminal.expect("End of shift. 1 unit: 1 passed")
+    assert [(each["label"], each["info"], each["serial"]) for each in records(tmp_path)] == [
+        ("123-356", {"tag": "blue"}, 12)
+    ]
+    assert len(list(tmp_path.glob("reports/*"))) == 1
+
+
+@needs_pty
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_a_unit_is_recorded_as_aborted_however_the_line_ends(tmp_path, terminal, name):
+    terminal.expect("Scan the label")
+    terminal.type("123-356\r")
+    terminal.expect("Type the answer")
+    assert terminal.signal(getattr(signal, name)) != 0
+    assert [each["outcome"] for each in eventually(lambda: records(tmp_path))] == ["aborted"]
+
+
+def test_piped_lines_are_taken_in_order_and_a_slots_name_chooses_it(tmp_path):
+    write_project(tmp_path, tables=TWO_SLOTS)
+    code, output = run(tmp_path, "--operator", "Night", "--lot", "L7", typed="B\n[red]x\r\n[red]x\r\n-\n")
+    found = {(each["slot"], each["label"], each["operator"], each["lot"]) for each in records(tmp_path)}
+    assert (code, found) == (0, {("B", "[red]x", "Night", "L7"), ("A", None, "Night", "L7")})
+    assert "[B] Testing [red]x" in output
+    assert "scanned twice" in output
+
+
+def test_a_count_runs_unattended_on_every_slot_with_no_number_twice(tmp_path):
+    write_project(tmp_path, ASKING, PATTERN, TWO_SLOTS)
+    code, output = run(tmp_path, "--count", "4", "--answer", "blue")
+    assert (code, sorted(each["serial"] for each in records(tmp_path))) == (0, [12, 14, 15, 16])
+    assert {each["slot"] for each in records(tmp_path)} == {"A", "B"}
+    assert len(list(tmp_path.glob("reports/*/report.html"))) == output.count("PASS ") == 4
+
+
+def test_with_nobody_to_ask_units_err_at_once_and_the_station_stops(tmp_path):
+    code, output = run(write_project(tmp_path, ASKING, "stop_after_failures = 2"), "--count", "50")
+    assert (code, [each["outcome"] for each in records(tmp_path)]) == (1, ["error", "error"])
+    assert "Nobody is there to answer 'Read the tag'" in output
+    assert "STOPPED: 2 units in a row" in output
+
+
+def test_a_station_that_names_no_plan_is_told_how(tmp_path):
+    (tmp_path / "station.toml").write_text("")
+    assert run(tmp_path) == (
+        2,
+        f'Error: station.toml names no plan. Add plan = "test_NAME.py" under [station].{os.linesep}',
+    )
