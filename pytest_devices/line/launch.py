@@ -43,7 +43,7 @@ class Launch:
         _refuse_common_ports(slots)
         return slots
 
-    def pytest_arguments(self, slot: str | None) -> list[str]:
+    def pytest_arguments(self, station: StationFile) -> list[str]:
         given = self.overrides
         options = {
             "port": given.ports,
@@ -53,10 +53,11 @@ class Launch:
             "db": [given.database],
             "reports": [given.reports],
             "variant": [given.variant],
-            "slot": [slot],
+            "slot": [station.slot],
         }
         return [
-            *([str(self.plan)] if self.plan else []),
+            # Named here, as pytest looks for the project's pytest.ini before it loads any plugin.
+            *([str(plan)] if (plan := self.plan or station.plan) else []),
             f"--station={self.station}",
             *(["--station-emulate"] if given.emulate else []),
             *(f"--station-{name}={each}" for name, values in options.items() for each in values if each),

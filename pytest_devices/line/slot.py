@@ -80,7 +80,7 @@ class Slot:
 
     def tend(self) -> None:
         """Keep a process ready that has the files as they are now, and hand it the unit that waits."""
-        if self._spare and self._spare.ready and self._spare.ready.sources.edited():
+        if self._spare and self._is_stale(self._spare):
             self._retire_spare()
         testing = self._tester() is not None
         if self._spare is None:
@@ -94,12 +94,17 @@ class Slot:
             self._workers[worker] = self.unit
             worker.send(self.unit.request)
 
+    def _is_stale(self, spare: Worker) -> bool:
+        if spare.ready is None:
+            return False
+        return spare.ready.sources.edited() or spare.arguments != self._launch.pytest_arguments(self.station)
+
     def _tester(self) -> Worker | None:
         return next((each for each, unit in self._workers.items() if self.busy and unit is self.unit), None)
 
     def _start_spare(self) -> None:
         self._spare = worker = Worker(
-            self._launch.pytest_arguments(self.station.slot),
+            self._launch.pytest_arguments(self.station),
             self._launch.pace,
             on_message=self._on_message,
             before_kill=self._before_kill,

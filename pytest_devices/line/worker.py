@@ -38,7 +38,7 @@ class Worker:
         self.exit_code: int | None = None
         #: The end of what pytest printed, if it never got ready.
         self.output = ""
-        self._arguments, self._pace = arguments, pace
+        self.arguments, self._pace = arguments, pace
         self._on_message, self._before_kill, self._on_exit = on_message, before_kill, on_exit
         self._kill_at: float | None = None
         self._sending = threading.Lock()
@@ -69,7 +69,7 @@ class Worker:
 
     def _supervise(self, log: Path) -> None:
         process = process_context().Process(
-            target=serve_one_unit, args=(self._theirs, self._arguments, log, self._pace)
+            target=serve_one_unit, args=(self._theirs, self.arguments, log, self._pace)
         )
         with self._theirs:
             process.start()

@@ -110,7 +110,8 @@ class Bench:
         problems: list[DevicesError] = []
         self.prepared = False
         # The supply goes last, as the unit needs its power to be made safe.
-        for name in sorted(reversed(self._drivers), key=self._is_supply) if make_safe else ():
+        newest_first = reversed(self._drivers)
+        for name in sorted(newest_first, key=self._is_supply) if make_safe else ():
             try:
                 self._drivers[name].make_safe()
             except (Exception, KeyboardInterrupt) as error:

@@ -58,10 +58,15 @@ def test_each_unit_starts_clean_on_the_files_as_they_are_now(tmp_path):
         assert "not tested. The plan does not load: SyntaxError" in finished(line.start("5")).reason
         (tmp_path / "test_plan.py").write_text(plan.replace("high=1", "high=9"))
         assert finished(line.start("6")).outcome == "pass"
+        (tmp_path / "test_next.py").write_text("def test_b():\n    assert False, 'The next plan.'\n")
+        edit("station.toml", "test_plan.py", "test_next.py")
+        stale = line.slots["1"]._spare
+        eventually(lambda: line.slots["1"]._spare is not stale and line.slots["1"].ready)
+        assert finished(line.start("7")).reason == "B: The next plan."
         edit("station.toml", "[station]", "[station]\nlabel_pattern = 'B-.'")
         with pytest.raises(ConfigError, match="does not match"):
-            line.start("7")
-    assert [record["label"] for record in records(tmp_path)] == list("12346")
+            line.start("8")
+    assert [record["label"] for record in records(tmp_path)] == list("123467")
 
 
 @needs_pty
@@ -74,7 +79,8 @@ def test_a_crash_or_a_hang_is_made_safe_and_recorded_and_leaves_the_other_slot_a
             waiting = line.start("ask", slot="B")
             for label, outcome in (("crash", "aborted"), ("hang", "error")):
                 lamps[0].heard.clear()
-                assert finished(unit := line.start(label, slot="A")).outcome == outcome
+                unit = line.start(label, slot="A")
+                assert finished(unit).outcome == outcome
                 assert lamps[0].heard == ["power True", "volts", "off", "power False"]
                 assert outcome.upper() in (unit.folder / "report.html").read_text(encoding="utf-8")
             assert "time limit of 2 s" in unit.verdict.reason

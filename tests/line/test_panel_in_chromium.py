@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.line.line_support import TWO_SLOTS, records, write_project
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 MARKUP = "<img src=x onerror=alert(1)>"
 PICTURE = '<svg xmlns="http://www.w3.org/2000/svg" width="40" height="30"/>'
 PLAN = f'''

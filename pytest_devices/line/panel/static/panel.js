@@ -172,7 +172,8 @@ function showRecent() {
 // Where typing belongs: a prompt that wants text, any prompt if no slot is free, or else the scan field.
 function home() {
   const anyFree = state?.slots.some((slot) => !slot.busy);
-  return document.querySelector(anyFree ? ".prompt form:not(.by-key) input" : ".prompt input") ?? scan;
+  const wantsText = document.querySelector(".prompt form:not(.by-key) input");
+  return wantsText ?? (anyFree ? null : document.querySelector(".prompt input")) ?? scan;
 }
 
 function keepFocus() {
