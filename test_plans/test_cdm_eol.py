@@ -76,7 +76,7 @@ def test_leds(cdm, job, operator):
 
 
 def test_model_and_style(cdm, job, measure):
-    """Write the model and the style, unless they are locked, and read them back"""
+    """Write the model and style"""
     if cdm.serial is None:
         cdm.write_model(job.model)
         cdm.write_style(job.style)
@@ -85,14 +85,14 @@ def test_model_and_style(cdm, job, measure):
 
 
 def test_eeprom(cdm, job, unit):
-    """Keep the EEPROM's contents, if the unit will not answer later"""
-    if job.dump_eeprom and not job.answers_afterwards:
+    """Record the EEPROM"""
+    if job.dump_eeprom and not job.answers_afterwards:  # or the last step records it, with its number
         attach_eeprom(cdm, unit)
 
 
 @pytest.mark.irreversible
 def test_assign_serial(cdm, job, serials, unit, measure):
-    """Write the serial number, unless the unit has one"""
+    """Write the serial number"""
     if cdm.serial is None:
         if job.style is Style.GSM and cdm.on_bus:
             cdm.restart_timers()  # or it might start a report cycle at once, deaf to the next step
@@ -109,7 +109,7 @@ def test_assign_serial(cdm, job, serials, unit, measure):
 
 
 def test_works_in_style(cdm, job, unit, measure):
-    """Check the unit in its style, if it can be reached over the bus"""
+    """Check it on the bus, if any"""
     unit.info["style_checked"] = job.answers_afterwards
     if not job.answers_afterwards:
         return

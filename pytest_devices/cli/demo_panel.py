@@ -21,7 +21,8 @@ def serve_demo(project: Path, reports: Path, port: int) -> None:
     overrides = Overrides(emulate=True, reports=str(reports))
     line = Line(Launch(station=station, overrides=overrides, pace=_PACE), operator="Demo")
     devices = line.station.devices.values()
-    defects = itertools.cycle(f"{each.name}:{fault.name}" for each in devices for fault in each.type.faults)
+    names = [f"{each.name}:{fault.name}" for each in devices for fault in each.type.faults]
+    defects = itertools.cycle(names[1:] + names[:1])  # the first is a dead unit, which has little to show
     faulty = itertools.cycle(_ROUND)
     line.next_faults = lambda: (next(defects),) if next(faulty) else ()
     print("Type any label and Enter, or press Start on a slot. Now and then a unit is faulty.")

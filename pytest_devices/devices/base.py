@@ -73,6 +73,11 @@ class Fault:
     apply: Callable[[Any], None]
 
 
+def defect(name: str, description: str, **state: object) -> Fault:
+    """A fault that sets attributes of the emulator."""
+    return Fault(name, description, lambda emulator: vars(emulator).update(state))
+
+
 @dataclass(frozen=True)
 class Opening:
     """What a type with its own kind of port needs to open it. `emulators` is empty on a real port."""

@@ -7,9 +7,10 @@ import pytest
 
 from pytest_devices.errors import DevicesError, OperatorError, UnitError
 from pytest_devices.plugin.interruptions import TimeLimitReached
-from pytest_devices.records.model import Blame, Outcome, Step, StepOutcome
+from pytest_devices.records.model import PROBLEMS, Blame, Outcome, Step, StepOutcome
 
-PROBLEMS: tuple[StepOutcome, ...] = ("fail", "error", "aborted")
+#: For the one outcome of several workers.
+WORST_FIRST = ("aborted", "fail", "error", "pass", "incomplete")
 _NAMED_STEPS = 5
 
 

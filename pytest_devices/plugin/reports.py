@@ -11,11 +11,10 @@ import pytest
 from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.allure_listening import AllureCapture
 from pytest_devices.plugin.html_report import HtmlCapture
+from pytest_devices.plugin.outcomes import WORST_FIRST
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.reporting.wire import Wire
-
-_WORST_FIRST = ("aborted", "fail", "error", "pass", "incomplete")
 
 
 class Reports:
@@ -87,7 +86,7 @@ class WorkersReport:
 
     def _merged(self, records: list[RunRecord]) -> RunRecord:
         merged = replace(
-            min(records, key=lambda each: _WORST_FIRST.index(each.outcome)),
+            min(records, key=lambda each: WORST_FIRST.index(each.outcome)),
             started=min(each.started for each in records),
             finished=max(each.finished or each.started for each in records),
             cycle_time=sum(each.cycle_time for each in records),

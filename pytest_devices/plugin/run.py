@@ -15,12 +15,12 @@ from pytest_devices import __version__
 from pytest_devices.errors import ConfigError, DevicesError, RecordError
 from pytest_devices.plugin.console import Console, UnitRequest
 from pytest_devices.plugin.interruptions import Interruptions
-from pytest_devices.plugin.outcomes import PROBLEMS, Problem, classify, decide, is_missing, name_some
+from pytest_devices.plugin.outcomes import Problem, classify, decide, is_missing, name_some
 from pytest_devices.plugin.plan import Plan
 from pytest_devices.plugin.provenance import commit_of, sha256_of
 from pytest_devices.ports.trace import Entry, Trace
 from pytest_devices.records.judging import clean, storable_data
-from pytest_devices.records.model import DeviceRecord, RunRecord, Step
+from pytest_devices.records.model import PROBLEMS, DeviceRecord, RunRecord, Step
 from pytest_devices.records.run_json import write_run_json
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.file import StationFile, add_faults

@@ -9,13 +9,14 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError, StationError
 from pytest_devices.plugin.console import Console
 from pytest_devices.plugin.handoff import hand_off
-from pytest_devices.plugin.outcomes import PROBLEMS, Problem, classify
+from pytest_devices.plugin.outcomes import Problem, classify
 from pytest_devices.plugin.plan import Plan, PlanFinder
 from pytest_devices.plugin.reports import Reports
 from pytest_devices.plugin.run import CURRENT_RUN, Run, RunOptions
 from pytest_devices.plugin.steps import StepRunner, marker_number
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
 from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
+from pytest_devices.records.model import PROBLEMS
 from pytest_devices.station.file import StationFile, add_faults
 
 

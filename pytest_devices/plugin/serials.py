@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from pytest_devices.errors import ConfigError, InvalidValueError, NotWrittenError, UnitError
-from pytest_devices.plugin.outcomes import PROBLEMS, Problem
+from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.run import Run
-from pytest_devices.records.model import ClaimRecord
+from pytest_devices.records.model import PROBLEMS, ClaimRecord
 
 if TYPE_CHECKING:
     from pytest_devices.records.ledger import Claim as LedgerClaim

@@ -8,11 +8,11 @@ import pytest
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import ConfigError, DevicesError
 from pytest_devices.plugin.interruptions import TimeLimitReached
-from pytest_devices.plugin.outcomes import PROBLEMS, Problem, classify
+from pytest_devices.plugin.outcomes import Problem, classify
 from pytest_devices.plugin.plan import has_marker
 from pytest_devices.plugin.run import Run
 from pytest_devices.records.judging import clean
-from pytest_devices.records.model import Attempt
+from pytest_devices.records.model import PROBLEMS, Attempt
 
 Phase = Generator[None, None, None]
 _SKIPS = (pytest.skip.Exception, unittest.SkipTest)

@@ -6,9 +6,8 @@ from typing import Any
 
 import pytest
 
+from pytest_devices.plugin.outcomes import WORST_FIRST
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
-
-_WORST_FIRST = ("aborted", "fail", "error", "pass", "incomplete")
 
 
 def distributes(config: pytest.Config) -> bool:
@@ -48,7 +47,7 @@ class WorkerSummary:
         if self._refusal:
             raise pytest.UsageError(self._refusal)
         if self._endings:
-            outcome = min((ending.outcome for ending in self._endings), key=_WORST_FIRST.index)
+            outcome = min((ending.outcome for ending in self._endings), key=WORST_FIRST.index)
             details = dict.fromkeys(line for ending in self._endings for line in ending.details)
             ending = Ending(outcome, True, list(details))
             session.exitstatus = exit_code(ending, session.exitstatus)

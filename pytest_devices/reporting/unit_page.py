@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup, escape
 
-from pytest_devices.records.model import Attachment, RunRecord
+from pytest_devices.records.model import PROBLEMS, Attachment, RunRecord
 from pytest_devices.reporting import figures, wording
 from pytest_devices.reporting.pages import TEMPLATES, render, write_page
 from pytest_devices.reporting.wire import Wire
@@ -58,7 +58,7 @@ def styles(record: RunRecord) -> str:
 
 def certificate(record: RunRecord, folder: Path, wire: Wire, heading: str = "") -> Markup:
     measurements = [each for step in record.steps for each in step.measurements]
-    problems = (place for place, step in enumerate(record.steps, 1) if step.outcome in wording.PROBLEMS)
+    problems = (place for place, step in enumerate(record.steps, 1) if step.outcome in PROBLEMS)
     page = render(
         "unit.html",
         record=record,

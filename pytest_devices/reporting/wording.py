@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeGuard
 from pytest_devices.records.model import Measurement, RunRecord, Step, Value
 
 NOT_FINITE = ("NaN", "Infinity", "-Infinity")
-PROBLEMS = ("fail", "error", "aborted")
 _DIGITS, _EXACT_DIGITS = 7, 17
 _LISTED_VALUES = 6
 

@@ -1,6 +1,6 @@
 """Defects that any CAN device can have."""
 
-from pytest_devices.devices.modbus.faults import defect
+from pytest_devices.devices.base import defect
 
 FAULTS = (
     defect("silent", "it never sends a frame", silent=True),

@@ -2,14 +2,10 @@
 
 from collections.abc import Callable
 
-from pytest_devices.devices.base import Fault
+from pytest_devices.devices.base import defect
 from pytest_devices.devices.da07.protocol import encode
 
 _IN_ORDER = range(1, 29)
-
-
-def _fault(name: str, description: str, **state: object) -> Fault:
-    return Fault(name, description, lambda station: vars(station).update(state))
 
 
 def _instead(start: str, carried_out: Callable[[str], list[str] | None]) -> Callable[[str], list[str] | None]:
@@ -21,39 +17,39 @@ def _ignoring(start: str) -> Callable[[str], list[str] | None]:
 
 
 FAULTS = (
-    _fault("name_not_stored", "a new name is acknowledged, but the old one stays", mishear=_ignoring("B01")),
-    _fault(
+    defect("name_not_stored", "a new name is acknowledged, but the old one stays", mishear=_ignoring("B01")),
+    defect(
         "interval_not_stored",
         "a new update interval is acknowledged, but the old one stays",
         mishear=_ignoring("B02"),
     ),
-    _fault(
+    defect(
         "ip_reversed",
         "the local IP address is stored back to front",
         mishear=_instead("B07", lambda text: ["B07" + ".".join(text[3:].split(".")[::-1])]),
     ),
-    _fault(
+    defect(
         "write_spills",
         "writing the local IP address also changes the port next to it",
         mishear=_instead("B07", lambda text: [text, "B0865535"]),
     ),
-    _fault("writes_refused", "every station setting gets a NAK", mishear=_instead("B", lambda text: None)),
-    _fault("clock_not_set", "a new time is acknowledged, but not taken", mishear=_ignoring("K")),
-    _fault("dead_clock", "the clock can be set, but stands still", clock_rate=0.0),
-    _fault("fast_clock", "the clock runs at three times its speed", clock_rate=3.0),
-    _fault("wrong_model", "the firmware is a DA-33's", model=33),
-    _fault(
+    defect("writes_refused", "every station setting gets a NAK", mishear=_instead("B", lambda text: None)),
+    defect("clock_not_set", "a new time is acknowledged, but not taken", mishear=_ignoring("K")),
+    defect("dead_clock", "the clock can be set, but stands still", clock_rate=0.0),
+    defect("fast_clock", "the clock runs at three times its speed", clock_rate=3.0),
+    defect("wrong_model", "the firmware is a DA-33's", model=33),
+    defect(
         "setting_missing",
         "the firmware has 27 station settings, so the later ones shift",
         setting_order=[number for number in _IN_ORDER if number != 5],
     ),
-    _fault(
+    defect(
         "settings_swapped",
         "the firmware has the local and the gateway address in each other's place",
         setting_order=[{7: 10, 10: 7}.get(number, number) for number in _IN_ORDER],
     ),
-    _fault("dead_transmitter", "the service port sends nothing", framer=lambda text: b""),
-    _fault(
+    defect("dead_transmitter", "the service port sends nothing", framer=lambda text: b""),
+    defect(
         "bad_checksums",
         "every channel record has a wrong checksum",
         framer=lambda text: encode(text).replace(b"~E0", b"~E8"),

@@ -2,8 +2,8 @@
 
 import math
 
+from pytest_devices.devices.base import defect
 from pytest_devices.devices.dtcp24m.protocol import NO_TEMPERATURE, encode_temperature
-from pytest_devices.devices.modbus.faults import defect
 from pytest_devices.modbus.pdu import DEVICE_FAILURE
 
 FAULTS = (

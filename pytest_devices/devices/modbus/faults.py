@@ -1,13 +1,7 @@
 """Defects that any Modbus instrument can have."""
 
-from pytest_devices.devices.base import Fault
+from pytest_devices.devices.base import defect
 from pytest_devices.modbus.pdu import DEVICE_FAILURE
-
-
-def defect(name: str, description: str, **state: object) -> Fault:
-    """A fault that sets attributes of the emulator."""
-    return Fault(name, description, lambda emulator: vars(emulator).update(state))
-
 
 FAULTS = (
     defect("silent", "it never answers", silent=True),

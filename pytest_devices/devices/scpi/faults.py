@@ -1,6 +1,6 @@
 """Defects of a SCPI instrument, or of what it measures."""
 
-from pytest_devices.devices.modbus.faults import defect
+from pytest_devices.devices.base import defect
 
 FAULTS = (
     defect("silent", "it never answers", silent=True),

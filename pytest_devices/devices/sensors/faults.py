@@ -1,34 +1,27 @@
 """Defects of the stand-alone sensors."""
 
-from pytest_devices.devices.base import Fault
-
-
-def _defect(name: str, description: str, **state: object) -> Fault:
-    return Fault(name, description, lambda emulator: vars(emulator).update(state))
-
+from pytest_devices.devices.base import defect
 
 _SHARED = (
-    _defect("dead", "the processor does not run", dead=True),
-    _defect("bad_checksums", "every reply has a wrong checksum", checksum_error=0x10),
-    _defect("no_serial", "the serial number was never stored, so it reads 65535", serial=0xFFFF),
-    _defect("clock_stopped", "the clock's crystal does not run", clock_runs=False),
-    _defect("clock_not_settable", "a new time is ignored", clock_settable=False),
+    defect("dead", "the processor does not run", dead=True),
+    defect("bad_checksums", "every reply has a wrong checksum", checksum_error=0x10),
+    defect("no_serial", "the serial number was never stored, so it reads 65535", serial=0xFFFF),
+    defect("clock_stopped", "the clock's crystal does not run", clock_runs=False),
+    defect("clock_not_settable", "a new time is ignored", clock_settable=False),
 )
 LASER_FAULTS = (
     *_SHARED,
-    _defect("no_return", "the beam is not seen, so the distance is 0", distance_mm=0.0),
-    _defect("distance_at_full_scale", "the distance is always 65.535 m", distance_mm=65535.0),
-    _defect("thermistor_open", "the temperature reads -55 °C", temperature_c=-55.0),
-    _defect("thermistor_shorted", "the temperature reads 150 °C", temperature_c=150.0),
+    defect("no_return", "the beam is not seen, so the distance is 0", distance_mm=0.0),
+    defect("distance_at_full_scale", "the distance is always 65.535 m", distance_mm=65535.0),
+    defect("thermistor_open", "the temperature reads -55 °C", temperature_c=-55.0),
+    defect("thermistor_shorted", "the temperature reads 150 °C", temperature_c=150.0),
 )
 ULLAGE_FAULTS = (
     *_SHARED,
-    _defect("ambient_transducer_dead", "pressure A reads 0", ambient_mbar=0.0),
-    _defect("ullage_transducer_dead", "pressure B reads 0", ullage_mbar=0.0),
-    _defect(
-        "difference_miscalibrated", "the difference is 12 mbar from A less B", difference_error_mbar=12.0
-    ),
-    _defect("pump_stalls", "the pump cycle never ends", pump_seconds=1e9),
-    _defect("fault_flag", "the sensor reports a fault of its own", fault_code=1),
-    _defect("date_not_stored", "a new date is ignored", date_settable=False),
+    defect("ambient_transducer_dead", "pressure A reads 0", ambient_mbar=0.0),
+    defect("ullage_transducer_dead", "pressure B reads 0", ullage_mbar=0.0),
+    defect("difference_miscalibrated", "the difference is 12 mbar from A less B", difference_error_mbar=12.0),
+    defect("pump_stalls", "the pump cycle never ends", pump_seconds=1e9),
+    defect("fault_flag", "the sensor reports a fault of its own", fault_code=1),
+    defect("date_not_stored", "a new date is ignored", date_settable=False),
 )

@@ -1,6 +1,6 @@
 """Defects that any device that speaks in lines can have."""
 
-from pytest_devices.devices.modbus.faults import defect
+from pytest_devices.devices.base import defect
 
 FAULTS = (
     defect("silent", "it never says anything", silent=True),

@@ -2,8 +2,7 @@
 
 import math
 
-from pytest_devices.devices.base import Fault
-from pytest_devices.devices.modbus.faults import defect
+from pytest_devices.devices.base import Fault, defect
 from pytest_devices.devices.txam.emulator import TxamEmulator
 
 

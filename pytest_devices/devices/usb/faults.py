@@ -1,6 +1,6 @@
 """Defects of a USB device."""
 
-from pytest_devices.devices.modbus.faults import defect
+from pytest_devices.devices.base import defect
 
 FAULTS = (
     defect("no_enumeration", "it never shows on the bus, as with an open data line", enumerates=False),

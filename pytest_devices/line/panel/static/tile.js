@@ -36,6 +36,12 @@ function choicesOf(prompt) {
   return prompt.options.map((option) => [option, option, "go"]);
 }
 
+function partsOfReason({ reason, steps }) {
+  const step = steps.find(({ title }) => reason.startsWith(`${title}: `));
+  if (step) return [["b", step.title], ["span", reason.slice(step.title.length + 2)]];
+  return reason ? [["span", reason]] : [];
+}
+
 function phaseOf(slot) {
   if (slot.busy) return slot.unit.prompt ? "asking" : "testing";
   return slot.unit ? "judged" : "idle";
@@ -85,7 +91,7 @@ export class Tile {
     this.node.style.setProperty("--letters", Math.max(word.length, 4));
     this.part(".verdict use").setAttribute("href", `#mark-${judged ? outcome : "other"}`);
     setText(this.part(".serial"), unit?.serial == null ? "" : `Serial ${unit.serial}`);
-    setText(this.part(".reason"), outcome ? unit.reason : "");
+    fill(this.part(".reason"), outcome ? partsOfReason(unit) : [], ([tag, text]) => element(tag, text));
     const notes = [...(outcome && !judged ? [NOT_JUDGED] : []), ...(unit?.warnings ?? [])];
     if (problem && !unit?.reason.includes(problem)) notes.push(problem);
     fill(this.part(".warnings"), notes, (text) => element("li", text));

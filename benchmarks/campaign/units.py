@@ -1,0 +1,117 @@
+"""The seeded draw: which station each unit meets, what is wrong with it, and what is wrong with the line."""
+
+import random
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from pytest_devices.devices.base import SerialSettings
+from pytest_devices.devices.p900.emulated_flash import demo_image
+from pytest_devices.emulation.line_faults import LINE_FAULTS
+from pytest_devices.station.file import Overrides, StationFile, load_station
+
+ROOT = Path(__file__).parents[2]
+LARGE_IMAGE = 256 * 1024
+#: One reply in a hundred is lost or corrupted.
+LIGHT_FAULTS = (("drop=0.01",), ("corrupt=0.01",), ("drop=0.005", "corrupt=0.005"))
+_LIGHT_SHARE = 0.4
+_DEFECTIVE_SHARE = 0.4
+_RATES = (0.01, 0.03, 0.1, 0.3)
+#: About as many requests as a good unit's run sends, so that a fault at the Nth may strike any step.
+_EXCHANGES = {"awp300": 70, "cdm": 32, "da07": 310, "dtcp24m": 10, "laser": 15, "p900": 190, "txam": 56}
+_USUAL_EXCHANGES = 45
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A shipped station, and the way in which it differs from its file."""
+
+    station: str
+    #: The adapter echoes, and the station file says so.
+    echo: bool = False
+    params: tuple[str, ...] = ()
+
+    def file(self, project: Path) -> Path:
+        return project / "stations" / f"{self.station}{'.echo' * self.echo}.toml"
+
+
+@dataclass(frozen=True)
+class Unit:
+    number: int
+    setup: Setup
+    seed: int
+    #: A good unit under `LIGHT_FAULTS`, which counts towards yield.
+    light: bool = False
+    #: Each as DEVICE:FAULT.
+    defects: tuple[str, ...] = ()
+    line_faults: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        options = [
+            *(f"--station-param={each}" for each in self.setup.params),
+            *(f"--station-fault={each}" for each in (*self.defects, *self.line_faults)),
+            f"--station-seed={self.seed}",
+        ]
+        echo = ", with echo = true" * self.setup.echo
+        return f"unit {self.number} ({self.setup.station}{echo}): {' '.join(options)}"
+
+
+def shipped_stations() -> list[str]:
+    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml"))
+
+
+def copy_project(project: Path) -> None:
+    """The shipped files, and what the setups need besides. A station keeps notes beside its file."""
+    for name in ("stations", "fixtures", "test_plans"):
+        ignored = shutil.ignore_patterns(".*", "*.db*", "__pycache__", "regression")
+        shutil.copytree(ROOT / name, project / name, ignore=ignored)
+    (project / "pytest.ini").touch()
+    (project / "fixtures/p900/large.bin").write_bytes(demo_image("v1.34 build 1.2300", LARGE_IMAGE))
+    for name in shipped_stations():
+        text = Setup(name).file(project).read_text(encoding="utf-8")
+        echoing = re.sub(r"(?m)^\[devices\.\w+\].*$", r"\g<0>\necho = true", text)
+        Setup(name, echo=True).file(project).write_text(echoing, encoding="utf-8")
+
+
+def draw(project: Path, names: list[str], count: int, seed: int) -> list[Unit]:
+    """The stations take turns. A unit depends on the seed, its number and its station alone."""
+    stations = {name: load_station(Setup(name).file(project), Overrides(emulate=True)) for name in names}
+    turns = ((number, names[number % len(names)]) for number in range(count))
+    return [_unit(number, name, stations[name], random.Random(f"{seed} {number}")) for number, name in turns]
+
+
+def _unit(number: int, name: str, station: StationFile, dice: random.Random) -> Unit:
+    setup, seed = _setup(name, station, dice), dice.randrange(2**31)
+    device = dice.choice(list(station.devices.values()))
+    if dice.random() < _LIGHT_SHARE:
+        faults = dice.choice(LIGHT_FAULTS)
+        return Unit(number, setup, seed, True, (), tuple(f"{device.name}:{each}" for each in faults))
+    defective = device.type.faults and dice.random() < _DEFECTIVE_SHARE
+    defects = (f"{device.name}:{dice.choice(device.type.faults).name}",) if defective else ()
+    exchanges = _EXCHANGES.get(device.type.name, _USUAL_EXCHANGES)
+    kinds = dice.sample(list(LINE_FAULTS), dice.randint(1, 4))
+    faults = (f"{device.name}:{_strength(kind, exchanges, dice)}" for kind in kinds)
+    return Unit(number, setup, seed, False, defects, tuple(faults))
+
+
+def _setup(name: str, station: StationFile, dice: random.Random) -> Setup:
+    roll = dice.random()
+    if roll < 0.15 and all(isinstance(each.settings, SerialSettings) for each in station.devices.values()):
+        return Setup(name, echo=True)
+    if name == "p900" and roll > 0.97:
+        return Setup(name, params=("image=fixtures/p900/large.bin",))
+    if name == "p900" and roll > 0.6:
+        return Setup(name, params=("profile=fixtures/p900/pmp-remote.toml",))
+    return Setup(name)
+
+
+def _strength(kind: str, exchanges: int, dice: random.Random) -> str:
+    # Half of the pulled cables come too late to matter, or a quarter of all runs would end in one.
+    if kind == "unplug":
+        return f"unplug@{dice.randint(1, 2 * exchanges)}"
+    if kind == "power_cut" and dice.random() < 0.25:
+        return f"power_cut={2 / exchanges:.3f}"
+    if kind == "power_cut" or dice.random() < 0.2:
+        return f"{kind}@{dice.randint(1, exchanges)}"
+    return f"{kind}={dice.choice((*_RATES, 1) if kind in ('split', 'double', 'noise', 'echo') else _RATES)}"
