@@ -6,12 +6,15 @@ from collections.abc import Iterable
 
 _SPACES = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("'\u2019\u00a0\u202f", " ")})
 _OTHER_MARK = {".": ",", ",": "."}
+_LONGEST = 100
 
 
 def _readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that can read it."""
     text = text.translate(_SPACES).strip()
-    readings = {}
+    readings: dict[str, float] = {}
+    if len(text) > _LONGEST:
+        return readings
     for mark, group in _OTHER_MARK.items():
         whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+"
         if re.fullmatch(rf"[-+]?(?=[{mark}]?\d)(?:{whole})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", text, re.ASCII):

@@ -70,10 +70,14 @@ def read_toml(path: Path, what: str, limit: int = MEGABYTE) -> dict[str, Any]:
     text = _read_toml_text(path, what, limit)
     _refuse_windows_paths(path, text)
     try:
-        return tomllib.loads(text)
+        document = tomllib.loads(text)
+        repr(document)  # Python reads a number of thousands of digits, and then refuses to show it
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         cure = next(cure for pattern, cure in _TOML_CURES if re.search(pattern, text))
         raise ConfigError(f"{path}: the {what} is not valid TOML: {error}. {cure}") from None
+    except ValueError:
+        raise ConfigError(f"{path}: a number in the {what} has thousands of digits. Shorten it.") from None
+    return document
 
 
 def _read_toml_text(path: Path, what: str, limit: int) -> str:

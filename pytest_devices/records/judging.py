@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, cast
 
+from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.secrets import scrub, scrub_bytes
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.model import Measurement, Scalar, Value
@@ -143,7 +144,7 @@ def _matches(name: str, value: object, pattern: str | re.Pattern[str]) -> bool:
     text = bytes(value).decode("latin-1") if isinstance(value, _BYTES) else str(value)
     try:
         return re.fullmatch(pattern, text) is not None
-    except (re.error, TypeError) as error:
+    except (*PATTERN_ERRORS, TypeError) as error:
         raise ConfigError(f"The measurement '{name}' has a bad pattern ({error}). Correct it.") from None
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_devices._common.numerals import NumeralReader
+from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.tables import Table, heading, read_table
 from pytest_devices._common.userfiles import MEGABYTE, read_toml
@@ -59,7 +60,7 @@ def read_limit_rows(path: Path, sheet: str | None = None) -> list[LimitRow]:
     for place, cells in entries:
         try:
             rows.append(_row(f"{path.name}, {place}", cells, numerals))
-        except (ValueError, re.error) as error:
+        except (ValueError, *PATTERN_ERRORS) as error:
             raise ConfigError(f"{path}, {place}: {error}") from None
     if not rows:
         raise ConfigError(f"{path}: the limits file has no limits. Add a row, or remove 'station.limits'.")

@@ -16,6 +16,8 @@ from pytest_devices.ports.trace import Entry, Trace, read_trace
 from pytest_devices.station.connecting import link_name, link_over
 from pytest_devices.station.device_config import DeviceConfig
 
+_LONGEST_RUN = 1e9
+
 
 class Recording:
     def __init__(self, path: Path) -> None:
@@ -37,8 +39,9 @@ def _is_replayable(entry: Entry) -> bool:
             bytes.fromhex(entry["hex"])
     except (KeyError, TypeError, ValueError):
         return False
-    whole_input = entry["kind"] != "input" or entry.keys() >= {"name", "value"}
-    return whole_input and isinstance(entry["time"], int | float) and isinstance(entry["device"], str)
+    whole_input = entry["kind"] != "input" or ("value" in entry and isinstance(entry.get("name"), str))
+    timed = isinstance(entry["time"], int | float) and abs(entry["time"]) < _LONGEST_RUN
+    return whole_input and timed and isinstance(entry["device"], str) and isinstance(entry.get("id", 0), int)
 
 
 class Replay:

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
+from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.settings import Settings
 
 
@@ -28,7 +29,7 @@ class StationTable(Settings):
     def _compiles(cls, pattern: str) -> str:
         try:
             re.compile(pattern)
-        except re.error as error:
+        except PATTERN_ERRORS as error:
             raise ValueError(f"it is not a regular expression ({error})") from None
         return pattern
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.secrets import MASK, Secret
 from pytest_devices.devices.base import Driver, SerialSettings
 from pytest_devices.devices.serial.protocol import (
@@ -127,7 +128,7 @@ class Serial(Driver[SerialLink]):
         """Skip lines until a whole one, or the prompt, holds this regular expression."""
         try:
             wanted = re.compile(pattern)
-        except re.error as error:
+        except PATTERN_ERRORS as error:
             raise InvalidValueError(
                 f"'{pattern}' is not a regular expression ({error}). Correct it."
             ) from None

@@ -1,0 +1,34 @@
+"""Inputs with which benchmarks/fuzz crashed a parser."""
+
+import pytest
+
+from pytest_devices import ConfigError
+from pytest_devices.devices.p900 import load_profile
+from pytest_devices.station.file import load_station
+from pytest_devices.station.limit_rows import read_limit_rows
+from pytest_devices.station.replaying import Recording
+
+LONG, LONG_HEX, NESTED = "9" * 5000, "0x" + "F" * 4000, "(" * 600
+LIMIT = '[[limit]]\nmeasurement = "supply"\n'
+ENTRY = '{"time": %s, "step": "s", "device": "d", "meaning": "m", %s}\n'
+FINDINGS = {
+    "long decimal": (load_station, "toml", f"[station]\nname = {LONG}", "thousands of digits"),
+    "long hex": (load_station, "toml", f"[station]\nstep_time_limit = {LONG_HEX}", "thousands of digits"),
+    "nested label": (load_station, "toml", f"[station]\nlabel_pattern = '{NESTED}'", "regular expression"),
+    "long limit": (read_limit_rows, "toml", f"{LIMIT}high = {LONG_HEX}", "thousands of digits"),
+    "long cell": (read_limit_rows, "csv", f"measurement,high\nsupply,{LONG}", "is not a number"),
+    "nested pattern": (read_limit_rows, "toml", f"{LIMIT}pattern = '{NESTED}'", "limit 1"),
+    "huge repeat": (read_limit_rows, "toml", f"{LIMIT}pattern = 'a{{{'9' * 20}}}'", "too large"),
+    "long setting": (load_profile, "toml", f"unit_address = {LONG_HEX}", "thousands of digits"),
+    "input's name": (Recording, "jsonl", ENTRY % (0, '"kind": "input", "name": [1], "value": 7'), "damaged"),
+    "frame's id": (Recording, "jsonl", ENTRY % (0, '"kind": "tx", "id": 0.5, "hex": "04"'), "damaged"),
+    "endless time": (Recording, "jsonl", ENTRY % ("1e999", '"kind": "lost"'), "damaged"),
+}
+
+
+@pytest.mark.parametrize("name", FINDINGS)
+def test_it_is_refused_in_words(tmp_path, name):
+    read, suffix, text, message = FINDINGS[name]
+    (path := tmp_path / f"input.{suffix}").write_text(text)
+    with pytest.raises(ConfigError, match=message):
+        read(path)
