@@ -32,6 +32,12 @@ def fill(folder, name, source, **facts):
     return LabelTemplate(folder / name).fill(replace(PASSED, **facts)).decode()
 
 
+def test_a_template_saved_as_utf16_gives_a_label_that_parses(tmp_path):
+    source = '<?xml version="1.0" encoding="UTF-16"?>\n<svg>größe {{ serial }}</svg>'
+    (tmp_path / "label.svg").write_text(source, encoding="utf-16")
+    assert ElementTree.fromstring(LabelTemplate(tmp_path / "label.svg").fill(PASSED)).text == "größe 1000"
+
+
 def labeller(folder, keys):
     (folder / "label.zpl").write_text("^XA^FD{{ serial }}^FS^XZ")
     (folder / "station.toml").write_text(f'[label]\ntemplate = "label.zpl"\n{keys}')

@@ -1,5 +1,6 @@
 """A label's template: checked when the station loads, and filled from a record."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from pytest_devices.reporting.labels import svg, zpl
 _FROM_RECORD = ("serial", "label", "unit", "station", "slot", "product", "variant", "lot", "operator", "id")
 _NAMES = (*_FROM_RECORD, "date", "time", "params", "info", "values")
 _ENDS = {".zpl": "^XZ", ".svg": "</svg>"}
+_DECLARED_ENCODING = re.compile(r"""^(<\?xml[^>]*?)\s+encoding=["'][^"']*["']""")
 
 
 class LabelTemplate:
@@ -24,7 +26,8 @@ class LabelTemplate:
         self.path, self.suffix = path, path.suffix.lower()
         if self.suffix not in _ENDS:
             raise ConfigError(f"{path}: a label's template is a .zpl or an .svg file. Name one.")
-        source = read_text(path, "label template", MEGABYTE)
+        # A label is written as UTF-8, whatever its template was saved in.
+        source = _DECLARED_ENCODING.sub(r"\1", read_text(path, "label template", MEGABYTE))
         if _ENDS[self.suffix].lower() not in source.lower():
             raise ConfigError(
                 f"{path}: the label template has no {_ENDS[self.suffix]}. Is it the right file?"

@@ -88,7 +88,7 @@ export class Tile {
     const word = outcome ? WORDS[outcome] : phase !== "idle" ? "TESTING" : problem ? "NOT READY" : "READY";
     const judged = outcome === "pass" || outcome === "fail";
     setText(this.part(".verdict strong"), word);
-    this.node.style.setProperty("--letters", Math.max(word.length, 4));
+    this.node.style.setProperty("--letters", word.length > 4 ? word.length + 0.3 : 4);
     this.part(".verdict use").setAttribute("href", `#mark-${judged ? outcome : "other"}`);
     setText(this.part(".serial"), unit?.serial == null ? "" : `Serial ${unit.serial}`);
     fill(this.part(".reason"), outcome ? partsOfReason(unit) : [], ([tag, text]) => element(tag, text));
