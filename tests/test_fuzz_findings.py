@@ -4,6 +4,7 @@ import pytest
 
 from pytest_devices import ConfigError
 from pytest_devices.devices.p900 import load_profile
+from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limit_rows import read_limit_rows
 from pytest_devices.station.replaying import Recording
@@ -32,3 +33,9 @@ def test_it_is_refused_in_words(tmp_path, name):
     (path := tmp_path / f"input.{suffix}").write_text(text)
     with pytest.raises(ConfigError, match=message):
         read(path)
+
+
+def test_a_replayed_frame_with_no_identifier():
+    exchanges = RecordedExchanges("gauge", [{"kind": "rx", "time": 0, "hex": "04"}])
+    with pytest.raises(ReplayError, match="no CAN frame"):
+        ReplayedFrames(exchanges, dict).read(1.0)

@@ -90,4 +90,9 @@ class ReplayedBytes(_ReplayedWire):
 
 class ReplayedFrames(_ReplayedWire):
     def read(self, now: float) -> list[Frame]:
-        return [frame_from_trace(entry) for entry in self._exchanges.due(now)]
+        entries = self._exchanges.due(now)
+        if any("id" not in entry for entry in entries):
+            raise ReplayError(
+                "A reply in the trace is no CAN frame. Replay an unedited trace of this station."
+            )
+        return [frame_from_trace(entry) for entry in entries]
