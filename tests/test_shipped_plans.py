@@ -25,7 +25,9 @@ def run(folder, name, *options, faults=()):
 
 @every_station
 def test_a_noisy_line_passes_a_good_unit_and_its_trace_replays(tmp_path, name):
-    recorded = run(tmp_path, name, faults=["split", "noise=0.3", "double@8", "late@4"])
+    # On the PCD-Bus a doubled reply is what two fresh modules give, which the plan must refuse.
+    doubled = [] if name == "cdm-bus" else ["double@2"]
+    recorded = run(tmp_path, name, faults=["split", "noise=0.3", "late@4", *doubled])
     assert recorded.outcome == "pass", recorded.output
     replayed = run(tmp_path, name, f"--station-replay={recorded.folder}")
     assert (replayed.steps, replayed.values) == (recorded.steps, recorded.values), replayed.output

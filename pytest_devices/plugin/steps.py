@@ -94,6 +94,10 @@ class StepRunner:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         step = self._run.step
+        if call.excinfo and isinstance(call.excinfo.value, Warning):
+            self._run.report(
+                classify(call.excinfo.value)
+            )  # older pytest raises a thread's outside our wrappers
         if hasattr(report, "wasxfail") and report.skipped:
             if self._run.plan.regression:
                 step.outcome, step.blame, step.message = (
