@@ -2,6 +2,7 @@
 
 import sys
 import time
+from pathlib import Path
 
 import openhtf
 from openhtf.output.callbacks.json_factory import OutputToJSON
@@ -25,5 +26,6 @@ test = openhtf.Test(*map(make_phase, range(50)))
 test.add_output_callbacks(OutputToJSON("{dut_id}.json"))
 for label in sys.stdin:
     began = time.perf_counter()
-    assert test.execute(test_start=label.strip)
+    assert test.execute(test_start=lambda label=label: label.strip())
     print(time.perf_counter() - began, flush=True)
+    assert "v49_4" in Path(f"{label.strip()}.json").read_text()

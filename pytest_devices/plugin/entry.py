@@ -62,7 +62,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) -> None:
     if getattr(early_config.known_args_namespace, "station", None):
-        from pytest_devices.plugin.startup import default_to_stations_plan
+        from pytest_devices._common.importing import heavy_imports
+
+        with heavy_imports():
+            from pytest_devices.plugin.startup import default_to_stations_plan
 
         default_to_stations_plan(early_config, args)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
+from pytest_devices._common.importing import heavy_imports
 from pytest_devices._common.secrets import Secret
 from pytest_devices._common.settings import validate
 from pytest_devices._common.spelling import suggest
@@ -62,7 +63,8 @@ class StationFile:
         return locate(path, self.path.parent)
 
     def open_store(self, *, emulated: bool | None = None) -> "Store":
-        from pytest_devices.records.store import Store
+        with heavy_imports():
+            from pytest_devices.records.store import Store
 
         return Store(
             self.database,

@@ -1,0 +1,20 @@
+"""Importing large libraries at less cost to a cold start."""
+
+import contextlib
+import gc
+import sys
+from collections.abc import Iterator
+
+
+@contextlib.contextmanager
+def heavy_imports() -> Iterator[None]:
+    """Modules live until exit, so collecting among them, now and again when pytest ends, only takes time."""
+    was_enabled, loaded = gc.isenabled(), len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > loaded:  # not on every call, as what is frozen is never freed
+            gc.freeze()
+        if was_enabled:
+            gc.enable()
