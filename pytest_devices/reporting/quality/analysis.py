@@ -104,6 +104,7 @@ def analyse(database: Database, run_filter: RunFilter) -> Analysis:
     while batch := list(islice(stream, _BATCH)):
         reading.units.prepare([each.run for each in batch])
         failed = [each.run.id for each in batch if (unit := reading.add(each)) and unit.failure]
+        reading.samples.flush()
         reading.samples.count_not_numbers(database, failed, reading.units.stages)
 
     by_place: dict[Place, list[Unit]] = {place: [] for place in (*reading.unjudged, *reading.cycle_times)}

@@ -1,7 +1,7 @@
 """Gathers each measurement's values from first attempts: a retest would count its unit twice."""
 
 from array import array
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, repeat
@@ -57,10 +57,26 @@ class _Route(NamedTuple):
     columns: tuple[Column, ...]
     samples: list[Sample]
     limits: list[Limits]
-    values: list["array[float]"]
-    owners: list["array[int]"]
     #: None if every measurement is a single value.
     reducers: list[tuple[Callable[[Sequence[float]], float], int, int]] | None
+
+
+@dataclass
+class _Block:
+    """Runs in a row with one layout. Dealing out their values one by one would take most of the time."""
+
+    route: _Route
+    rows: "array[float]" = field(default_factory=lambda: array("d"))
+    owners: "array[int]" = field(default_factory=lambda: array("I"))
+
+    def deal_out(self) -> None:
+        width = len(self.route.samples)
+        for column, (sample, limits) in enumerate(zip(self.route.samples, self.route.limits, strict=True)):
+            if not sample.limits or sample.limits[-1] != limits:
+                sample.changes.append(len(sample.values))
+                sample.limits.append(limits)
+            sample.values.extend(self.rows[column::width])
+            sample.owners.extend(self.owners)
 
 
 class Samples:
@@ -69,24 +85,28 @@ class Samples:
         #: Values such as NaN, by product, variant, step and measurement.
         self.not_numbers: Counter[tuple[str, ...]] = Counter()
         self._routes: dict[tuple[str, str, int], _Route] = {}
-        self._last: dict[tuple[str, str], _Route] = {}
+        self._blocks: dict[tuple[str, str], _Block] = {}
 
     def add(self, numeric: NumericRun, owner: int) -> None:
+        """The values reach `by_name` by the next `flush`."""
         run, columns, packed = numeric
         model = (run.product, run.variant or "")
         route = self._routes.get((*model, id(columns))) or self._route(model, columns)
-        if self._last.get(model) is not route:
-            self._last[model] = route
-            for sample, limits in zip(route.samples, route.limits, strict=True):
-                if not sample.limits or sample.limits[-1] != limits:
-                    sample.changes.append(len(sample.values))
-                    sample.limits.append(limits)
-        values: Sequence[float] = packed
+        block = self._blocks.get(model)
+        if not block or block.route is not route:
+            if block:
+                block.deal_out()
+            block = self._blocks[model] = _Block(route)
         if route.reducers:
-            values = [_reduced(reduce, packed[start:stop]) for reduce, start, stop in route.reducers]
-        # A loop in Python over millions of values would take most of the time.
-        deque(map(array.append, route.values, values), 0)
-        deque(map(array.append, route.owners, repeat(owner)), 0)
+            block.rows.extend(_reduced(reduce, packed[start:stop]) for reduce, start, stop in route.reducers)
+        else:
+            block.rows.extend(packed)
+        block.owners.append(owner)
+
+    def flush(self) -> None:
+        for block in self._blocks.values():
+            block.deal_out()
+        self._blocks.clear()
 
     def count_not_numbers(self, database: Database, failed_ids: Sequence[str], stages: Stages) -> None:
         """They are not among a run's packed values. As they never pass, only failed runs can have them."""
@@ -119,9 +139,8 @@ class Samples:
                 reducers.append((_REDUCERS.get(part, min), column.start, column.stop))
         if len(self._routes) >= _REMEMBERED_LAYOUTS:
             self._routes.clear()
-        values, owners = [each.values for each in samples], [each.owners for each in samples]
         has_series = any(column.series for column in columns)
-        route = _Route(columns, samples, limits, values, owners, reducers if has_series else None)
+        route = _Route(columns, samples, limits, reducers if has_series else None)
         self._routes[*model, id(columns)] = route
         return route
 

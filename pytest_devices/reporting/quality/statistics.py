@@ -62,7 +62,7 @@ def overall_sigma(values: Sequence[float]) -> float:
 def within_sigma(values: Sequence[float]) -> float:
     """From the mean moving range of values in the order that they were taken."""
     ranges = map(abs, map(sub, islice(values, 1, None), values))
-    return math.fsum(ranges) / (len(values) - 1) / D2 if len(values) > 1 else 0.0
+    return sum(ranges) / (len(values) - 1) / D2 if len(values) > 1 else 0.0
 
 
 def indices(centre: float, sigma: float, low: float | None, high: float | None) -> tuple[float | None, float]:
