@@ -29,6 +29,9 @@ class Endpoint(Protocol):
 
 
 class PtyEndpoint:
+    _near: int
+    _far: int
+
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise PortError("Windows has no ptys. Serve the device with --tcp PORT instead.")

@@ -41,8 +41,10 @@ class Database(abc.ABC):
         """What tells this database from any other, or None before its creation. Writes nothing."""
         if not self._exists() or self._revision() is None:
             return None
+        query = sa.select(schema.facts.c.value).where(schema.facts.c.name == "identity")
         with self.reading() as connection:
-            return connection.scalar(sa.select(schema.facts.c.value).where(schema.facts.c.name == "identity"))
+            identity: str | None = connection.scalar(query)
+        return identity
 
     def migrate(self) -> None:
         """Create the tables or bring them up to date. Any number of processes may try at once."""
