@@ -9,7 +9,7 @@ import sysconfig
 import time
 from pathlib import Path
 
-from benchmarks.speed.support import Row, medians, write_project, write_steps
+from benchmarks.speed.support import Row, in_turns, medians, write_project, write_steps
 
 _ROOT = Path(__file__).parents[2]
 _REPORTERS = ("pytest-html", "pytest-metadata", "allure-pytest")
@@ -68,8 +68,10 @@ def unrelated(folder, _options):
     test = "import sys\ndef test_it():\n    open('modules', 'w').write(' '.join(sys.modules))\n"
     project, ours = write_project(folder / "other", test), _installed(folder / "ours")
     bare, needed = _site(folder / "bare", ()), _site(folder / "needed", (*_REPORTERS, "anyio"))
-    took = medians(
-        30,
+    # The median swings by more than the target on a shared machine; noise only ever adds time.
+    took = in_turns(
+        min,
+        60,
         bare=_timing(project, [bare]),
         needed=_timing(project, [needed]),
         ours=_timing(project, [ours, needed]),

@@ -43,10 +43,14 @@ def seconds_of(work):
     return time.perf_counter() - began
 
 
-def medians(rounds, **contenders):
+def in_turns(summarise, rounds, **contenders):
     """They take turns, so that a busy moment hits all alike. The first round only warms up."""
     taken = [{name: measure() for name, measure in contenders.items()} for _ in range(rounds + 1)]
-    return {name: statistics.median(each[name] for each in taken[1:]) for name in contenders}
+    return {name: summarise(each[name] for each in taken[1:]) for name in contenders}
+
+
+def medians(rounds, **contenders):
+    return in_turns(statistics.median, rounds, **contenders)
 
 
 def write_steps(folder, steps, check='measure("v{step}_{each}", 3.3, low=3.0, high=3.6, unit="V")'):
