@@ -1,6 +1,8 @@
 """The codec, the master and the slave, each alone, against frames that others wrote."""
 
 import csv
+import os
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -14,7 +16,7 @@ from pytest_devices.modbus import ModbusExceptionError, pdu
 from pytest_devices.modbus.crc import crc16
 from pytest_devices.modbus.framing import ASCII, FRAMINGS, RTU
 from pytest_devices.modbus.master import Master
-from tests.support import ROOT, Scripted
+from tests.support import Scripted
 
 BITS = [bool(int(bit)) for bit in "0101000010001"]
 COILS = [bool(int(bit)) for bit in "1011001110"]
@@ -124,10 +126,9 @@ def test_slave_ignores_others_and_bad_checksums_then_recovers():
 
 
 def test_captured_traffic():
-    path = ROOT.parent / "shared/data/modbus-rtu-captured.tsv"
-    if not path.exists():
-        pytest.skip("the captures are not here")
-    with path.open(encoding="utf-8") as file:
+    if not (path := os.environ.get("MODBUS_CAPTURES")):
+        pytest.skip("MODBUS_CAPTURES names no TSV of captured RTU frames, with a column frame_hex")
+    with Path(path).open(encoding="utf-8") as file:
         frames = [bytes.fromhex(row["frame_hex"]) for row in csv.DictReader(file, delimiter="\t")]
     pairs, request = 0, None
     for frame in frames:
