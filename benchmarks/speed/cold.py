@@ -81,10 +81,9 @@ def unrelated(folder, _options):
     added, heavy = (took["ours"] - took["needed"]) * 1e3, sorted(_HEAVY & modules)
     measured = f"{added:+.0f} ms; imports {', '.join(heavy) or 'no serial, CAN, USB or database module'}"
     yield Row("An unrelated pytest run", measured, "+15 ms", added <= 15 and not heavy)
-    added = (took["needed"] - took["bare"]) * 1e3
-    yield Row(
-        "What the plugins that we depend on add to it", f"{added:+.0f} ms on {took['bare'] * 1e3:.0f} ms"
-    )
+    added = (took["ours"] - took["bare"]) * 1e3
+    measured = f"{added:+.0f} ms on {took['bare'] * 1e3:.0f} ms"
+    yield Row("The same, with the plugins that come with ours", measured, "+15 ms", added <= 15)
 
 
 def _polling(folder, polls):
