@@ -35,8 +35,8 @@ _HOMES = {
         "StationError",
         "UnitError",
     ],
-    "ports.can_link": ["CanLink", "Frame"],
-    "ports.serial_link": ["Found", "SerialLink"],
+    "ports.can.link": ["CanLink", "Frame"],
+    "ports.serial.link": ["Found", "SerialLink"],
     "station.standalone": ["open_device"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -67,10 +67,10 @@ if TYPE_CHECKING:
     from pytest_devices.errors import ReplyError as ReplyError
     from pytest_devices.errors import StationError as StationError
     from pytest_devices.errors import UnitError as UnitError
-    from pytest_devices.ports.can_link import CanLink as CanLink
-    from pytest_devices.ports.can_link import Frame as Frame
-    from pytest_devices.ports.serial_link import Found as Found
-    from pytest_devices.ports.serial_link import SerialLink as SerialLink
+    from pytest_devices.ports.can.link import CanLink as CanLink
+    from pytest_devices.ports.can.link import Frame as Frame
+    from pytest_devices.ports.serial.link import Found as Found
+    from pytest_devices.ports.serial.link import SerialLink as SerialLink
     from pytest_devices.station.standalone import open_device as open_device
 else:
 

@@ -17,8 +17,8 @@ from pytest_devices.emulation.replay import ReplayedBytes, ReplayedFrames
 from pytest_devices.errors import DevicesError
 from pytest_devices.ports.trace import Trace
 from pytest_devices.records.judging import Criteria
-from pytest_devices.records.list_files import read_list
 from pytest_devices.records.run_json import encode, read_run_json
+from pytest_devices.serials.list_files import read_list
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limit_rows import read_limit_rows
 from pytest_devices.station.limits import Limits

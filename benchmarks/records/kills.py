@@ -70,7 +70,7 @@ def prove(address, folder, kills, slots):
     shutil.copy(ROOT / "stations" / "cdm.toml", folder)
     shutil.copy(ROOT / "test_plans" / "test_cdm_eol.py", folder)
     if "://" in address:
-        importlib.import_module("pytest_devices.records.postgres")
+        importlib.import_module("pytest_devices.store.postgres")
     run_all(_slot, [(address, folder, slot, kills // slots) for slot in range(slots)])
     load_station(folder / "cdm.toml", Overrides(database=address)).open_store(emulated=False).close()
     units = {}

@@ -8,8 +8,8 @@ import time
 from benchmarks.records.cluster import running_cluster
 from benchmarks.records.support import make_pool, make_record, open_store, processes, query, scratch
 from pytest_devices.errors import RecordError
-from pytest_devices.records import connection
 from pytest_devices.records.run_json import read_run_json
+from pytest_devices.store import connection
 
 POOL = make_pool(first=1, last=10**9, lease=30)
 

@@ -10,7 +10,7 @@ from benchmarks.records.support import processes
 
 _HEAVY = (
     *("alembic.command", "allure_pytest.plugin", "jinja2", "pytest_html.plugin", "rich.progress", "serial"),
-    *("pytest_devices.plugin.startup", "pytest_devices.records.migrations", "sqlalchemy.dialects.sqlite"),
+    *("pytest_devices.plugin.startup", "pytest_devices.store.migrations", "sqlalchemy.dialects.sqlite"),
 )
 _PLUGINS = ("devices", "html", "metadata", "allure_pytest", "no:cacheprovider")
 

@@ -7,9 +7,9 @@ import time
 
 from benchmarks.records.cluster import running_cluster
 from benchmarks.records.support import make_pool, open_store, scratch
-from pytest_devices.records.keeping import Keeper
-from pytest_devices.records.opening import database_at
-from pytest_devices.records.queries import RunFilter, summaries
+from pytest_devices.serials.keeping import Keeper
+from pytest_devices.store.opening import database_at
+from pytest_devices.store.queries import RunFilter, summaries
 
 POOL = make_pool(first=1, last=10**9, lease=100)
 _UNITS = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < {units}) "

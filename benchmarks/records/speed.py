@@ -5,9 +5,9 @@ import statistics
 import time
 
 from benchmarks.records.support import main, make_record, open_store, processes
-from pytest_devices.records.queries import RunFilter, numeric_runs, open_database
 from pytest_devices.records.run_json import encode
-from pytest_devices.records.saving import save_run
+from pytest_devices.store.queries import RunFilter, numeric_runs, open_database
+from pytest_devices.store.saving import save_run
 
 
 def _save(store, folder):

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from benchmarks.records.cluster import running_cluster
 from pytest_devices.records.model import Measurement, RunRecord, Step
-from pytest_devices.records.opening import open_database
-from pytest_devices.records.pools import Pool, PoolSettings
-from pytest_devices.records.store import Store
+from pytest_devices.serials.pools import Pool, PoolSettings
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.store import Store
 
 ROOT = Path(__file__).parents[2]
 # Each child is a copy of this process, with everything imported already.

@@ -8,7 +8,7 @@ import typer
 
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
 from pytest_devices.cli.databases import database_address
-from pytest_devices.records.backup import back_up
+from pytest_devices.store.backup import back_up
 
 
 def command(

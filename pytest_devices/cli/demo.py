@@ -73,10 +73,10 @@ def _run_every_plan(project: Path, reports: Path) -> list[RunRecord]:
 
 
 def _show_quality(records: list[RunRecord], reports: Path) -> None:
-    from pytest_devices.records.queries import RunFilter
     from pytest_devices.reporting.pages import write_page
     from pytest_devices.reporting.quality import quality_page
     from pytest_devices.reporting.quality.sample import fill_history
+    from pytest_devices.store.queries import RunFilter
 
     database = reports / f"sample-history-{datetime.now():%Y%m%d-%H%M%S}.db"
     fill_history(str(database), records, _SAMPLE_UNITS)

@@ -20,7 +20,7 @@ from pytest_devices.cli.common import (
     console,
 )
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
-from pytest_devices.ports.discovery import describe_ports
+from pytest_devices.ports.serial.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
 from pytest_devices.reporting.labels.delivery import Labeller
 from pytest_devices.station.bench import Bench

@@ -14,9 +14,9 @@ from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
 from pytest_devices.cli.databases import open_records, parse_moment
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.model import Outcome, RunRecord
-from pytest_devices.records.queries import RunFilter, count_outcomes, records
 from pytest_devices.reporting.exports import FORMATS, SCHEMA, Format
 from pytest_devices.reporting.wording import counted
+from pytest_devices.store.queries import RunFilter, count_outcomes, records
 
 
 def command(

@@ -8,7 +8,7 @@ from pytest_devices._common.spelling import suggest
 from pytest_devices.cli.databases import parse_moment
 from pytest_devices.errors import ConfigError
 from pytest_devices.records import model
-from pytest_devices.records.queries import RunFilter
+from pytest_devices.store.queries import RunFilter
 
 _OUTCOMES = get_args(model.Outcome)
 

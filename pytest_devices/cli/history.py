@@ -9,9 +9,9 @@ from pytest_devices._common.spelling import suggest
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
 from pytest_devices.cli.databases import local_time, one_line, open_records, parse_moment, print_table
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.database import Database
 from pytest_devices.records.model import Outcome
-from pytest_devices.records.queries import RunFilter, RunSummary, count_outcomes, records, summaries
+from pytest_devices.store.database import Database
+from pytest_devices.store.queries import RunFilter, RunSummary, count_outcomes, records, summaries
 
 
 def command(

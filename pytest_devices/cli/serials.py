@@ -13,14 +13,14 @@ from pytest_devices.cli.common import DatabaseOption, OptionalStationOption, Sta
 from pytest_devices.cli.databases import local_time, one_line, open_records, print_table
 from pytest_devices.cli.history import print_runs
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.database import UnreachableError
-from pytest_devices.records.keeping import STATES, Keeper, Signature, Story
-from pytest_devices.records.ledger import low_mark
-from pytest_devices.records.list_files import read_list
-from pytest_devices.records.queries import RunFilter, summaries
-from pytest_devices.records.serial_lists import add_numbers, load_file
+from pytest_devices.serials.keeping import STATES, Keeper, Signature, Story
+from pytest_devices.serials.ledger import low_mark
+from pytest_devices.serials.list_files import read_list
+from pytest_devices.serials.serial_lists import add_numbers, load_file
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
+from pytest_devices.store.database import UnreachableError
+from pytest_devices.store.queries import RunFilter, summaries
 
 app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial numbers.")
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_devices.emulation.line_faults import LATE_SECONDS, POWER_CUT_SECONDS, FaultSchedule
 from pytest_devices.emulation.machine import Emulator, Output
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _ERROR_FRAME = Frame(0, error=True)
 _ADAPTER_LATENCY = 0.016

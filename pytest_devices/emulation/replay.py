@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 
 from pytest_devices.errors import PortError, StationError
-from pytest_devices.ports.can_frame import Frame, frame_from_trace
+from pytest_devices.ports.can.frame import Frame, frame_from_trace
 from pytest_devices.ports.trace import Entry
 
 _IDENTIFYING_FIELDS = ("hex", "id", "remote", "extended")

@@ -4,7 +4,7 @@ import math
 import re
 
 from pytest_devices.emulation.can_wire import FrameWire
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _OK = b"\r"
 _REFUSED = b"\a"

@@ -12,9 +12,9 @@ import usb.backend
 import usb.core
 
 from pytest_devices.emulation.serial_wire import ByteWire
-from pytest_devices.ports import usb_descriptors as descriptors
 from pytest_devices.ports.clock import Clock
-from pytest_devices.ports.usb_requests import Request
+from pytest_devices.ports.usb import descriptors
+from pytest_devices.ports.usb.requests import Request
 
 _FRAME_SECONDS = 0.001
 _FULL_SPEED = 2

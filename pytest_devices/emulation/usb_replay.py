@@ -7,8 +7,8 @@ from pytest_devices.emulation.replay import ReplayError
 from pytest_devices.emulation.serial_wire import ByteWire
 from pytest_devices.errors import NoReplyError, RefusedError
 from pytest_devices.ports.clock import Clock
-from pytest_devices.ports.usb_link import ACK, control_name
-from pytest_devices.ports.usb_requests import Request
+from pytest_devices.ports.usb.link import ACK, control_name
+from pytest_devices.ports.usb.requests import Request
 
 
 class ReplayedControl:

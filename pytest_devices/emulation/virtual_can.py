@@ -8,8 +8,8 @@ import can
 
 from pytest_devices.emulation.can_wire import CanEmulator, CanWire, FrameWire
 from pytest_devices.emulation.line_faults import FaultSchedule, LineFault
-from pytest_devices.ports.can_bus import to_frame, to_message
-from pytest_devices.ports.can_link import CanLink, Frame
+from pytest_devices.ports.can.bus import to_frame, to_message
+from pytest_devices.ports.can.link import CanLink, Frame
 from pytest_devices.ports.clock import Clock, VirtualClock
 from pytest_devices.ports.trace import Trace
 

@@ -9,8 +9,8 @@ from pytest_devices.emulation.line_faults import FaultSchedule, LineFault
 from pytest_devices.emulation.machine import SerialEmulator
 from pytest_devices.emulation.serial_wire import ByteWire, SerialWire
 from pytest_devices.ports.clock import Clock, VirtualClock
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, PyserialPort
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import LineFormat, PyserialPort
 from pytest_devices.ports.trace import Trace
 
 

@@ -6,15 +6,15 @@ from importlib import import_module
 
 from _pytest.config import default_plugins
 
-from pytest_devices.records.pools import PoolSettings
+from pytest_devices.serials.pools import PoolSettings
 from pytest_devices.station.schema import Document, Wiring
 
 _MODULES = [
     *(f"_pytest.{name}" for name in default_plugins),
     "pytest_devices.line.unit_process",
     "pytest_devices.plugin.startup",
-    "pytest_devices.records.store",
-    "pytest_devices.records.sqlite",
+    "pytest_devices.store.store",
+    "pytest_devices.store.sqlite",
     "sqlalchemy.dialects.sqlite",
     "allure_pytest.plugin",
     "pytest_html.plugin",

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pytest_devices.modbus.crc import crc16, lrc
 from pytest_devices.modbus.pdu import EXCEPTION_BIT, Reply, Request, reply_size, request_size
-from pytest_devices.ports.serial_link import Found
+from pytest_devices.ports.serial.link import Found
 
 LONGEST_PDU = 253
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,255})\r\n")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from pytest_devices.modbus.pdu import EXCEPTION_BIT, READS, Reply, Request
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 _REMEMBERED_READS = 1024
 

@@ -8,7 +8,7 @@ from pytest_devices.modbus import pdu
 from pytest_devices.modbus.framing import LONGEST_PDU, RTU, Framing
 from pytest_devices.modbus.history import Owed, history_of
 from pytest_devices.modbus.pdu import ModbusExceptionError, Reply, Request
-from pytest_devices.ports.serial_link import Found, SerialLink
+from pytest_devices.ports.serial.link import Found, SerialLink
 
 ANY_SLAVE = frozenset(range(256))
 # A reply is taken to be lost for good after this many timeouts, and never in fewer seconds.

@@ -28,9 +28,9 @@ from pytest_devices.station.limits import Limits, load_limits
 from pytest_devices.station.params import Params, recorded_params, unread_param_warnings
 
 if TYPE_CHECKING:
-    from pytest_devices.records.store import Store
     from pytest_devices.reporting.labels.delivery import Labeller
     from pytest_devices.station.replaying import Recording
+    from pytest_devices.store.store import Store
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from pytest_devices.plugin.run import Run
 from pytest_devices.records.model import PROBLEMS, ClaimRecord
 
 if TYPE_CHECKING:
-    from pytest_devices.records.ledger import Claim as LedgerClaim
+    from pytest_devices.serials.ledger import Claim as LedgerClaim
 
 
 class Claim:

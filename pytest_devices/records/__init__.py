@@ -1,1 +1,1 @@
-"""Records, the store and the ledger. Private: see `pytest_devices` for the public names."""
+"""What a run is. Private: see `pytest_devices` for the public names."""

@@ -10,7 +10,7 @@ from pytest_devices.errors import ConfigError, DevicesError, StationError
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
-from pytest_devices.ports.usb_address import UsbAbsentError
+from pytest_devices.ports.usb.address import UsbAbsentError
 from pytest_devices.station.connecting import build_emulator, learn_secrets, open_link
 from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.file import add_faults

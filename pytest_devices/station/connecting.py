@@ -13,10 +13,10 @@ from pytest_devices.emulation.virtual_serial import virtual_port
 from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, SerialPort, open_serial_port
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import LineFormat, SerialPort, open_serial_port
 from pytest_devices.ports.trace import Trace
-from pytest_devices.ports.usb_address import is_usb, with_system_name
+from pytest_devices.ports.usb.address import is_usb, with_system_name
 from pytest_devices.station.device_config import EMULATED, DeviceConfig
 
 
@@ -83,7 +83,7 @@ def link_over(
     name, port, settings = link_name(devices), devices[0].port, devices[0].settings
     if isinstance(settings, CanSettings):
         from pytest_devices.emulation.virtual_can import VirtualCanBus
-        from pytest_devices.ports.can_link import CanLink, open_can_bus
+        from pytest_devices.ports.can.link import CanLink, open_can_bus
 
         bus = VirtualCanBus(wire, clock) if wire else open_can_bus(with_system_name(port), settings.bitrate)
         return CanLink(name, bus, clock, trace, port=EMULATED if wire else port, bitrate=settings.bitrate)
@@ -99,6 +99,6 @@ def link_over(
 def open_serial(port: str, line: LineFormat) -> SerialPort:
     if not is_usb(port):
         return open_serial_port(port, line)
-    from pytest_devices.ports.usb_port import open_usb_serial
+    from pytest_devices.ports.usb.port import open_usb_serial
 
     return open_usb_serial(port, line)

@@ -15,7 +15,7 @@ from pytest_devices.devices.base import DeviceSettings, DeviceType
 from pytest_devices.devices.registry import device_type
 from pytest_devices.emulation.line_faults import LINE_FAULTS, LineFault, parse_line_fault
 from pytest_devices.errors import ConfigError
-from pytest_devices.ports.usb_address import one_spelling, system_name_if_any, with_system_name
+from pytest_devices.ports.usb.address import one_spelling, system_name_if_any, with_system_name
 from pytest_devices.station.schema import Wiring
 
 EMULATED = "emulated"

@@ -14,12 +14,12 @@ from pytest_devices._common.settings import validate
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.userfiles import read_toml
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.pools import Pool, PoolSettings, refuse_overlaps
+from pytest_devices.serials.pools import Pool, PoolSettings, refuse_overlaps
 from pytest_devices.station.device_config import DeviceConfig, configure_device, refuse_mismatched_buses
 from pytest_devices.station.schema import Document
 
 if TYPE_CHECKING:
-    from pytest_devices.records.store import Store
+    from pytest_devices.store.store import Store
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ class StationFile:
 
     def open_store(self, *, emulated: bool | None = None) -> "Store":
         with heavy_imports():
-            from pytest_devices.records.store import Store
+            from pytest_devices.store.store import Store
 
         return Store(
             self.database,

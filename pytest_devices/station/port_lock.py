@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pytest_devices.errors import PortError
-from pytest_devices.ports.serial_port import port_busy
+from pytest_devices.ports.serial.port import port_busy
 
 
 @contextmanager

@@ -6,11 +6,11 @@ import sys
 import pytest
 
 from pytest_devices.cli import main
-from pytest_devices.records.opening import database_at
 from pytest_devices.records.run_json import encode, write_run_json
-from pytest_devices.records.saving import save_run
 from pytest_devices.reporting.allure_results import write_setting
 from pytest_devices.reporting.exports import FORMATS
+from pytest_devices.store.opening import database_at
+from pytest_devices.store.saving import save_run
 from tests.reporting.samples import record, step
 from tests.support import run_source
 

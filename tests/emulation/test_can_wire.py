@@ -6,7 +6,7 @@ from pytest_devices.emulation.line_faults import FaultSchedule, parse_line_fault
 from pytest_devices.emulation.machine import Output
 from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.emulation.virtual_can import VirtualCanBus
-from pytest_devices.ports.can_link import Frame
+from pytest_devices.ports.can.link import Frame
 from pytest_devices.ports.clock import VirtualClock
 
 ASK = Frame(0x1F, remote=True)

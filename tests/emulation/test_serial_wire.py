@@ -8,8 +8,8 @@ from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.emulation.serving import TcpEndpoint, served
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.clock import RealClock
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, open_serial_port
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import LineFormat, open_serial_port
 from tests.lamp import Lamp, LampEmulator
 from tests.support import Scripted
 

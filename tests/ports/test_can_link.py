@@ -12,9 +12,9 @@ from pytest_devices.emulation.serving import PtyEndpoint, TcpEndpoint, served
 from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.emulation.virtual_can import connect
 from pytest_devices.errors import InvalidValueError, NoReplyError, PortError, ProtocolError
-from pytest_devices.ports import can_link
-from pytest_devices.ports.can_frame import frame_from_trace
-from pytest_devices.ports.can_link import CanLink, Frame, open_can_bus
+from pytest_devices.ports.can import link as can_link
+from pytest_devices.ports.can.frame import frame_from_trace
+from pytest_devices.ports.can.link import CanLink, Frame, open_can_bus
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.trace import Trace
 from tests.support import needs_pty

@@ -8,8 +8,8 @@ from pytest_devices.emulation.line_faults import LineFault
 from pytest_devices.emulation.serving import PtyEndpoint
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.clock import RealClock
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, open_serial_port
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import LineFormat, open_serial_port
 from pytest_devices.ports.trace import Trace
 from tests.lamp import find_line
 from tests.support import Scripted, needs_pty
@@ -118,7 +118,7 @@ class TestRealPort:
                 ask(link)
 
     def test_a_peer_that_stops_reading_is_a_write_timeout(self, pty, monkeypatch):
-        monkeypatch.setattr("pytest_devices.ports.serial_port._WRITE_TIMEOUT", 0.1)
+        monkeypatch.setattr("pytest_devices.ports.serial.port._WRITE_TIMEOUT", 0.1)
         with self.open(pty) as link, pytest.raises(PortError, match="write timeout"):
             link.send(b"x" * 500_000, "too much")
 

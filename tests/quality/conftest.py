@@ -6,12 +6,12 @@ import pytest
 
 from benchmarks.records.support import make_record
 from pytest_devices.records.model import Measurement, Step
-from pytest_devices.records.opening import database_at, open_database
-from pytest_devices.records.queries import RunFilter
 from pytest_devices.records.run_json import encode
-from pytest_devices.records.saving import save_run
 from pytest_devices.reporting.quality import quality_page
 from pytest_devices.reporting.quality.analysis import analyse
+from pytest_devices.store.opening import database_at, open_database
+from pytest_devices.store.queries import RunFilter
+from pytest_devices.store.saving import save_run
 from tests.records.conftest import _shared_server_database, cluster, server_address  # noqa: F401
 
 

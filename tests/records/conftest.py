@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.records.cluster import binaries, running_cluster
 from benchmarks.records.support import open_store
-from pytest_devices.records.opening import database_at
-from pytest_devices.records.schema import metadata
+from pytest_devices.store.opening import database_at
+from pytest_devices.store.schema import metadata
 
 
 @pytest.fixture(scope="session")

@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.records.support import make_pool, query
 from pytest_devices.errors import ConfigError, RecordError
-from pytest_devices.records import pools
-from pytest_devices.records.keeping import Keeper, Signature
+from pytest_devices.serials import pools
+from pytest_devices.serials.keeping import Keeper, Signature
 from tests.records.helpers import arrive, claim, issue
 
 POOL = make_pool(first=100, last=199, lease=5)

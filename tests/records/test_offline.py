@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.records.support import make_pool, make_record, query
 from pytest_devices.errors import ConfigError, RecordError
-from pytest_devices.records import connection, postgres
-from pytest_devices.records.keeping import Keeper
+from pytest_devices.serials.keeping import Keeper
+from pytest_devices.store import connection, postgres
 from tests.records.helpers import Network, arrive, claim, issue
 
 POOL = make_pool(first=100, last=199, lease=4)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from benchmarks.records.support import make_pool
 from pytest_devices._common.settings import validate
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.numbering import Formatted, gs1, identity_of, luhn
-from pytest_devices.records.pools import PoolSettings, refuse_overlaps
+from pytest_devices.serials.numbering import Formatted, gs1, identity_of, luhn
+from pytest_devices.serials.pools import PoolSettings, refuse_overlaps
 
 MAC = "02:00:00:00:00:FE"
 
@@ -98,8 +98,8 @@ def test_neighbours_and_other_prefixes_do_not_overlap():
 def test_slow_imports_wait_until_they_are_needed(stores, tmp_path):
     stores(str(tmp_path / "line.db")).close()
     script = (
-        "import sys, pathlib, pytest_devices.records.pools; assert 'sqlalchemy' not in sys.modules;"
-        "from pytest_devices.records.store import Store;"
+        "import sys, pathlib, pytest_devices.serials.pools; assert 'sqlalchemy' not in sys.modules;"
+        "from pytest_devices.store.store import Store;"
         "Store('line.db', station='a', state_folder=pathlib.Path('state'), pools=[], emulated=False);"
         "print(sorted({'alembic', 'psycopg', 'openpyxl'} & set(sys.modules)))"
     )

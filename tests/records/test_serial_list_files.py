@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from pytest_devices._common.tables import Row, read_table
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.list_files import read_list
-from pytest_devices.records.pools import LIST_LIMIT
+from pytest_devices.serials.list_files import read_list
+from pytest_devices.serials.pools import LIST_LIMIT
 
 
 @pytest.fixture

@@ -14,11 +14,11 @@ from alembic.script import ScriptDirectory
 
 from benchmarks.records.support import make_pool, make_record, open_store, processes, query
 from pytest_devices.errors import ConfigError, RecordError
-from pytest_devices.records import migrations, queries, schema
-from pytest_devices.records.backup import back_up
 from pytest_devices.records.model import RECORD_FORMAT, ClaimRecord, DeviceRecord, Measurement, Step
-from pytest_devices.records.queries import RunFilter, numeric_runs, open_database, records, summaries
 from pytest_devices.records.run_json import read_run_json, write_run_json
+from pytest_devices.store import migrations, queries, schema
+from pytest_devices.store.backup import back_up
+from pytest_devices.store.queries import RunFilter, numeric_runs, open_database, records, summaries
 from tests.records.helpers import issue
 
 POOL = make_pool(first=100, last=199)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pytest_devices.devices.awp300.exchange import READ_SERIAL, Exchange, shapes_for
 from pytest_devices.devices.awp300.protocol import IDS, READ, WRITE_MULTIPLE, Register, Reply, Request
 from pytest_devices.errors import PortError, ReadBackError, ReplyError
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _ATTEMPTS = 3
 # Every gauge refuses this in the same words. Equal frames merge on a CAN bus instead of colliding,

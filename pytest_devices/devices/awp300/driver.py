@@ -24,7 +24,7 @@ from pytest_devices.devices.awp300.registers import RegisterAccess, check_id
 from pytest_devices.devices.awp300.sampling import Reading, Sampler, Sampling
 from pytest_devices.devices.base import CanSettings, Progress
 from pytest_devices.errors import InvalidValueError, NoReplyError, ReplyError, UnitError
-from pytest_devices.ports.can_link import CanLink, Frame
+from pytest_devices.ports.can.link import CanLink, Frame
 
 _POLL_SECONDS = 0.1
 

@@ -31,7 +31,7 @@ from pytest_devices.devices.awp300.protocol import (
 from pytest_devices.emulation.can_wire import CanEmulator
 from pytest_devices.emulation.machine import Output
 from pytest_devices.errors import ProtocolError
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _TURNAROUND = 50e-6
 _RESTART_SECONDS = 0.05

@@ -24,7 +24,7 @@ from pytest_devices.devices.awp300.protocol import (
 )
 from pytest_devices.devices.awp300.refusals import GaugeRefusedError, refusal_class
 from pytest_devices.errors import ProtocolError, ReplyError
-from pytest_devices.ports.can_link import CanLink, Frame
+from pytest_devices.ports.can.link import CanLink, Frame
 
 #: What tells one reply from another: its function, and its register or else its number of values.
 Shape = tuple[int, int]

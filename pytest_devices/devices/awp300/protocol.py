@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from pytest_devices.devices.awp300.refusals import refusal_class
 from pytest_devices.errors import InvalidValueError, ProtocolError
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 MULTICAST = 0x1F
 MAX_GAUGES = 30

@@ -20,7 +20,7 @@ from pytest_devices.devices.awp300.protocol import (
 from pytest_devices.devices.awp300.sampling import Reading
 from pytest_devices.devices.base import Driver
 from pytest_devices.errors import InvalidValueError, ProtocolError, ReadBackError
-from pytest_devices.ports.can_link import CanLink, Frame
+from pytest_devices.ports.can.link import CanLink, Frame
 
 
 def check_id(gauge: int) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pytest_devices.devices.awp300.exchange import READ_SAMPLE, Exchange, answer_to, describe, shape_of
 from pytest_devices.devices.awp300.protocol import MULTICAST, SCAN_DELAY_PER_ID, Reply, signed
 from pytest_devices.devices.base import Progress
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _SCAN = Frame(MULTICAST, remote=True)
 _SAMPLE = answer_to(READ_SAMPLE)

@@ -9,8 +9,8 @@ from pytest_devices.devices.base import CanSettings, Driver
 from pytest_devices.devices.can.protocol import WrittenFrame
 from pytest_devices.devices.serial.protocol import late_seconds
 from pytest_devices.errors import ConfigError, InvalidValueError, ReplyError
-from pytest_devices.ports.can_frame import check_sendable
-from pytest_devices.ports.can_link import CanLink, Frame
+from pytest_devices.ports.can.frame import check_sendable
+from pytest_devices.ports.can.link import CanLink, Frame
 
 
 class FrameSettings(CanSettings):

@@ -11,7 +11,7 @@ from pytest_devices.devices.can.driver import FrameSettings
 from pytest_devices.devices.can.protocol import WrittenFrame
 from pytest_devices.emulation.can_wire import CanEmulator
 from pytest_devices.emulation.machine import Output
-from pytest_devices.ports.can_frame import Frame
+from pytest_devices.ports.can.frame import Frame
 
 _Frames = Annotated[
     list[WrittenFrame], BeforeValidator(lambda given: given if isinstance(given, list) else [given])

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import PlainValidator
 
-from pytest_devices.ports.can_frame import Frame, check_sendable
+from pytest_devices.ports.can.frame import Frame, check_sendable
 
 _WRITTEN = re.compile(r"([0-9A-F]{3}|[0-9A-F]{8})#(R|(?:[0-9A-F]{2})*)")
 

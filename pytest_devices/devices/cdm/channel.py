@@ -19,7 +19,7 @@ from pytest_devices.devices.cdm.protocol import (
 )
 from pytest_devices.devices.cdm.sentences import Shape, Shapes, encode_sentence, quote
 from pytest_devices.errors import ConfigError, NoReplyError, PortError, ProtocolError, ReplyError
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 ResultT = TypeVar("ResultT")
 #: Says why a line is not the awaited one.

@@ -25,7 +25,7 @@ from pytest_devices.devices.cdm.reports import GsmCycle, LaserReading
 from pytest_devices.devices.cdm.roll_call import call_roll, choose_unit
 from pytest_devices.devices.cdm.sentences import quote_if_needed, split_phrases
 from pytest_devices.errors import ConfigError, InvalidValueError, ReadBackError, RefusedError
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 _CUT_THE_LINK = SerialBits.PARITY | SerialBits.SEVEN_BIT | SerialBits.INHIBIT_TX | SerialBits.FLOW_CONTROL
 _MAX_INTERVAL = 999_999  # `putInt` prints six digits

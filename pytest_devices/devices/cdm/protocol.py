@@ -8,7 +8,7 @@ from typing import Literal
 from pytest_devices.devices.cdm import sixbit
 from pytest_devices.devices.cdm.sentences import Shape, is_sealed
 from pytest_devices.errors import InvalidValueError
-from pytest_devices.ports.serial_link import Found
+from pytest_devices.ports.serial.link import Found
 
 TEXT_SIZE = 16
 COMMAND_SIZE = 32

@@ -19,7 +19,7 @@ from pytest_devices.devices.da07.snapshot import Difference, Place, Snapshot, co
 from pytest_devices.devices.da07.values import Whole, same
 from pytest_devices.errors import InvalidValueError, NoReplyError, ProtocolError, ReadBackError, ReplyError
 from pytest_devices.modbus.client import ModbusClient
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 MessageT = TypeVar("MessageT", bound=Message)
 _REFRESHES = 4

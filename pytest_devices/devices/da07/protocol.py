@@ -9,7 +9,7 @@ from functools import cached_property
 from pytest_devices.devices.da07 import messages, settings_table
 from pytest_devices.devices.da07.messages import Handshake, Message
 from pytest_devices.devices.da07.values import read_float
-from pytest_devices.ports.serial_link import Found
+from pytest_devices.ports.serial.link import Found
 
 UNUSED = 0xFF
 _FRAME = re.compile(rb"~[^~\r]*\r")

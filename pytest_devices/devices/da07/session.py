@@ -12,7 +12,7 @@ from pytest_devices.devices.da07 import messages
 from pytest_devices.devices.da07.messages import Handshake, Message
 from pytest_devices.devices.da07.protocol import Command, Frame, encode, find_frame
 from pytest_devices.errors import ConfigError, NoReplyError, ProtocolError, RefusedError, ReplyError
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 NAK = Command("Z0", "NAK")
 ACK = Command("Z1", "ACK")

@@ -19,7 +19,7 @@ from pytest_devices.modbus import pdu
 from pytest_devices.modbus.client import ModbusClient
 from pytest_devices.modbus.master import ANY_SLAVE, Master
 from pytest_devices.modbus.pdu import ModbusExceptionError, Reply, Request
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.05

@@ -5,7 +5,7 @@ from pytest_devices.devices.modbus.driver import Modbus, ModbusSettings
 from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator
 from pytest_devices.devices.modbus.faults import FAULTS
 from pytest_devices.modbus.framing import FRAMINGS
-from pytest_devices.ports.serial_port import LineFormat
+from pytest_devices.ports.serial.port import LineFormat
 
 __all__ = ["DEVICE", "Modbus"]
 

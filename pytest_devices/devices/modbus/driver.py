@@ -14,7 +14,7 @@ from pytest_devices.modbus.framing import FRAMINGS
 from pytest_devices.modbus.master import Master
 from pytest_devices.modbus.pdu import ModbusExceptionError
 from pytest_devices.modbus.values import WordOrder
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 
 class ModbusSettings(SerialSettings):

@@ -10,7 +10,7 @@ from pytest_devices.devices.p900 import protocol
 from pytest_devices.devices.p900.errors import AccessDeniedError
 from pytest_devices.devices.p900.protocol import BROADCAST, GAP, LOCAL, Command, Packet
 from pytest_devices.errors import NoReplyError, ProtocolError, RefusedError
-from pytest_devices.ports.serial_link import Found, SerialLink
+from pytest_devices.ports.serial.link import Found, SerialLink
 
 _MAGIC_NUMBERS = 0x10000
 # An upload is thousands of exchanges, and one that runs out of attempts fails the unit.

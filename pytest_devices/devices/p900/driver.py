@@ -15,7 +15,7 @@ from pytest_devices.devices.p900.session import Session
 from pytest_devices.devices.p900.structures import HopPattern, Status
 from pytest_devices.devices.p900.upgrade import Upgrade
 from pytest_devices.errors import InvalidValueError, ProtocolError, RefusedError
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 Role = Literal["master", "slave"]
 NoiseKind = Literal["average", "min", "max"]

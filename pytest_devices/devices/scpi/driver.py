@@ -20,7 +20,7 @@ from pytest_devices.errors import (
     StationError,
     UnitError,
 )
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 ResultT = TypeVar("ResultT")
 _QUEUE_LIMIT = 32

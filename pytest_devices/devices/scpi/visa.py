@@ -10,8 +10,8 @@ from typing import Any
 from pytest_devices.devices.base import Opening
 from pytest_devices.devices.scpi.protocol import is_query
 from pytest_devices.errors import PortError
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import LineFormat, Signal
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import LineFormat, Signal
 
 _INSTALL = 'Run: pip install "pytest-devices[scpi]"'
 _VI_ERROR_TMO = -1073807339

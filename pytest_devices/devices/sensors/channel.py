@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pytest_devices.devices.cdm.sentences import Shape, Shapes, encode_sentence
 from pytest_devices.devices.sensors.protocol import Line, find_line
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 _QUERY = re.compile(r"([A-Za-z])[0-9]?\?|([abcdDflmpT])|(g)[0-9A-Fa-f,]+")
 # The identification string and the programmed response have fields of their own choosing.

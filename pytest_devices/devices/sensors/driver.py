@@ -20,7 +20,7 @@ from pytest_devices.devices.sensors.time_formats import (
     parse_timestamp,
 )
 from pytest_devices.errors import InvalidValueError, ProtocolError, ReadBackError, ReplyError, UnitError
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 _DAY = 86400
 _POLL_SECONDS = 0.2

@@ -6,7 +6,7 @@ from enum import IntFlag
 
 from pytest_devices.devices.cdm.sentences import is_sealed
 from pytest_devices.errors import InvalidValueError, ProtocolError
-from pytest_devices.ports.serial_link import Found
+from pytest_devices.ports.serial.link import Found
 
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)(?:\r\n?|\n)")
 _NAME = "([A-Za-z])[0-9]?[:=]"

@@ -20,8 +20,8 @@ from pytest_devices.devices.serial.protocol import (
     unfinished,
 )
 from pytest_devices.errors import ConfigError, InvalidValueError, ProtocolError, ReplyError
-from pytest_devices.ports.serial_link import SerialLink
-from pytest_devices.ports.serial_port import Signal
+from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.port import Signal
 
 #: A line of text, or bytes.
 Command = str | Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=1)]

@@ -9,7 +9,7 @@ from pytest_devices._common.settings import Settings
 from pytest_devices.devices.base import SerialSettings
 from pytest_devices.devices.serial.driver import LineSettings
 from pytest_devices.emulation.machine import Output, SerialEmulator
-from pytest_devices.ports.serial_port import LineFormat
+from pytest_devices.ports.serial.port import LineFormat
 
 _LONGEST_LINE = 4096
 _NUMBER = re.compile(r"\d+(?:\.(\d+))?")

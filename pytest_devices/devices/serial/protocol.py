@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pytest_devices.errors import InvalidValueError
-from pytest_devices.ports.serial_link import Found
+from pytest_devices.ports.serial.link import Found
 
 _LINE_END = re.compile(rb"\r\n|[\r\n]")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -13,7 +13,7 @@ from pytest_devices.errors import InvalidValueError, ReadBackError, RefusedError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.client import ModbusClient
 from pytest_devices.modbus.master import Master
-from pytest_devices.ports.serial_link import SerialLink
+from pytest_devices.ports.serial.link import SerialLink
 
 ValueT = TypeVar("ValueT")
 _POLL_SECONDS = 0.05

@@ -5,7 +5,7 @@ from pytest_devices.devices.usb.driver import Usb, UsbSettings
 from pytest_devices.devices.usb.emulator import EmulatorSettings, UsbEmulator
 from pytest_devices.devices.usb.faults import FAULTS
 from pytest_devices.devices.usb.opening import open_link, replay_link
-from pytest_devices.ports.usb_requests import LineCoding
+from pytest_devices.ports.usb.requests import LineCoding
 
 __all__ = ["DEVICE", "LineCoding", "Usb"]
 

@@ -8,10 +8,9 @@ from pydantic import Field
 from pytest_devices.devices.base import Driver, SerialSettings
 from pytest_devices.devices.serial.protocol import find_bytes
 from pytest_devices.errors import InvalidValueError, ProtocolError, ReadBackError
-from pytest_devices.ports import usb_descriptors as descriptors
-from pytest_devices.ports import usb_requests as requests
-from pytest_devices.ports.usb_link import UsbLink
-from pytest_devices.ports.usb_requests import LineCoding, Request
+from pytest_devices.ports.usb import descriptors, requests
+from pytest_devices.ports.usb.link import UsbLink
+from pytest_devices.ports.usb.requests import LineCoding, Request
 
 
 class UsbSettings(SerialSettings):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from pytest_devices._common.settings import Settings
 from pytest_devices.emulation.machine import Output, SerialEmulator
-from pytest_devices.ports.usb_requests import Request
+from pytest_devices.ports.usb.requests import Request
 
 _ENGLISH = b"\x09\x04"
 

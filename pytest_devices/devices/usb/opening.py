@@ -8,11 +8,11 @@ from pytest_devices.devices.usb.emulator import UsbEmulator
 from pytest_devices.emulation.serial_wire import ByteWire, SerialWire
 from pytest_devices.emulation.usb_replay import ReplayedControl
 from pytest_devices.emulation.virtual_serial import virtual_port
-from pytest_devices.ports.serial_port import LineFormat, SerialPort
-from pytest_devices.ports.usb_address import UsbAddress, is_usb, parse_usb
-from pytest_devices.ports.usb_devices import list_devices
-from pytest_devices.ports.usb_link import Control, UsbLink
-from pytest_devices.ports.usb_port import UsbPort
+from pytest_devices.ports.serial.port import LineFormat, SerialPort
+from pytest_devices.ports.usb.address import UsbAddress, is_usb, parse_usb
+from pytest_devices.ports.usb.devices import list_devices
+from pytest_devices.ports.usb.link import Control, UsbLink
+from pytest_devices.ports.usb.port import UsbPort
 
 
 def open_link(opening: Opening) -> UsbLink:

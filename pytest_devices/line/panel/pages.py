@@ -14,7 +14,7 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
 from pytest_devices.line.line import Line
 from pytest_devices.line.warm_start import call_apart
-from pytest_devices.records.queries import RunFilter
+from pytest_devices.store.queries import RunFilter
 
 _STATIC = {
     "/": ("index.html", "text/html"),

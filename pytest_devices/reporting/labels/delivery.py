@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pytest_devices._common.atomic import write_atomically
 from pytest_devices.errors import ConfigError, PortError, RecordError
-from pytest_devices.ports.serial_port import LineFormat
+from pytest_devices.ports.serial.port import LineFormat
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting.labels.template import LabelTemplate
 from pytest_devices.station.connecting import open_serial

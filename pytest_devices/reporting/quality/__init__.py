@@ -1,8 +1,8 @@
 """Yield, throughput and capability over many runs, as one self-contained page."""
 
-from pytest_devices.records.queries import RunFilter, open_database
 from pytest_devices.reporting.quality.analysis import analyse
 from pytest_devices.reporting.quality.page import render_page
+from pytest_devices.store.queries import RunFilter, open_database
 
 __all__ = ["quality_page"]
 

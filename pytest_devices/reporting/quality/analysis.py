@@ -7,8 +7,6 @@ from datetime import datetime
 from itertools import chain, islice
 from typing import NamedTuple
 
-from pytest_devices.records.database import Database
-from pytest_devices.records.queries import NumericRun, RunFilter, count_outcomes, numeric_runs
 from pytest_devices.reporting.quality.charts import in_order
 from pytest_devices.reporting.quality.comparison import FALSE_ALARM, Suspect, yield_suspects
 from pytest_devices.reporting.quality.samples import Samples
@@ -16,6 +14,8 @@ from pytest_devices.reporting.quality.statistics import quantile
 from pytest_devices.reporting.quality.studies import Studier, Study
 from pytest_devices.reporting.quality.timeline import Timeline
 from pytest_devices.reporting.quality.units import JUDGED, Place, Unit, Units, Yield, yield_of
+from pytest_devices.store.database import Database
+from pytest_devices.store.queries import NumericRun, RunFilter, count_outcomes, numeric_runs
 
 _BATCH = 500
 _VERDICT_ORDER = ("not capable", "marginal", "capable", "too few", "exact value", "no variation", "no limits")

@@ -12,10 +12,10 @@ from typing import NamedTuple
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.judging import explain_failure
 from pytest_devices.records.model import Measurement, RunRecord, Step
-from pytest_devices.records.opening import database_at
 from pytest_devices.records.run_json import encode
-from pytest_devices.records.saving import save_run
 from pytest_devices.reporting.wording import is_number
+from pytest_devices.store.opening import database_at
+from pytest_devices.store.saving import save_run
 
 __all__ = ["fill_history"]
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from pytest_devices.records.database import Database
-from pytest_devices.records.queries import Column, NumericRun
-from pytest_devices.records.schema import measurements, runs, steps
 from pytest_devices.reporting.quality.statistics import mean
 from pytest_devices.reporting.quality.units import Stages
 from pytest_devices.reporting.wording import NOT_FINITE
+from pytest_devices.store.database import Database
+from pytest_devices.store.queries import Column, NumericRun
+from pytest_devices.store.schema import measurements, runs, steps
 
 Limits = tuple[float | None, float | None]
 _REMEMBERED_LAYOUTS = 256

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from pytest_devices.records.database import Database
-from pytest_devices.records.queries import NumericRun, RunFilter, RunSummary
-from pytest_devices.records.schema import runs
+from pytest_devices.store.database import Database
+from pytest_devices.store.queries import NumericRun, RunFilter, RunSummary
+from pytest_devices.store.schema import runs
 
 JUDGED = ("pass", "fail")
 

@@ -7,13 +7,13 @@ from dataclasses import fields
 from datetime import datetime
 from typing import NamedTuple
 
-from pytest_devices.records.queries import RunFilter
 from pytest_devices.reporting.quality.analysis import Analysis
 from pytest_devices.reporting.quality.comparison import FEWEST_UNITS, Suspect
 from pytest_devices.reporting.quality.studies import FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL, Study
 from pytest_devices.reporting.quality.timeline import local
 from pytest_devices.reporting.quality.units import Cause, Place
 from pytest_devices.reporting.wording import counted, number
+from pytest_devices.store.queries import RunFilter
 
 #: Each verdict, as it reads after a count of measurements.
 VERDICTS = {

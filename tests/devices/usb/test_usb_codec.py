@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from pytest_devices import ConfigError, InvalidValueError, ProtocolError
 from pytest_devices.devices.usb import LineCoding
 from pytest_devices.devices.usb.emulator import UsbEmulator
-from pytest_devices.ports import usb_descriptors as descriptors
-from pytest_devices.ports import usb_requests as requests
-from pytest_devices.ports.usb_address import UsbAddress, is_usb, parse_usb
+from pytest_devices.ports.usb import descriptors, requests
+from pytest_devices.ports.usb.address import UsbAddress, is_usb, parse_usb
 
 DEVICE = bytes.fromhex("12 01 0002 02 00 00 08 0912 0100 0001 01 02 03 01")
 CONFIGURATION = bytes.fromhex(

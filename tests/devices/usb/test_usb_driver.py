@@ -157,7 +157,7 @@ def test_an_unconfigured_device_is_configured(computer):
 )
 def test_no_libusb(computer, monkeypatch, platform, cure):
     computer.libusb = None
-    monkeypatch.setattr("pytest_devices.ports.usb_devices.sys", type("Sys", (), {"platform": platform}))
+    monkeypatch.setattr("pytest_devices.ports.usb.devices.sys", type("Sys", (), {"platform": platform}))
     with pytest.raises(PortError, match=f"needs libusb.*{cure}"), opened():
         pass
 

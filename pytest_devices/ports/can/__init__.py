@@ -1,0 +1,1 @@
+"""CAN ports. Private: see `pytest_devices` for the public names."""

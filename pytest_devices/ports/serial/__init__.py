@@ -1,0 +1,1 @@
+"""Serial ports. Private: see `pytest_devices` for the public names."""

@@ -1,0 +1,1 @@
+"""USB ports. Private: see `pytest_devices` for the public names."""

@@ -1,0 +1,181 @@
+"""The `[serials.NAME]` tables of a station file. This is imported early, so it leaves SQLAlchemy alone."""
+
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pytest_devices._common.settings import Settings
+from pytest_devices._common.userfiles import MEGABYTE, read_bytes
+from pytest_devices.errors import ConfigError
+from pytest_devices.serials.numbering import Formatted, Mac, Plain, is_digits, parse_mac
+
+LARGEST = 10**18 - 1
+LIST_LIMIT = 10 * MEGABYTE
+
+
+class PoolSettings(Settings):
+    #: Whole numbers, or MAC addresses as text. Both ends belong to the pool.
+    first: int | str | None = None
+    last: int | str | None = None
+    format: str | None = None
+    #: A CSV or xlsx file that lists the pool's numbers, and where in it they are.
+    file: str | None = None
+    column: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    #: The pool's numbers come from `pytest-devices serials import`.
+    imported: bool = False
+    #: Warn when no more than this many are left.
+    low: int | None = Field(default=None, ge=0, le=100_000)
+    #: How many numbers a station on PostgreSQL keeps for an outage.
+    lease: int = Field(default=100, ge=0, le=10_000)
+    #: The device whose type may rule numbers out.
+    device: str | None = None
+
+    @field_validator("first", "last", mode="before")
+    @classmethod
+    def _check_end(cls, value: object) -> object:
+        if isinstance(value, str) and parse_mac(value) is not None:
+            return value
+        if value is None or (type(value) is int and 0 <= value <= LARGEST):
+            return value
+        raise ValueError(
+            f"{value!r} is neither a whole number of up to 18 digits, without quotes, nor a MAC address "
+            'such as "02:00:00:00:10:00". For a prefix or leading zeros, add format = "SN-{n:05}"'
+        )
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, value: str | None) -> str | None:
+        if value is not None:
+            Formatted(value)
+        return value
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        counted = any(each is not None for each in (self.first, self.last, self.format))
+        if counted + (self.file is not None) + self.imported != 1:
+            raise ValueError("give one of: first and last, a file that lists the numbers, or imported = true")
+        if self.file is None and (self.column or self.sheet or self.encoding):
+            raise ValueError("column, sheet and encoding describe a file, and the pool names none")
+        if counted:
+            self._check_range()
+        return self
+
+    def _check_range(self) -> None:
+        if self.first is None or self.last is None:
+            raise ValueError(f"the key '{'first' if self.first is None else 'last'}' is missing. Add it")
+        if type(self.first) is not type(self.last):
+            raise ValueError("first and last must both be numbers, or both be MAC addresses")
+        first, last = _ordinal(self.first), _ordinal(self.last)
+        if first > last:
+            raise ValueError(f"first ({self.first}) is above last ({self.last}). Swap them")
+        if isinstance(self.first, str):
+            if self.format:
+                raise ValueError("MAC addresses take no format: they are written as 'first' is")
+            if first >> 40 & 1 or first >> 40 != last >> 40:
+                raise ValueError(
+                    "the range holds multicast addresses: the first byte must be even throughout"
+                )
+
+
+def _ordinal(end: int | str | None) -> int:
+    return (parse_mac(end) if isinstance(end, str) else end) or 0
+
+
+@dataclass(frozen=True)
+class Pool:
+    name: str
+    settings: PoolSettings
+    #: The station file's folder.
+    folder: Path
+    #: The device type's rule for which numbers it can hold.
+    accepts: Callable[[int], bool] | None = None
+    #: The device takes a number once, so a blank unit has never had one, whatever its label says.
+    write_once: bool = False
+
+    @property
+    def is_list(self) -> bool:
+        return self.settings.first is None
+
+    @property
+    def file(self) -> Path | None:
+        return None if self.settings.file is None else self.folder / self.settings.file
+
+    @cached_property
+    def first(self) -> int:
+        """The lowest ordinal: the counter's value, or a place in the list."""
+        return _ordinal(self.settings.first)
+
+    @cached_property
+    def last(self) -> int:
+        return LARGEST if self.is_list else _ordinal(self.settings.last)
+
+    @cached_property
+    def numbering(self) -> Plain:
+        if isinstance(self.settings.first, str):
+            return Mac(self.settings.first)
+        return Formatted(self.settings.format) if self.settings.format else Plain()
+
+    @cached_property
+    def series(self) -> str:
+        """What the pool's ordinals count. It survives a new name or range, and changes with a list's file."""
+        if self.file:
+            digest = hashlib.sha256(read_bytes(self.file, "serial list", LIST_LIMIT))
+            digest.update(repr((self.settings.column, self.settings.sheet, self.settings.encoding)).encode())
+            return f"file:{digest.hexdigest()[:20]}"
+        return f"list:{self.name}" if self.is_list else self.numbering.series
+
+    def text(self, ordinal: int) -> str:
+        """Today's spelling of a counter's value."""
+        return str(self.numbering.render(ordinal, date.today()))
+
+    def value(self, text: str) -> int | str:
+        """A number as plans get it."""
+        plain = not self.is_list and type(self.numbering) is Plain and is_digits(text)
+        return int(text) if plain else text
+
+    def ordinal(self, text: str) -> int | None:
+        return None if self.is_list else self.numbering.parse(text)
+
+    def holds(self, text: str) -> bool:
+        """Whether a counted pool's range includes the number."""
+        ordinal = self.ordinal(text)
+        return ordinal is not None and self.first <= ordinal <= self.last
+
+    def allows(self, ordinal: int, text: str) -> bool:
+        """Whether the device can hold the number. Its rule is for whole numbers."""
+        if self.accepts is None:
+            return True
+        if is_digits(text) and self.series != Mac.series:
+            return self.accepts(int(text))
+        return self.is_list or self.accepts(ordinal)
+
+
+def refuse_overlaps(pools: Iterable[Pool]) -> None:
+    """Lists are compared with the other pools when they are read."""
+    for one, other in itertools.combinations(pools, 2):
+        if shared := _shared(one, other) or _shared(other, one):
+            raise ConfigError(
+                f"The pools '{one.name}' and '{other.name}' overlap: both hold {shared}. "
+                "Give each its own numbers."
+            )
+
+
+def _shared(one: Pool, other: Pool) -> str | None:
+    if one.is_list or other.is_list:
+        same = one.file and other.file and one.series == other.series
+        return f"the numbers in {one.settings.file}" if same else None
+    if one.series == other.series:
+        return one.text(one.first) if other.first <= one.first <= other.last else None
+    ends = (one.text(one.first), one.text(one.last))
+    return next(
+        (end for end in ends if other.holds(end) and other.text(other.ordinal(end) or 0) == end), None
+    )

@@ -1,0 +1,1 @@
+"""Where runs go. Private: see `pytest_devices` for the public names."""

@@ -1,0 +1,55 @@
+"""A station's hold on its database: online, or offline until it is worth trying again."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+from pytest_devices.errors import RecordError
+from pytest_devices.store.database import Database, UnreachableError
+from pytest_devices.store.state import State
+
+#: After a failure that was slow to show, every slot leaves the server alone for this many seconds.
+PAUSE = 30.0
+_SLOW = 1.0
+
+
+class Connection:
+    def __init__(self, database: Database, state: State, *, emulated: bool) -> None:
+        self.database = database
+        #: Why the station is offline, or None.
+        self.problem: str | None = None
+        self._state = state
+        self._emulated = emulated
+        self._checked = False
+        self._pause_file = state.folder / "unreachable"
+
+    @contextlib.contextmanager
+    def online(self) -> Iterator[Database]:
+        """The database, or UnreachableError: at once, if it has only just kept a slot waiting."""
+        if problem := self._paused():
+            self.problem = problem
+            raise UnreachableError(problem)
+        started = time.monotonic()
+        try:
+            if not self._checked:
+                self._state.connect(mark=not self._emulated)
+                self._checked = True
+            self.problem = None
+            yield self.database
+        except UnreachableError as error:
+            self._lose(error, slow=time.monotonic() - started > _SLOW)
+            raise
+
+    def _lose(self, error: RecordError, *, slow: bool) -> None:
+        # What comes back may be a restored or upgraded database, so it is checked afresh.
+        self.problem, self._checked = str(error), False
+        self.database.close()
+        if slow and self._state.used:
+            with contextlib.suppress(OSError):
+                self._pause_file.write_text(self.problem, encoding="utf-8")
+
+    def _paused(self) -> str | None:
+        with contextlib.suppress(OSError):
+            if self.database.remote and abs(time.time() - self._pause_file.stat().st_mtime) < PAUSE:
+                return self._pause_file.read_text(encoding="utf-8", errors="replace")
+        return None

@@ -1,0 +1,145 @@
+"""A file for each run in progress, from which a killed run's record is rebuilt.
+
+The run holds a lock on it, which the operating system drops when the process dies, however it dies.
+"""
+
+import contextlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pytest_devices.errors import RecordError
+from pytest_devices.records.model import ClaimRecord, RunRecord, Step, from_dict, to_dict
+from pytest_devices.records.run_json import read_run_json, to_json
+from pytest_devices.store.locks import FileLock
+
+KILLED = "The run was cut short: its process was killed, or the computer lost power."
+
+
+class Journal:
+    def __init__(self, journals: Path, record: RunRecord, folder: Path) -> None:
+        self._path = journals / f"{uuid.uuid4().hex}.jsonl"
+        # Locked before it exists, so that nobody ever finds it unlocked while its run lives.
+        self._lock = FileLock(self._path.with_suffix(".lock"))
+        self._lock.acquire(timeout=0)
+        self._head = _head(record)
+        try:
+            self._file = self._path.open("xb", buffering=0)
+        except OSError:
+            self._lock.discard()
+            raise
+        try:
+            self._append({"folder": str(folder), "record": to_dict(record)})
+            os.fsync(self._file.fileno())
+        except OSError:
+            self.discard()
+            raise
+
+    def add_step(self, record: RunRecord, step: Step) -> None:
+        entry: dict[str, Any] = {"step": to_dict(step)}
+        if (head := _head(record)) != self._head:
+            entry["head"], self._head = json.loads(head), head
+        self._try_to_append(entry)
+
+    def add_claim(self, claim: ClaimRecord) -> None:
+        self._try_to_append({"claim": to_dict(claim)})
+
+    def abandon(self, reason: str | None = None) -> None:
+        """Leave the journal for the next run to find. `reason` is why its record could not be saved."""
+        if reason:
+            self._try_to_append({"unsaved": reason})
+        self._file.close()
+        self._lock.release()
+
+    def discard(self) -> None:
+        self._file.close()
+        with contextlib.suppress(OSError):
+            self._path.unlink()
+        self._lock.discard()
+
+    def _append(self, entry: dict[str, Any]) -> None:
+        # The line end comes first, so that a line cut short by a full disk spoils no later one.
+        line = f"\n{to_json(entry)}".encode()
+        while line:
+            line = line[self._file.write(line) :]
+
+    def _try_to_append(self, entry: dict[str, Any]) -> None:
+        """A full disk must not break off a step: saving the record will report it."""
+        with contextlib.suppress(OSError):
+            self._append(entry)
+
+
+def _head(record: RunRecord) -> str:
+    return to_json(to_dict(replace(record, steps=[])))
+
+
+def blame_step(journals: Path, run_id: str, step: Step) -> None:
+    """A hung run is about to be killed. Its record is to end in this step's error, not as aborted."""
+    for path in journals.glob("*.jsonl"):
+        with contextlib.suppress(OSError):
+            if next(_entries(path), {}).get("record", {}).get("id") == run_id:
+                entry = {"step": to_dict(step), "unsaved": f"{step.title}: {step.message}"}
+                with path.open("ab") as file:
+                    file.write(f"\n{to_json(entry)}".encode())
+
+
+def dead_runs(journals: Path) -> Iterator[tuple[RunRecord, Path]]:
+    """Each dead run with its report folder. Its journal is deleted when the next is asked for."""
+    for path in sorted(journals.glob("*.jsonl")):
+        lock = FileLock(path.with_suffix(".lock"))
+        if not lock.acquire(timeout=0):
+            continue
+        try:
+            with contextlib.suppress(FileNotFoundError):  # it ended properly just now
+                if found := _rebuild(path):
+                    yield found
+                path.unlink()
+        finally:
+            lock.discard()
+
+
+def _entries(path: Path) -> Iterator[dict[str, Any]]:
+    for line in path.read_bytes().splitlines():
+        with contextlib.suppress(ValueError):
+            yield json.loads(line)
+
+
+def _rebuild(path: Path) -> tuple[RunRecord, Path] | None:
+    entries = list(_entries(path))
+    if not entries or "record" not in entries[0]:
+        return None
+    record, folder = _replay(entries), Path(entries[0]["folder"])
+    ended = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+    record.outcome, record.reason, record.blame = "aborted", KILLED, "station"
+    record.finished = ended.isoformat(timespec="milliseconds")
+    record.duration = max(ended.timestamp() - datetime.fromisoformat(record.started).timestamp(), 0.0)
+    record.cycle_time = sum(step.duration for step in record.steps)
+    if record.unit is None:
+        record.unit = record.label or (None if record.serial is None else str(record.serial))
+    # A run that died while saving, or could not save, may have left its whole record.
+    with contextlib.suppress(RecordError):
+        if (whole := read_run_json(folder)).id == record.id:
+            record = whole
+    unsaved = next((entry["unsaved"] for entry in entries if "unsaved" in entry), None)
+    if unsaved and (record.outcome == "pass" or record.reason == KILLED):
+        record.outcome, record.reason, record.blame = "error", unsaved, "station"
+    return record, folder
+
+
+def _replay(entries: list[dict[str, Any]]) -> RunRecord:
+    head = entries[0]["record"]
+    steps = {(step["nodeid"], step["name"]): step for step in head["steps"]}
+    claims = {}
+    for entry in entries[1:]:
+        head = entry.get("head", head)
+        if step := entry.get("step"):
+            steps[step["nodeid"], step["name"]] = step
+        if claim := entry.get("claim"):
+            claims[claim["pool"], claim["number"]] = claim
+    claims = {(claim["pool"], claim["number"]): claim for claim in head["claims"]} | claims
+    return from_dict(RunRecord, head | {"steps": list(steps.values()), "claims": list(claims.values())})

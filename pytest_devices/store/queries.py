@@ -1,0 +1,162 @@
+"""Reads runs back, for history, the panel, quality and export.
+
+    with open_database(address) as database:
+        for run, columns, values in numeric_runs(database, RunFilter(emulated=False)):
+            ...
+
+Each function streams, so memory does not grow with the number of runs.
+"""
+
+import zlib
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from pytest_devices.records.model import Outcome, RunRecord
+from pytest_devices.records.run_json import decode
+from pytest_devices.serials.numbering import identity_of
+from pytest_devices.store.database import Database
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.packing import Column, unpack_layout, unpack_values
+from pytest_devices.store.saving import indexed
+from pytest_devices.store.schema import run_contents, run_numbers, runs
+
+__all__ = [
+    "Column",
+    "NumericRun",
+    "RunFilter",
+    "RunSummary",
+    "count_outcomes",
+    "numeric_runs",
+    "open_database",
+    "records",
+    "summaries",
+]
+
+_PAGE = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunFilter:
+    """None lets everything through. A time with no offset is local."""
+
+    id: str | None = None
+    #: The label, or the serial number of a unit with no label.
+    unit: str | None = None
+    #: Any number that the run claimed or found in the unit.
+    serial: int | str | None = None
+    lot: str | None = None
+    station: str | None = None
+    slot: str | None = None
+    product: str | None = None
+    #: Runs that started at `since` or later, and before `until`.
+    since: datetime | None = None
+    until: datetime | None = None
+    outcome: str | None = None
+    emulated: bool | None = None
+    kind: str | None = None
+
+
+class RunSummary(NamedTuple):
+    id: str
+    #: ISO 8601 with the station's UTC offset.
+    started: str
+    station: str
+    slot: str | None
+    product: str
+    variant: str | None
+    plan: str
+    kind: str
+    emulated: bool
+    unit: str | None
+    label: str | None
+    serial: str | None
+    lot: str | None
+    operator: str | None
+    outcome: Outcome
+    blame: str | None
+    reason: str
+    #: The first step that failed or erred, and its first measurement that failed.
+    failed_step: str | None
+    failed_measurement: str | None
+    duration: float
+    cycle_time: float
+    #: The report folder, on the computer that ran it.
+    folder: str
+
+
+class NumericRun(NamedTuple):
+    """A run's finite numbers. Runs with the same measurements and limits have equal `columns`."""
+
+    run: RunSummary
+    columns: tuple[Column, ...]
+    values: "array[float]"
+
+
+_SUMMARY = [runs.c[name] for name in RunSummary._fields]
+
+
+def summaries(
+    database: Database, where: RunFilter, *, newest_first: bool = False, limit: int | None = None
+) -> Iterator[RunSummary]:
+    for row in _stream(database, sa.select(*_SUMMARY), where, newest_first, limit):
+        yield RunSummary._make(row[: len(_SUMMARY)])
+
+
+def records(
+    database: Database, where: RunFilter, *, newest_first: bool = False, limit: int | None = None
+) -> Iterator[RunRecord]:
+    """Whole records, exactly as their run.json was written."""
+    query = sa.select(run_contents.c.document).join_from(runs, run_contents)
+    for row in _stream(database, query, where, newest_first, limit):
+        yield decode(zlib.decompress(row[0]))
+
+
+def numeric_runs(database: Database, where: RunFilter) -> Iterator[NumericRun]:
+    """Every numeric value with its run and its limits, oldest first."""
+    query = sa.select(run_contents.c.layout, run_contents.c.packed, *_SUMMARY).join_from(runs, run_contents)
+    for layout, packed, *summary, _, _ in _stream(database, query, where, False, None):
+        yield NumericRun(RunSummary._make(summary), unpack_layout(layout), unpack_values(packed))
+
+
+def count_outcomes(database: Database, where: RunFilter) -> dict[str, int]:
+    query = sa.select(runs.c.outcome, sa.func.count()).where(*_conditions(where)).group_by(runs.c.outcome)
+    with database.reading() as connection:
+        return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def _stream(
+    database: Database, query: sa.Select[Any], where: RunFilter, newest_first: bool, limit: int | None
+) -> Iterator[Sequence[Any]]:
+    """Page by page, so that a slow reader holds no transaction open against the stations."""
+    order = (runs.c.started_utc, runs.c.key)
+    query = query.add_columns(*order).where(*_conditions(where))
+    query = page = query.order_by(*(each.desc() if newest_first else each for each in order))
+    while size := _PAGE if limit is None else min(_PAGE, limit):
+        with database.reading() as connection:
+            rows = connection.execute(page.limit(size)).all()
+        yield from rows
+        if len(rows) < size:
+            return
+        limit = None if limit is None else limit - size
+        place, last = sa.tuple_(*order), tuple(rows[-1][-2:])
+        page = query.where(place < last if newest_first else place > last)
+
+
+def _conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
+    for name in ("id", "unit", "lot", "station", "slot", "product", "outcome", "kind"):
+        if (text := getattr(where, name)) is not None:
+            yield runs.c[name] == indexed(str(text))
+    if where.emulated is not None:
+        yield runs.c.emulated == where.emulated
+    if where.serial is not None:
+        number = run_numbers.c.identity == indexed(identity_of(where.serial))
+        yield runs.c.key.in_(sa.select(run_numbers.c.run_key).where(number))
+    if where.since:
+        yield runs.c.started_utc >= where.since
+    if where.until:
+        yield runs.c.started_utc < where.until

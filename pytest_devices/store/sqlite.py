@@ -1,0 +1,119 @@
+"""A database in a file."""
+
+import contextlib
+import os
+import re
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from pytest_devices.errors import RecordError
+from pytest_devices.store.database import Database
+
+#: Seconds to wait while another process writes.
+BUSY_TIMEOUT = 30.0
+_PERMISSIONS = "Check that the file and its folder can be written."
+_DAMAGED = "It is damaged or is not a database. Check the path, or restore a backup."
+_CURES = {
+    "BUSY": "Another program keeps it locked. Close that program.",
+    "CANTOPEN": "Check that the file and its folder can be written, and that the disk has room.",
+    "CORRUPT": _DAMAGED,
+    "FULL": "Free some space on its disk.",
+    "IOERR": "Check that its disk has room and is sound.",
+    "NOTADB": _DAMAGED,
+    "READONLY": _PERMISSIONS,
+}
+
+
+class SqliteDatabase(Database):
+    remote = False
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.name = str(self.path)
+        self._inode: int | None = None
+        self._engine = sa.create_engine(
+            "sqlite://", creator=self._connect, poolclass=sa.QueuePool, max_overflow=-1
+        )
+
+    def check_writable(self) -> None:
+        if self._exists() and not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+            raise RecordError(f"The database {self.name} is read-only. {_PERMISSIONS}")
+
+    def _connect(self) -> sqlite3.Connection:
+        # An archive in a read-only folder has no room for SQLite's side files, and no writer either.
+        archived = not os.access(self.path.parent, os.W_OK) and not Path(f"{self.path}-wal").exists()
+        # SQLite takes a Windows share only as file:////server/share.
+        uri = re.sub("^file://(?!/)", "file:////", self.path.as_uri())
+        connection = sqlite3.connect(
+            f"{uri}?{'immutable=1&mode=ro' if archived else 'mode=rw'}",
+            uri=True,
+            timeout=BUSY_TIMEOUT,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        try:
+            for setting in ("synchronous = FULL", "fullfsync = ON", "foreign_keys = ON"):
+                connection.execute(f"PRAGMA {setting}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        self._inode = self._inode or self._current_inode()
+        return connection
+
+    def _current_inode(self) -> int | None:
+        try:
+            return self.path.stat().st_ino
+        except OSError:
+            return None
+
+    def _exists(self) -> bool:
+        return self._current_inode() is not None
+
+    def _has_version_table(self, connection: sa.Connection) -> bool:
+        query = "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
+        return connection.exec_driver_sql(query).first() is not None
+
+    @contextlib.contextmanager
+    def _migrating(self) -> Iterator[None]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            # Closing any descriptor of an open database would drop this process's locks on it.
+            with contextlib.suppress(FileExistsError):
+                self.path.touch(exist_ok=False)
+        except OSError as error:
+            raise RecordError(
+                f"Cannot create the database {self.name}: {error.strerror}. {_CURES['CANTOPEN']}"
+            ) from None
+        self._use_write_ahead_log()
+        yield
+
+    def _use_write_ahead_log(self) -> None:
+        """Readers then never block a station. SQLite does not wait for this lock by itself."""
+        deadline = time.monotonic() + BUSY_TIMEOUT
+        with self.reading() as connection:
+            while True:
+                try:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+                    return
+                except sa.exc.OperationalError as error:
+                    if _code(error.orig) != "BUSY" or time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.01)
+
+    def _begin_writing(self, connection: sa.Connection, exclusive: bool) -> None:
+        if self._current_inode() != self._inode:
+            raise RecordError(f"The database {self.name} was removed or replaced while in use. Put it back.")
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def _explain(self, error: BaseException) -> RecordError:
+        cure = _CURES.get(_code(error), "Check that it is a database of pytest-devices.")
+        return RecordError(f"Cannot use the database {self.name}: {error}. {cure}")
+
+
+def _code(error: BaseException | None) -> str:
+    """BUSY for SQLITE_BUSY_RECOVERY."""
+    return str(getattr(error, "sqlite_errorname", "SQLITE_ERROR")).split("_")[1]

@@ -1,0 +1,165 @@
+"""Where a station's runs and numbers go."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+from pytest_devices.errors import RecordError
+from pytest_devices.records.model import ClaimRecord, RunRecord, Step
+from pytest_devices.records.run_json import RUN_JSON, encode, write_document
+from pytest_devices.serials.ledger import Ledger
+from pytest_devices.serials.pools import Pool
+from pytest_devices.store.connection import Connection
+from pytest_devices.store.database import Database, UnreachableError
+from pytest_devices.store.journal import Journal, blame_step, dead_runs
+from pytest_devices.store.opening import database_at
+from pytest_devices.store.saving import save_run
+from pytest_devices.store.spool import Spool
+from pytest_devices.store.state import State, state_folders
+
+
+class Store:
+    """Connects, migrates, and catches up on killed runs and on whatever an outage left behind."""
+
+    def __init__(
+        self, database: str, *, station: str, state_folder: Path, pools: Sequence[Pool], emulated: bool
+    ) -> None:
+        #: For `records.queries`.
+        self.database = database_at(database)
+        self._state = State(state_folder, self.database)
+        self._connection = Connection(self.database, self._state, emulated=emulated)
+        self._spool = Spool(self._state)
+        self._journals: dict[str, Journal] = {}
+        self.ledger = Ledger(self._connection, self._state, station, pools, emulated, self._note_claim)
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def offline(self) -> bool:
+        return self._connection.problem is not None
+
+    @property
+    def offline_reason(self) -> str | None:
+        return self._connection.problem
+
+    @property
+    def spooled(self) -> int:
+        """How many records wait for the server."""
+        return len(self._spool.waiting())
+
+    @property
+    def damaged(self) -> list[Path]:
+        """Spooled files that could not be read back, and were set aside."""
+        return self._spool.damaged()
+
+    def begin(self, record: RunRecord, folder: Path) -> None:
+        """From now on, a kill leaves a record that says `aborted`."""
+        self.database.check_writable()
+        with self._state.writing("running") as journals:
+            self._journals[record.id] = Journal(journals, record, folder.absolute())
+
+    def add_step(self, record: RunRecord, step: Step) -> None:
+        if journal := self._journals.get(record.id):
+            journal.add_step(record, step)
+
+    def blame_step(self, run_id: str, step: Step) -> None:
+        blame_step(self._state.folder / "running", run_id, step)
+
+    def finish(self, record: RunRecord, folder: Path) -> None:
+        """Make the record safe, or raise RecordError and leave its verdict nowhere."""
+        document, folder = encode(record), folder.absolute()
+        try:
+            write_document(document, folder)
+            self._save(record, folder, document)
+        except Exception as error:
+            with contextlib.suppress(OSError):
+                (folder / RUN_JSON).unlink()
+            if journal := self._journals.pop(record.id, None):
+                journal.abandon(str(error))
+            raise
+        if journal := self._journals.pop(record.id, None):
+            journal.discard()
+        if self.database.remote:
+            self._send_or_wait()
+
+    def close(self) -> None:
+        while self._journals:
+            self._journals.popitem()[1].abandon()
+        self.ledger.close()
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        try:
+            with self._connection.online():
+                pass
+        except UnreachableError:
+            # A server that has never answered is more likely a mistyped address than an outage.
+            if not self._state.used:
+                raise
+        for state in (self._state, *self._state.aliases()):
+            self._recover(state)
+        if not self.offline:
+            with contextlib.suppress(UnreachableError):
+                self._send()
+
+    def _recover(self, state: State) -> None:
+        if not (state.folder / "running").is_dir():
+            return
+        with state.writing("running") as journals:
+            for record, folder in dead_runs(journals):
+                document = encode(record)
+                self._spool.add(record, folder, document)
+                # Its reports may have been cleared away since; the database still gets the record.
+                with contextlib.suppress(RecordError):
+                    write_document(document, folder)
+
+    def _save(self, record: RunRecord, folder: Path, document: bytes) -> None:
+        if self.database.remote:
+            # Spooled first: a commit whose answer is lost could be neither counted on nor taken back.
+            self._spool.add(record, folder, document)
+            return
+        with self.database.writing() as connection:
+            if not save_run(connection, record, folder, document):
+                raise RecordError(f"The database already has a run with the id {record.id}.")
+
+    def _send(self) -> None:
+        self.ledger.catch_up()
+        with self._connection.online() as database:
+            for spool in (self._spool, *map(Spool, self._state.aliases())):
+                spool.send(database)
+
+    def _send_or_wait(self) -> None:
+        """The record is safe in the spool, so no trouble with the server can change the verdict."""
+        try:
+            self._send()
+        except Exception as error:
+            self._connection.problem = str(error)
+
+    def _note_claim(self, run_id: str, claim: ClaimRecord) -> None:
+        if journal := self._journals.get(run_id):
+            journal.add_claim(claim)
+
+
+def catch_up(database: Database, address: str) -> list[str]:
+    """Record the killed and spooled runs of this computer's stations, and return what went wrong."""
+    problems = []
+    for folder in state_folders(database):
+        try:
+            if (state := State(folder, database)).folder.is_dir():
+                with Store(
+                    address, station="", state_folder=folder, pools=(), emulated=not state.used
+                ) as store:
+                    problems += [f"{path} is damaged, so its run is not recorded." for path in store.damaged]
+        except (RecordError, OSError) as error:
+            problems.append(f"Killed or spooled runs may be missing. {error}")
+    return problems
