@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pytest_devices.devices.base import SerialSettings
-from pytest_devices.devices.p900.emulated_flash import demo_image
+from pytest_devices.devices.p900.emulator.flash import demo_image
 from pytest_devices.emulation.line_faults import LINE_FAULTS
 from pytest_devices.station.file import Overrides, StationFile, load_station
 

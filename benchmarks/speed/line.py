@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.speed import support
 from benchmarks.speed.support import Row, is_at_rest, line_in, seconds_of, wait_until
 from benchmarks.speed.wires import write_full_image
-from pytest_devices.devices.p900.emulator import DEMO_PASSWORD, PASSWORD_VARIABLE
+from pytest_devices.devices.p900.emulator.network import DEMO_PASSWORD, PASSWORD_VARIABLE
 
 _ROOT = Path(__file__).parents[2]
 _SETTLE = 0.4  # for the process that has just reported to exit

@@ -8,8 +8,8 @@ from pymodbus.client import ModbusSerialClient
 from benchmarks.speed.support import Row, emulated, medians, seconds_of
 from pytest_devices import Secret, open_device
 from pytest_devices.devices.p900 import load_image
-from pytest_devices.devices.p900.emulated_flash import demo_image
-from pytest_devices.devices.p900.emulator import DEMO_PASSWORD
+from pytest_devices.devices.p900.emulator.flash import demo_image
+from pytest_devices.devices.p900.emulator.network import DEMO_PASSWORD
 
 BLOCKS = 2304
 _BITS_A_BYTE = 10

@@ -2,8 +2,8 @@
 
 from pytest_devices.devices.base import DeviceType
 from pytest_devices.devices.da07.driver import Da07, Da07Settings
-from pytest_devices.devices.da07.emulated_bus import build_slave
-from pytest_devices.devices.da07.emulator import Da07Emulator, EmulatorSettings
+from pytest_devices.devices.da07.emulator.bus import build_slave
+from pytest_devices.devices.da07.emulator.station import Da07Emulator, EmulatorSettings
 from pytest_devices.devices.da07.faults import FAULTS
 from pytest_devices.devices.da07.messages import (
     AlarmTimes,

@@ -3,7 +3,7 @@
 from pytest_devices.devices.base import DeviceType
 from pytest_devices.devices.p900.channel import P900Settings
 from pytest_devices.devices.p900.driver import P900
-from pytest_devices.devices.p900.emulator import (
+from pytest_devices.devices.p900.emulator.network import (
     DEMO_PASSWORD,
     PASSWORD_VARIABLE,
     P900Emulator,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from pytest_devices.devices.base import Fault
-from pytest_devices.devices.p900.emulator import P900Emulator
+from pytest_devices.devices.p900.emulator.network import P900Emulator
 from pytest_devices.devices.p900.protocol import BROADCAST
 
 

@@ -2,7 +2,7 @@
 
 from pytest_devices.devices.da07 import DEVICE
 from pytest_devices.devices.da07.driver import Da07, Da07Settings
-from pytest_devices.devices.da07.emulator import EmulatorSettings
+from pytest_devices.devices.da07.emulator.station import EmulatorSettings
 from pytest_devices.emulation.line_faults import parse_line_fault
 from pytest_devices.emulation.virtual_serial import connect
 

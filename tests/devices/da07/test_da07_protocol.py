@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_devices.devices.da07 import check_settings, messages, writes
-from pytest_devices.devices.da07.emulated_memory import Memory
+from pytest_devices.devices.da07.emulator.memory import Memory
 from pytest_devices.devices.da07.protocol import decode, encode, find_frame
 from pytest_devices.errors import InvalidValueError
 from tests.devices.da07.da07_support import CHANNEL, SETTINGS, STATISTICS, emulator, frame

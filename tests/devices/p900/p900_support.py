@@ -2,8 +2,8 @@
 
 from pytest_devices.devices.p900 import P900, FirmwareImage
 from pytest_devices.devices.p900.channel import P900Settings
-from pytest_devices.devices.p900.emulated_flash import demo_image
-from pytest_devices.devices.p900.emulator import P900Emulator, P900EmulatorSettings
+from pytest_devices.devices.p900.emulator.flash import demo_image
+from pytest_devices.devices.p900.emulator.network import P900Emulator, P900EmulatorSettings
 from pytest_devices.emulation.line_faults import parse_line_fault
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.trace import Trace

@@ -4,7 +4,7 @@ import pytest
 
 from pytest_devices import ConfigError
 from pytest_devices.devices.p900 import load_image, load_profile, version_matches
-from pytest_devices.devices.p900.emulated_flash import demo_image
+from pytest_devices.devices.p900.emulator.flash import demo_image
 from tests.support import ROOT
 
 REAL = "v1.33 build 1.2232 Sep 27 2017 11:50:19"

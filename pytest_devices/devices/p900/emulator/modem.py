@@ -3,9 +3,9 @@
 import math
 
 from pytest_devices.devices.p900 import protocol
-from pytest_devices.devices.p900.emulated_flash import EmulatedFlash
-from pytest_devices.devices.p900.emulated_memory import EmulatedMemory
-from pytest_devices.devices.p900.emulated_radio import EmulatedRadio
+from pytest_devices.devices.p900.emulator.flash import EmulatedFlash
+from pytest_devices.devices.p900.emulator.memory import EmulatedMemory
+from pytest_devices.devices.p900.emulator.radio import EmulatedRadio
 from pytest_devices.devices.p900.parameter_table import Parameter
 from pytest_devices.devices.p900.parameters import BY_ID
 from pytest_devices.devices.p900.protocol import Command, Flash, Function

@@ -10,8 +10,8 @@ from typing import Literal
 from pydantic import Field
 
 from pytest_devices._common.settings import Settings
-from pytest_devices.devices.da07.emulated_bus import BusDevice, transact
-from pytest_devices.devices.da07.emulated_memory import (
+from pytest_devices.devices.da07.emulator.bus import BusDevice, transact
+from pytest_devices.devices.da07.emulator.memory import (
     SETTINGS,
     SLOTS,
     Memory,

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, SecretStr
 from pytest_devices._common.secrets import Secret
 from pytest_devices._common.settings import Settings
 from pytest_devices.devices.p900 import protocol
-from pytest_devices.devices.p900.emulated_modem import Answer, EmulatedModem
+from pytest_devices.devices.p900.emulator.modem import Answer, EmulatedModem
 from pytest_devices.devices.p900.parameters import parse_address
 from pytest_devices.devices.p900.protocol import BROADCAST, LOCAL, Command, Packet
 from pytest_devices.emulation.machine import Output, SerialEmulator
