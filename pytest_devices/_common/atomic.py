@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+from pytest_devices._common.files import discard, rename
+
 
 def write_atomically(path: Path, data: bytes) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
@@ -12,9 +14,9 @@ def write_atomically(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        rename(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        discard(partial)
     sync_folder(path.parent)
 
 

@@ -1,0 +1,139 @@
+"""Whole trees of processes on Windows, where each is a Job Object."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from ctypes import byref, sizeof, wintypes
+from pathlib import Path
+from typing import Any
+
+from pytest_devices._common.system.shared import ENDING_SECONDS, Ended
+
+assert sys.platform == "win32"
+
+from pytest_devices._common.system import win32  # noqa: E402
+
+_PROCESS_LIST, _EXTENDED_LIMITS = 3, 9
+_BREAKAWAY_OK, _KILL_ON_JOB_CLOSE = 0x800, 0x2000
+_CREATE_SUSPENDED = 0x4
+_TERMINATE, _SET_QUOTA, _SUSPEND_RESUME, _QUERY, _SYNCHRONIZE = 0x1, 0x100, 0x800, 0x1000, 0x100000
+
+
+class ProcessTree:
+    """A process that is `keeping_descendants`, and all that it starts, even after it has died."""
+
+    def __init__(self, pid: int, name: str | None = None) -> None:
+        # Whichever of the two processes comes first makes the job, and the other gets the same one.
+        self._job = win32.checked(win32.CreateJobObject(None, f"pytest-devices-tree-{name or pid}"))
+
+    def end(self) -> Ended:
+        """Returns when all have gone. The caller is spared."""
+        return self._end(spared=())
+
+    def close(self) -> None:
+        """Leave the processes to themselves."""
+        job, self._job = self._job, 0
+        if job:
+            win32.CloseHandle(job)
+
+    def _limit(self, flags: int) -> None:
+        limits = win32.JobLimits(flags=flags)
+        win32.checked(
+            win32.SetInformationJobObject(self._job, _EXTENDED_LIMITS, byref(limits), sizeof(limits))
+        )
+
+    def _pids(self) -> list[int]:
+        found = win32.JobProcesses()
+        if self._job:  # no handle would mean the job that this process is in
+            win32.QueryInformationJobObject(self._job, _PROCESS_LIST, byref(found), sizeof(found), None)
+        return [pid for pid in found.pids[: found.listed] if pid != os.getpid()]
+
+    def _end(self, spared: Collection[int]) -> Ended:
+        names: dict[int, str] = {}
+        deadline = time.monotonic() + ENDING_SECONDS
+        while (living := [pid for pid in self._pids() if pid not in spared]) and time.monotonic() < deadline:
+            with contextlib.ExitStack() as afterwards:
+                for pid in living:
+                    with contextlib.suppress(OSError):
+                        process = afterwards.enter_context(_opened(pid, _TERMINATE | _QUERY | _SYNCHRONIZE))
+                        if self._holds(process):  # or it has ended, and a stranger has its pid
+                            names.setdefault(pid, _name_of(process))
+                            win32.TerminateProcess(process, 1)
+                            afterwards.callback(win32.WaitForSingleObject, process, 1000)
+            time.sleep(0.005)
+        found = [name for name in names.values() if name.lower() != "conhost.exe"]
+        return Ended(found, [names.get(pid, str(pid)) for pid in living])
+
+    def _holds(self, process: int) -> bool:
+        inside = wintypes.BOOL()
+        return bool(win32.IsProcessInJob(process, self._job, byref(inside)) and inside)
+
+
+@contextlib.contextmanager
+def start_tree(
+    command: Sequence[str], **options: Any
+) -> Iterator[tuple["subprocess.Popen[Any]", ProcessTree]]:
+    """Start a program with `Popen`'s options, out of reach of Ctrl-C. Its tree ends with the block."""
+    with contextlib.closing(ProcessTree(0, uuid.uuid4().hex)) as tree:
+        tree._limit(_KILL_ON_JOB_CLOSE)
+        # Suspended, so that it starts nothing before it is in the job.
+        flags = _CREATE_SUSPENDED | subprocess.CREATE_NO_WINDOW
+        process = subprocess.Popen(command, creationflags=flags, **options)
+        try:
+            with _opened(process.pid, _TERMINATE | _SET_QUOTA | _SUSPEND_RESUME) as handle:
+                win32.checked(win32.AssignProcessToJobObject(tree._job, handle))
+                win32.NtResumeProcess(handle)
+            yield process, tree
+        finally:
+            if not tree.end().survivors:
+                process.kill()  # if it never got into the job
+                process.wait()
+
+
+@contextlib.contextmanager
+def keeping_descendants() -> Iterator[None]:
+    """Whatever this process starts meanwhile can be found again, and ends if this process is killed."""
+    _own_tree()._limit(_BREAKAWAY_OK | _KILL_ON_JOB_CLOSE)
+    try:
+        yield
+    finally:
+        _own_tree()._limit(_BREAKAWAY_OK)
+
+
+def children() -> frozenset[int]:
+    """Quick enough to call before every step."""
+    return frozenset(_own_tree()._pids())
+
+
+def end_children(spared: Collection[int]) -> Ended:
+    """End what this process has started, but for `spared`, which `children` gave earlier."""
+    return _own_tree()._end(spared)
+
+
+@functools.cache
+def _own_tree() -> ProcessTree:
+    """A process can never leave a job, so it has one for life."""
+    tree = ProcessTree(os.getpid())
+    win32.checked(win32.AssignProcessToJobObject(tree._job, win32.GetCurrentProcess()))
+    return tree
+
+
+@contextlib.contextmanager
+def _opened(pid: int, rights: int) -> Iterator[int]:
+    handle = win32.checked(win32.OpenProcess(rights, False, pid))
+    try:
+        yield handle
+    finally:
+        win32.CloseHandle(handle)
+
+
+def _name_of(process: int) -> str:
+    path = ctypes.create_unicode_buffer(32768)
+    win32.QueryFullProcessImageName(process, 0, path, byref(wintypes.DWORD(len(path))))
+    return Path(path.value).name or "a program"
