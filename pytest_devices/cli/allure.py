@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from pytest_devices.cli import filters
 from pytest_devices.cli.common import OptionalStationOption, ReportsOption
 from pytest_devices.cli.databases import parse_moment
 from pytest_devices.errors import ConfigError, DevicesError
@@ -29,12 +30,10 @@ def command(
         str | None,
         typer.Option(metavar="PROGRAM", envvar="ALLURE_COMMAND", help="Allure 2's command, if not on PATH."),
     ] = None,
-    since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day or time.")] = None,
+    since: filters.Since = None,
     limit: Annotated[int, typer.Option(min=0, help="Take the newest this many runs; 0 takes all.")] = 500,
-    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
-    include_emulated: Annotated[
-        bool, typer.Option("--include-emulated", help="Both real and emulated runs.")
-    ] = False,
+    emulated: filters.Emulated = False,
+    include_emulated: filters.IncludeEmulated = False,
 ) -> None:
     """Build one Allure report over many runs. Each build adds to the history of the one before."""
     earliest = parse_moment(since, "--since")

@@ -11,7 +11,14 @@ from rich.progress import track
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.terminal import printable
 from pytest_devices.cli.batch import Finished, run_batch
-from pytest_devices.cli.common import AnswerOption, ParamOption, ReportsOption, StationOption, console
+from pytest_devices.cli.common import (
+    AnswerOption,
+    ParamOption,
+    PlanArgument,
+    ReportsOption,
+    StationOption,
+    console,
+)
 from pytest_devices.devices.base import Fault
 from pytest_devices.errors import ConfigError
 from pytest_devices.reporting.audit import Audit, Finding, write_audit
@@ -23,7 +30,7 @@ _STYLES = {"caught": "green", "error": "yellow", "escaped": "bold red", "unknown
 
 def command(
     station_file: StationOption,
-    plan: Annotated[Path | None, typer.Argument(help="The plan; by default the station's own.")] = None,
+    plan: PlanArgument = None,
     device: Annotated[list[str] | None, typer.Option(help="Audit only this device; repeatable.")] = None,
     param: ParamOption = None,
     answer: AnswerOption = None,

@@ -1,4 +1,4 @@
-"""Options and set-up that the commands share."""
+"""Every option that two commands share is declared here, or in `filters` if it chooses runs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -31,6 +31,29 @@ AnswerOption = Annotated[
     list[str] | None,
     typer.Option("--answer", "--station-answer", metavar="TEXT", help="Answer each unit's next prompt."),
 ]
+PlanArgument = Annotated[Path | None, typer.Argument(help="The plan; by default the station's own.")]
+OperatorOption = Annotated[
+    str | None, typer.Option("--operator", "--station-operator", metavar="NAME", help="Who runs the station.")
+]
+LotOption = Annotated[
+    str | None, typer.Option("--lot", "--station-lot", metavar="LOT", help="The production lot.")
+]
+VariantOption = Annotated[
+    str | None, typer.Option("--variant", "--station-variant", metavar="NAME", help="The product variant.")
+]
+SlotsOption = Annotated[
+    list[str] | None,
+    typer.Option("--slot", "--station-slot", metavar="NAME", help="Use only this slot; repeatable."),
+]
+FaultsOption = Annotated[
+    list[str] | None,
+    typer.Option("--fault", "--station-fault", metavar="DEVICE:FAULT", help="Break every emulated unit."),
+]
+TcpPortOption = Annotated[
+    int, typer.Option("--port", min=0, max=65535, help="The panel's TCP port; 0 for any.")
+]
+WhoOption = Annotated[str, typer.Option("--who", metavar="NAME", help="Your name, for the history.")]
+WhyOption = Annotated[str, typer.Option("--why", metavar="TEXT", help="The reason, for the history.")]
 
 
 def console() -> Console:

@@ -10,8 +10,7 @@ import typer
 
 from pytest_devices._common.terminal import from_here
 from pytest_devices.cli.batch import Finished, run_batch
-from pytest_devices.cli.common import ReportsOption, console
-from pytest_devices.cli.line_options import TcpPort
+from pytest_devices.cli.common import ReportsOption, TcpPortOption, console
 from pytest_devices.cli.starter import starter_files, write_project
 from pytest_devices.records.model import RunRecord
 
@@ -28,7 +27,7 @@ _PLUGINS = (
 def command(
     reports: ReportsOption = None,
     panel: Annotated[bool, typer.Option("--panel", help="Show the operator's panel on four slots.")] = False,
-    port: TcpPort = 8080,
+    port: TcpPortOption = 8080,
     history: Annotated[
         bool, typer.Option("--history", help="Also make up weeks of production, for the quality page.")
     ] = False,

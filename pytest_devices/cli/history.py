@@ -5,10 +5,9 @@ from typing import Annotated, get_args
 
 import typer
 
-from pytest_devices._common.spelling import suggest
+from pytest_devices.cli import filters
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
-from pytest_devices.cli.databases import local_time, one_line, open_records, parse_moment, print_table
-from pytest_devices.errors import ConfigError
+from pytest_devices.cli.databases import local_time, one_line, open_records, print_table
 from pytest_devices.records.model import Outcome
 from pytest_devices.store.database import Database
 from pytest_devices.store.queries import RunFilter, RunSummary, count_outcomes, records, summaries
@@ -17,36 +16,30 @@ from pytest_devices.store.queries import RunFilter, RunSummary, count_outcomes, 
 def command(
     station: OptionalStationOption = None,
     db: DatabaseOption = None,
-    unit: Annotated[str | None, typer.Option(help="The scanned label.")] = None,
-    serial: Annotated[str | None, typer.Option(help="A number that the run claimed or found.")] = None,
-    lot: Annotated[str | None, typer.Option(help="The lot.")] = None,
-    station_name: Annotated[str | None, typer.Option(help="One station of those in the database.")] = None,
-    slot: Annotated[str | None, typer.Option(help="The slot.")] = None,
-    product: Annotated[str | None, typer.Option(help="The product.")] = None,
-    since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day or time.")] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="To the end of this day, or this time.")
-    ] = None,
-    outcome: Annotated[str | None, typer.Option(help=f"One of {', '.join(get_args(Outcome))}.")] = None,
-    emulated: Annotated[
-        bool | None, typer.Option("--emulated/--real", help="Only these. Default: both.")
-    ] = None,
+    unit: filters.Unit = None,
+    serial: filters.Serial = None,
+    lot: filters.Lot = None,
+    station_name: filters.StationName = None,
+    slot: filters.Slot = None,
+    product: filters.Product = None,
+    since: filters.Since = None,
+    until: filters.Until = None,
+    outcome: filters.Outcome = None,
+    emulated: filters.EmulatedOrBoth = None,
     limit: Annotated[int, typer.Option(min=0, help="Show the newest this many; 0 shows all.")] = 50,
     steps: Annotated[bool, typer.Option("--steps", help="Show each run's steps and report folder.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each run.")] = False,
 ) -> None:
     """Find past runs, newest first."""
-    if outcome is not None and (outcome := outcome.lower()) not in get_args(Outcome):
-        raise ConfigError(f"There is no outcome '{outcome}'. {suggest(outcome, get_args(Outcome))}")
-    where = RunFilter(
+    where = filters.run_filter(
         unit=unit,
         serial=serial,
         lot=lot,
         station=station_name,
         slot=slot,
         product=product,
-        since=parse_moment(since, "--since"),
-        until=parse_moment(until, "--until", end=True),
+        since=since,
+        until=until,
         outcome=outcome,
         emulated=emulated,
     )

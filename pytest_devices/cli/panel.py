@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices.cli import common, line_options
+from pytest_devices.cli import common
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.line.panel.server import TOKEN_VARIABLE, serve
@@ -13,24 +13,24 @@ from pytest_devices.station.file import Overrides
 
 def command(
     station: common.StationOption,
-    plan: line_options.Plan = None,
+    plan: common.PlanArgument = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help=f"Any but loopback needs a token in {TOKEN_VARIABLE}.")
     ] = "127.0.0.1",
-    port: line_options.TcpPort = 8080,
+    port: common.TcpPortOption = 8080,
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Another name of this computer; repeatable.")
     ] = None,
-    operator: line_options.Operator = None,
-    lot: line_options.Lot = None,
-    variant: line_options.Variant = None,
-    slot: line_options.Slots = None,
+    operator: common.OperatorOption = None,
+    lot: common.LotOption = None,
+    variant: common.VariantOption = None,
+    slot: common.SlotsOption = None,
     emulate: common.EmulateOption = False,
     station_port: Annotated[
         list[str] | None, typer.Option(metavar="DEVICE=PORT", help="Override a device's port.")
     ] = None,
     param: common.ParamOption = None,
-    fault: line_options.Faults = None,
+    fault: common.FaultsOption = None,
     database: common.DatabaseOption = None,
     reports: common.ReportsOption = None,
 ) -> None:

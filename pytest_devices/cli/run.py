@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices.cli import common, line_options
+from pytest_devices.cli import common
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.line.terminal import TerminalShift
@@ -14,19 +14,19 @@ from pytest_devices.station.file import Overrides
 
 def command(
     station: common.StationOption,
-    plan: line_options.Plan = None,
+    plan: common.PlanArgument = None,
     count: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Test N units, with nobody at the keyboard.")
     ] = None,
-    operator: line_options.Operator = None,
-    lot: line_options.Lot = None,
-    variant: line_options.Variant = None,
-    slot: line_options.Slots = None,
+    operator: common.OperatorOption = None,
+    lot: common.LotOption = None,
+    variant: common.VariantOption = None,
+    slot: common.SlotsOption = None,
     answer: common.AnswerOption = None,
     emulate: common.EmulateOption = False,
     port: common.PortOption = None,
     param: common.ParamOption = None,
-    fault: line_options.Faults = None,
+    fault: common.FaultsOption = None,
     database: common.DatabaseOption = None,
     reports: common.ReportsOption = None,
 ) -> None:
