@@ -4,20 +4,10 @@ import re
 import string
 from datetime import date
 
-_MAC = re.compile(r"[0-9A-Fa-f]{2}([:-]?)(?:[0-9A-Fa-f]{2}\1){4}[0-9A-Fa-f]{2}")
+from pytest_devices.records.numbers import MAC, is_digits
+from pytest_devices.records.numbers import identity_of as identity_of
+
 _DATE_WIDTHS = {"yyyy": 4, "yy": 2, "mm": 2, "dd": 2, "ww": 2, "ddd": 3}
-
-
-def identity_of(number: int | str) -> str:
-    """One spelling for each number, so that 007 and 7, or a MAC with dashes and with colons, count as one."""
-    text = str(number).strip().upper()
-    if _MAC.fullmatch(text):
-        text = re.sub("[:-]", "", text)
-    return (text.lstrip("0") or "0") if is_digits(text) else text
-
-
-def is_digits(text: str) -> bool:
-    return text.isascii() and text.isdigit()
 
 
 def luhn(digits: str) -> int:
@@ -60,7 +50,7 @@ class Mac(Plain):
 
 
 def parse_mac(text: str) -> int | None:
-    return int(re.sub("[:-]", "", text), 16) if _MAC.fullmatch(text) else None
+    return int(re.sub("[:-]", "", text), 16) if MAC.fullmatch(text) else None
 
 
 class Formatted(Plain):

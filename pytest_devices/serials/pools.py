@@ -14,7 +14,8 @@ from pydantic import Field, field_validator, model_validator
 from pytest_devices._common.settings import Settings
 from pytest_devices._common.userfiles import MEGABYTE, read_bytes
 from pytest_devices.errors import ConfigError
-from pytest_devices.serials.numbering import Formatted, Mac, Plain, is_digits, parse_mac
+from pytest_devices.records.numbers import is_digits
+from pytest_devices.serials.numbering import Formatted, Mac, Plain, parse_mac
 
 LARGEST = 10**18 - 1
 LIST_LIMIT = 10 * MEGABYTE

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from pytest_devices.records.model import Outcome, RunRecord
+from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import decode
-from pytest_devices.serials.numbering import identity_of
 from pytest_devices.store.database import Database
 from pytest_devices.store.opening import open_database
 from pytest_devices.store.packing import Column, unpack_layout, unpack_values

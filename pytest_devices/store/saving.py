@@ -10,8 +10,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from pytest_devices.records.model import Measurement, RunRecord
+from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import to_json
-from pytest_devices.serials.numbering import identity_of
 from pytest_devices.store import schema
 from pytest_devices.store.database import storable
 from pytest_devices.store.packing import finite, pack
