@@ -1,7 +1,17 @@
-"""Keeps passwords out of everything that is shown or stored."""
+"""Keeps passwords out of everything that is shown or stored, and alters nothing that only resembles one."""
+
+import functools
+import json
+import re
+from urllib.parse import quote, quote_plus
 
 MASK = "***"
-_known: set[str] = set()
+#: Each secret by its text. The value is the very object that `reveal` gives.
+_known: dict[str, str] = {}
+_identifiers: set[str] = set()
+_SHORTEST_IN_HEX = 4
+_SHORTEST_FRAGMENT = 6
+_SHORTEST_BESIDE_DOTS = 3
 
 
 class Secret:
@@ -10,9 +20,7 @@ class Secret:
     __slots__ = ("_value",)
 
     def __init__(self, value: str) -> None:
-        self._value = value
-        if value:
-            _known.add(value)
+        self._value = _known.setdefault(value, value) if value else value
 
     def reveal(self) -> str:
         return self._value
@@ -21,19 +29,115 @@ class Secret:
         return MASK
 
 
+def has_secrets() -> bool:
+    return bool(_known)
+
+
+def is_secret(value: object) -> bool:
+    """Whether this is a secret itself, as against a reading that happens to have the same text."""
+    # Python shares all strings of one character.
+    return isinstance(value, Secret) or (type(value) is str and len(value) > 1 and _known.get(value) is value)
+
+
+def spare(identifier: object) -> None:
+    """Leave this label or serial number whole wherever it stands, though a secret be part of it."""
+    if text := str(identifier):
+        _identifiers.add(text)
+
+
 def scrub(text: str) -> str:
-    for secret in sorted(_known, key=len, reverse=True):
-        raw = secret.encode(errors="replace")
-        for spelling in (secret, repr(secret)[1:-1], repr(raw)[2:-1]):
-            text = text.replace(spelling, MASK)
-        # The hex of a very short secret would match innocent frames.
-        if len(raw) >= 4:
-            for spelling in (raw.hex(), raw.hex(" ")):
-                text = text.replace(spelling, MASK).replace(spelling.upper(), MASK)
-    return text
+    """For messages, logs and the wire."""
+    if not _known:
+        return text
+    pattern = _in_text(frozenset(_known), frozenset(_identifiers))
+    text = pattern.sub(lambda found: found["spared"] or MASK, text)
+    return _without_cut_ends(text) if "..." in text else text
 
 
 def scrub_bytes(data: bytes) -> bytes:
-    for secret in sorted(_known, key=len, reverse=True):
-        data = data.replace(secret.encode(errors="replace"), MASK.encode())
-    return data
+    if not _known:
+        return data
+    return scrub(data.decode(errors="surrogateescape")).encode(errors="surrogateescape")
+
+
+def scrub_value(text: str) -> str:
+    """For names and measured values: only a secret that is too long for chance, and stands as a word."""
+    if not _known or text in _identifiers:
+        return text
+    return _in_values(frozenset(_known)).sub(MASK, text)
+
+
+def scrub_comparison(text: str) -> str:
+    """For pytest's account of a failed `assert`, which shows a long text in pieces."""
+    text = scrub(text)
+    hidden = [False] * len(text) if _known else []
+    for spelling in (each for secret in list(_known) if _is_long(secret) for each in _spellings(secret)):
+        for start in range(len(spelling) - _SHORTEST_FRAGMENT + 1):
+            for found in re.finditer(f"(?={re.escape(spelling[start : start + _SHORTEST_FRAGMENT])})", text):
+                hidden[found.start() : found.start() + _SHORTEST_FRAGMENT] = [True] * _SHORTEST_FRAGMENT
+    if not any(hidden):
+        return text
+    for identifier in _identifiers.difference(_known):
+        for found in re.finditer(re.escape(identifier), text):
+            hidden[found.start() : found.end()] = [False] * len(identifier)
+    return "".join(
+        letter if not hidden[index] else "" if index and hidden[index - 1] else MASK
+        for index, letter in enumerate(text)
+    )
+
+
+def _is_long(secret: str) -> bool:
+    return len(secret) >= (8 if secret.isdigit() else 6)
+
+
+def _spellings(secret: str) -> set[str]:
+    raw = secret.encode(errors="replace")
+    escaped = {repr(secret)[1:-1], repr(raw)[2:-1], json.dumps(secret)[1:-1], quote(raw, ""), quote_plus(raw)}
+    lines = {line for line in secret.splitlines() if _is_long(line)}
+    return {secret} | escaped | lines
+
+
+def _longest_first(texts: set[str]) -> list[str]:
+    return sorted(texts, key=lambda each: (-len(each), each))
+
+
+def _any_of(texts: set[str]) -> str:
+    return "|".join(map(re.escape, _longest_first(texts))) or "(?!)"
+
+
+@functools.lru_cache(maxsize=1)
+def _in_text(secrets: frozenset[str], identifiers: frozenset[str]) -> re.Pattern[str]:
+    spellings = {each for secret in secrets for each in _spellings(secret)}
+    for raw in (secret.encode(errors="replace") for secret in secrets):
+        if len(raw) >= _SHORTEST_IN_HEX:  # the hex of a shorter one would match innocent frames
+            spellings |= {raw.hex(), raw.hex(" "), raw.hex().upper(), raw.hex(" ").upper()}
+    choices = [
+        # A short number inside a longer one is chance. The digits of an escape are no part of a number.
+        rf"(?:(?<!\d)(?<!\d\.)|(?<=\\x..)){each}(?!\.?\d)"
+        if each.isdigit() and not _is_long(each)
+        else re.escape(each)
+        for each in _longest_first(spellings)
+    ]
+    spared = {each for each in identifiers - secrets if any(secret in each for secret in secrets)}
+    spared |= {each.encode(errors="replace").hex(" ") for each in spared}
+    return re.compile("|".join([f"(?P<spared>{_any_of(spared)})", *choices]))
+
+
+@functools.lru_cache(maxsize=1)
+def _in_values(secrets: frozenset[str]) -> re.Pattern[str]:
+    spellings = {each for secret in secrets if _is_long(secret) for each in _spellings(secret)}
+    return re.compile(rf"(?:(?<![^\W_])|(?<=\\[nrt]))(?:{_any_of(spellings)})(?![^\W_])")
+
+
+def _without_cut_ends(text: str) -> str:
+    """Python and pytest shorten a long text to its ends, with dots between."""
+    parts = text.split("...")
+    for spelling in (each for secret in list(_known) if _is_long(secret) for each in _spellings(secret)):
+        sizes = range(len(spelling) - 1, _SHORTEST_BESIDE_DOTS - 1, -1)
+        for index in range(len(parts) - 1):
+            before, after = parts[index : index + 2]
+            if head := next((size for size in sizes if before.endswith(spelling[:size])), 0):
+                parts[index] = before[:-head] + MASK
+            if tail := next((size for size in sizes if after.startswith(spelling[-size:])), 0):
+                parts[index + 1] = MASK + after[tail:]
+    return "...".join(parts)

@@ -34,6 +34,22 @@ class Measurement:
     marginal: bool = False
     #: "plan", or the file and row that overrode the plan.
     limits_from: str = "plan"
+    #: A value that equals an exclusive limit fails.
+    low_exclusive: bool = False
+    high_exclusive: bool = False
+    nominal: float | None = None
+    #: A curve: `value` is a list, and this has the place of each of its points.
+    x: list[float] | None = None
+    x_unit: str | None = None
+    #: A limit for each point, or None for a point with none. `low` or `high` is then None.
+    lows: list[float | None] | None = None
+    highs: list[float | None] | None = None
+    #: The samples of a monitor. `x` is in seconds since the monitor began.
+    monitor: bool = False
+
+    def limits_at(self, index: int) -> tuple[float | None, float | None]:
+        """The low and high limit of one point of a series."""
+        return self.lows[index] if self.lows else self.low, self.highs[index] if self.highs else self.high
 
 
 @dataclass(kw_only=True)
@@ -63,6 +79,15 @@ class Attachment:
 
 
 @dataclass(kw_only=True)
+class LogLine:
+    #: Seconds since the run began, on the clock of the trace.
+    time: float
+    level: str
+    logger: str
+    message: str
+
+
+@dataclass(kw_only=True)
 class Step:
     name: str
     outcome: StepOutcome = "not_run"
@@ -82,6 +107,8 @@ class Step:
     retries: list[str] = field(default_factory=list)
     prompts: list[Prompt] = field(default_factory=list)
     attachments: list[Attachment] = field(default_factory=list)
+    #: What the plan sent to `logging` during the step, in every try.
+    log: list[LogLine] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
@@ -145,11 +172,17 @@ class RunRecord:
     steps: list[Step] = field(default_factory=list)
 
 
+def unjudged(record: RunRecord) -> list[Measurement]:
+    """The values that were only recorded."""
+    return [each for step in record.steps for each in step.measurements if not each.judged]
+
+
 _PARTS: dict[str, type] = {
     "attachments": Attachment,
     "attempts": Attempt,
     "claims": ClaimRecord,
     "devices": DeviceRecord,
+    "log": LogLine,
     "measurements": Measurement,
     "prompts": Prompt,
     "steps": Step,

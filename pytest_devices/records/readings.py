@@ -1,0 +1,58 @@
+"""What counts as a number, a series and a reading. An object that merely converts to a number is none."""
+
+import enum
+import math
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+BYTES = (bytes, bytearray, memoryview)
+#: Instruments say 9.9E37 for an overload and 9.91E37 for no reading, which single precision may round down.
+OVERLOAD = 9.8e37
+# Nearly every value is one of these, and asking an abstract class costs more than all the judging.
+_PLAIN_NUMBERS = (float, int)
+
+
+def as_series(value: object) -> list[object] | None:
+    if type(value) in _PLAIN_NUMBERS or not is_series(value):
+        return None
+    return sorted(value, key=repr) if isinstance(value, Set) else list(value)  # type: ignore[call-overload]
+
+
+def is_series(value: object) -> bool:
+    single = isinstance(value, (str, Mapping, enum.Enum, *BYTES)) or getattr(value, "ndim", 1) == 0
+    return isinstance(value, Iterable) and not single
+
+
+def unwrapped(value: Any) -> object:
+    """NumPy's scalars as Python's. Its times stay as they are, and a masked value is no reading."""
+    if not type(value).__module__.startswith("numpy") or getattr(value, "ndim", None) != 0:
+        return value
+    if getattr(value, "mask", False):
+        return math.nan
+    if value.dtype.kind == "f":
+        return float(value)
+    return value.item() if value.dtype.kind in "biuSU" else value
+
+
+def as_number(value: Any) -> float | None:
+    if type(value) in _PLAIN_NUMBERS:
+        number: float = value
+        return number
+    value = unwrapped(value)
+    kind = type(value)  # `isinstance` would believe a mock
+    if issubclass(kind, int):
+        return None if kind is bool else int(value)
+    if issubclass(kind, Decimal) and value.is_nan():
+        return math.nan
+    return float(value) if issubclass(kind, float | Decimal | Fraction) else None
+
+
+def is_finite(number: float) -> bool:
+    return isinstance(number, int) or math.isfinite(number)
+
+
+def is_reading(number: float, *, has_limits: bool) -> bool:
+    """A whole number as large as an overload may be a chip's id, which nobody holds against limits."""
+    return abs(number) < OVERLOAD or (isinstance(number, int) and not has_limits)
