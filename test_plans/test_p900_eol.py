@@ -60,6 +60,8 @@ def test_flash(p900, job, station, unit):
 
 def test_version(p900, job, unit, measure):
     """Confirm the firmware version"""
+    if "flashed" not in unit.info:
+        pytest.skip("the firmware step has not run")
     identity = p900.identify()
     firmware = identity["firmware"]
     measure("mac_after", identity["serial"], equals=unit.serial)
@@ -67,6 +69,7 @@ def test_version(p900, job, unit, measure):
     assert version_matches(firmware, job.version), f"The modem runs '{firmware}', not {job.version}."
 
 
+@pytest.mark.irreversible
 def test_profile(p900, job):
     """Apply and verify the radio profile, if there is one"""
     if job.profile:

@@ -36,13 +36,16 @@ def _against_floor(work, seconds, floor, most):
 
 
 def p900(folder, _options):
+    """The emulated modem ends each packet by silence, so every reply comes a gap after its request."""
     image, trace = load_image(write_full_image(folder)), folder / "trace.jsonl"
     with emulated("p900", folder / "port") as port, open_device("p900", port, trace=trace) as modem:
         modem.login(Secret(DEMO_PASSWORD))
         modem.link.note("begin")
         seconds = seconds_of(lambda: modem.upload(image))
-    floor = _traced_bytes(trace) * _BITS_A_BYTE / 115200 + (BLOCKS - 1) * _P900_GAP
-    yield _against_floor(f"P900, upload of {BLOCKS} blocks", seconds, floor, 1.05)
+    floor = _traced_bytes(trace) * _BITS_A_BYTE / 115200 + BLOCKS * _P900_GAP
+    yield _against_floor(
+        f"P900 that ends packets by silence, upload of {BLOCKS} blocks", seconds, floor, 1.03
+    )
 
 
 def da07(folder, _options):

@@ -37,14 +37,14 @@ def modem(p900, password):
 def keep():
     """Call it with a modem and the parameters that the test will change, to have them put back."""
     kept = []
-    yield lambda modem, *names: kept.append((modem, modem.read_many(names)))
+    yield lambda modem, *keys: kept.append((modem, restorable(modem, *keys)))
     for modem, values in kept:
         modem.write_many(values)
 
 
 @pytest.fixture
 def keep_saved(modem):
-    before = modem.read_many(["output_power", "diagnostics_crc"])
+    before = restorable(modem, "output_power", "diagnostics_crc")
     yield
     modem.apply_profile(before)
 
@@ -60,6 +60,16 @@ def remote(modem):
 @pytest.fixture(scope="module", autouse=True)
 def _logged_in(p900, password):
     p900.login(password)
+
+
+def restorable(modem, *keys):
+    """What the modem holds. The test is skipped if the driver would refuse to write that back."""
+    held = modem.read_many(keys)
+    for each in PARAMETERS:
+        value = held.get(each.name, held.get(each.id))
+        if value is not None and each.allowed and value not in each.allowed:
+            pytest.skip(f"{each.name} is {value}, which is out of range and could not be put back")
+    return held
 
 
 def other_power(modem, name="output_power"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from weakref import WeakKeyDictionary
 
 from pydantic import Field
 
@@ -15,6 +16,11 @@ from pytest_devices.ports.serial.link import Found, SerialLink
 _MAGIC_NUMBERS = 0x10000
 # An upload is thousands of exchanges, and one that runs out of attempts fails the unit.
 _ATTEMPTS = 5
+# For an adapter that holds a request back. The shortest reply takes longer, so it costs nothing on a modem
+# that answers after the gap.
+_GAP_MARGIN = 0.001
+#: When each link may carry its next request. The channels to all modems on it share that.
+_free_at: WeakKeyDictionary[SerialLink, float] = WeakKeyDictionary()
 
 
 class P900Settings(SerialSettings):
@@ -23,8 +29,8 @@ class P900Settings(SerialSettings):
     startup_timeout: float = Field(default=15.0, ge=0)
     #: How long a restart may take, after the delay that the document gives.
     restart_timeout: float = Field(default=120.0, gt=0)
-    #: Whether the 20 ms between requests is counted from the reply's end, or from the request's.
-    gap_after_reply: bool = True
+    #: Counts the 20 ms between requests from the reply's end, or the request's. Unset, each reply decides.
+    gap_after_reply: bool | None = None
 
 
 class Channel:
@@ -37,7 +43,6 @@ class Channel:
         #: The MAC address in the latest reply.
         self.answered_by = ""
         self._magic: int | None = None
-        self._free_at = 0.0
 
     def __str__(self) -> str:
         return str(self.link) if self.address == LOCAL else f"{self.address} through {self.link}"
@@ -47,7 +52,12 @@ class Channel:
     ) -> Packet:
         """One request, sent once. A reply to one of the `earlier` requests just before it also serves."""
         request = self._transmit(payload, protocol.RESPONSE_NEEDED, bad_crc=bad_crc)
+        sent_at = self.link.clock.now()
         reply = self._receive(request, timeout or self.settings.timeout, earlier)
+        heard_at, wait = self.link.clock.now(), self.settings.gap_after_reply
+        # A modem that answers sooner than the gap has not waited for it, so the gap is still to come.
+        if reply.magic == request.magic and (heard_at - sent_at < GAP if wait is None else wait):
+            _free_at[self.link] = heard_at + GAP
         self.answered_by = reply.address
         return reply
 
@@ -70,7 +80,7 @@ class Channel:
         """Send a request with its reply suppressed."""
         self._transmit(payload, 0)
         # With no reply to show when the request left, allow for the adapter holding it back.
-        self.link.clock.sleep(self._free_at + GAP - self.link.clock.now())
+        self.link.clock.sleep(_free_at[self.link] + GAP - self.link.clock.now())
 
     def gather(self, payload: bytes) -> list[Packet]:
         """Every reply that one request draws within the timeout."""
@@ -110,15 +120,15 @@ class Channel:
         self._wait_for_gap()
         # Even the size byte of a login says something of the password.
         self.link.send(frame, meaning, secret_from=0 if payload[0] == Command.LOCAL_FUNCTION else None)
-        self._free_at = self.link.clock.now() + len(frame) * self.link.byte_time + GAP
+        _free_at[self.link] = self.link.clock.now() + len(frame) * self.link.byte_time + GAP + _GAP_MARGIN
         return request
 
     def _wait_for_gap(self) -> None:
-        if self.settings.gap_after_reply or self.address != LOCAL or not self._free_at:
-            self.link.drain(GAP)
-        else:
-            self.link.clock.sleep(self._free_at - self.link.clock.now())
+        if self.link in _free_at:
+            self.link.clock.sleep(_free_at[self.link] - self.link.clock.now())
             self.link.drain()
+        else:
+            self.link.drain(GAP)  # another program may just have had the port
 
     def _receive(self, request: Packet, timeout: float, earlier: int = 0) -> Packet:
         return self.link.receive(

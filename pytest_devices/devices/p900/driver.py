@@ -77,9 +77,14 @@ class P900(Driver[SerialLink]):
 
     def apply_profile(self, profile: Mapping[Any, int | str]) -> None:
         """Write the settings, save them, and verify them after the restart."""
-        self.write_many(profile)
+        values = parameters.check_values(profile.items())
+        given = {each.name: values[each] for each in parameters.PACKET_SIZES if each in values}
+        if len(given) == 1 and parameters.BY_NAME["factory_defaults"] not in values:
+            held = self.read_many(each.name for each in parameters.PACKET_SIZES if each not in values)
+            parameters.check_values([*given.items(), *held.items()])
+        access.write(self._channel, values)
         self.save()
-        access.verify(self._channel, parameters.check_values(profile.items()))
+        access.verify(self._channel, values)
 
     def upload(self, image: FirmwareImage, progress: Progress | None = None) -> None:
         self._upgrade.upload(image, progress)

@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from pytest_devices.devices.base import Fault
 from pytest_devices.devices.p900.emulator.network import P900Emulator
-from pytest_devices.devices.p900.protocol import BROADCAST
+from pytest_devices.devices.p900.protocol import BROADCAST, LOCAL
 
 
 def _setting(path: str, value: object) -> Callable[[P900Emulator], None]:
@@ -23,10 +23,11 @@ FAULTS = (
     Fault("dead_port", "the diagnostics port never answers", _setting("local.dead", True)),
     Fault("garbled_replies", "every reply has a bad CRC", _setting("garbles_replies", True)),
     Fault("blank_mac", "the MAC address was never programmed", _setting("local.mac", BROADCAST)),
+    Fault("zero_mac", "the MAC address is all zeros", _setting("local.mac", LOCAL)),
     Fault(
         "flash_always_busy", "the flash chip never becomes ready", _setting("local.flash.always_busy", True)
     ),
-    Fault("flash_too_small", "the flash chip ends after eight blocks", _setting("local.flash.capacity", 8)),
+    Fault("flash_too_small", "the flash chip keeps only eight blocks", _setting("local.flash.capacity", 8)),
     Fault(
         "restarts_in_upload", "the supply sags while flash is written", _setting("local.restarts_at_block", 3)
     ),

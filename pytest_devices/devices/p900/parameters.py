@@ -17,6 +17,7 @@ BY_ID = {each.id: each for each in PARAMETERS}
 BY_NAME = {each.name: each for each in PARAMETERS}
 # Where rows share a register, it means the saved setting, which comes first.
 _BY_REGISTER = {each.register.lower(): each for each in reversed(PARAMETERS) if each.register}
+PACKET_SIZES = (BY_NAME["packet_size_min"], BY_NAME["packet_size_max"])
 _TEMPERATURE_OFFSET = 55
 
 
@@ -47,6 +48,13 @@ def check_values(values: Iterable[tuple[Key, object]]) -> dict[Parameter, int | 
         if parameter in checked:
             raise InvalidValueError(f"{_title(parameter)} is given twice. Keep one.")
         checked[parameter] = _check_value(parameter, value)
+    if all(each in checked for each in PACKET_SIZES):
+        smallest, largest = (int(checked[each]) for each in PACKET_SIZES)
+        if smallest > largest:
+            raise InvalidValueError(
+                f"packet_size_min (S111) would be {smallest}, above packet_size_max (S112) at {largest}. "
+                "Give both, the minimum no larger than the maximum."
+            )
     return checked
 
 

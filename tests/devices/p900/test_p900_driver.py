@@ -44,7 +44,7 @@ def test_keys(key, number):
         ("S102", True, "whole number"),
         ("S158", 4, "one of 0, 1, 2, 3, 5"),
         ("S104", 0, "from 1 to 4294967295"),
-        ("S112", 65536, "from 0 to 65535"),
+        ("S112", 65536, "from 1 to 256"),
         ("temperature", 3, "read-only"),
         ("statistics", 0, "clear_statistics"),
         ("user_string", "x" * 33, "up to 32 ASCII"),
@@ -236,11 +236,32 @@ def test_silence_and_a_pulled_cable():
         logged_in("unplug@3")[0].read(3)
 
 
-@pytest.mark.parametrize(("gap_after_reply", "seconds"), [(True, 0.0425), (False, 0.0225)])
-def test_the_gap_with_a_modem_that_waits_for_it_too(gap_after_reply, seconds):
-    replies = ([(0.02, frame("00 03 1e", magic=0x123 + index))] for index in range(2))
+@pytest.mark.parametrize(
+    ("gap_after_reply", "delay", "seconds"),
+    [
+        (None, 0.02, 0.0225),
+        (None, 0.05, 0.0525),
+        (None, 0.001, 0.0235),
+        (None, 0.012, 0.0345),
+        (True, 0.02, 0.0425),
+        (False, 0.02, 0.0225),
+        (False, 0.001, 0.0222),
+    ],
+)
+def test_the_gap_is_waited_for_once(gap_after_reply, delay, seconds):
+    replies = ([(delay, frame("00 03 1e", magic=0x123 + index))] for index in range(2))
     modem, _ = scripted(*replies, gap_after_reply=gap_after_reply)
     modem.read(3)
     started = modem.link.clock.now()
     modem.read(3)
     assert modem.link.clock.now() - started == pytest.approx(seconds, abs=0.0002)
+
+
+def test_a_profile_with_one_packet_size_is_checked_against_the_modems_other():
+    modem, device = logged_in()
+    modem.apply_profile({"S111": 50, "S112": 100})
+    for profile in ({"S111": 101, "S108": 21}, {"S112": 49, "S108": 21}):
+        with pytest.raises(InvalidValueError, match="above packet_size_max"):
+            modem.apply_profile(profile)
+    assert device.local.memory.proxy == device.local.memory.saved
+    modem.apply_profile({"factory_defaults": "pp_slave", "S111": 101})

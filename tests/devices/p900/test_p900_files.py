@@ -56,6 +56,13 @@ def test_a_profile_as_notepad_saves_it(tmp_path, encoding):
     [
         ("# nothing", "is empty"),
         ("S108 = 40", "from 20 to 30, not 40"),
+        ("S101 = 200", "one of 0, 1, 2, 4, 5, 6, not 200"),
+        ("S101 = 3", "not 3"),
+        ("S112 = 0", "from 1 to 256, not 0"),
+        ("S111 = 500\nS112 = 10", "from 1 to 256, not 500"),
+        ("S112 = 10\npacket_size_min = 11", "would be 11, above packet_size_max"),
+        ("S110 = 0", "from 1 to 10"),
+        ("S0 = 2", "from 0 to 1"),
         ("S108 = 20\noutput_power = 21", "given twice"),
         ("output_power_now = 20", "lost at a restart"),
         ("version = '1'", "read-only"),

@@ -90,7 +90,8 @@ def test_no_part_of_the_password_shows_in_a_damaged_echo():
 
 
 def login_code(device, password, now):
-    (reply,) = device.receive(frame("0c 01 00" + password.encode().hex() + "00", 2, address="00" * 6), now)
+    device.receive(frame("0c 01 00" + password.encode().hex() + "00", 2, address="00" * 6), now)
+    (reply,) = device.wake(device.wake_at())
     return reply.data[-3]
 
 

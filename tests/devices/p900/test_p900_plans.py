@@ -45,6 +45,12 @@ def test_a_modem_on_the_version_passes_unflashed_with_no_password_set(tmp_path):
     assert set(sent(run)) == {"login", "read status", "read version"}
 
 
+def test_a_dry_run_on_old_firmware_is_incomplete_and_writes_nothing(tmp_path):
+    run = run_plan(tmp_path, PLAN, STATION, WITH_PROFILE, "-m", "not irreversible", env=ENV)
+    assert run.outcome == "incomplete", run.output
+    assert set(sent(run)) == {"login", "read status", "read version"}
+
+
 def test_a_bad_crc_fails_the_unit_unarmed(tmp_path):
     run = run_plan(tmp_path, PLAN, STATION, "--station-fault=p900:bad_image_crc", "--showlocals", env=ENV)
     assert (run.outcome, run.steps["test_flash"]) == ("fail", "fail"), run.output

@@ -39,7 +39,9 @@ def open_emulator(*, crc=True):
 
 
 def answers(device, request, now=1.0):
-    return [each.data for each in device.receive(request, now)]
+    """The replies once silence has ended the packet."""
+    assert not device.receive(request, now)
+    return [each.data for each in device.wake(now + 0.02)]
 
 
 def test_driver_sends_the_baud_rate_example():
@@ -110,13 +112,30 @@ def test_emulator_answers_the_documented_function_payloads():
         ("00 07", "00 07 25"),
     ]
     for index, (request, reply) in enumerate(exchanges):
-        assert answers(device, frame(request, 2, address="00" * 6), now=2.0 * index) == [frame(reply)]
+        assert answers(device, frame(request, 2, address="00" * 6), now=1 + 2.0 * index) == [frame(reply)]
 
 
 def test_emulator_loses_a_request_that_comes_within_the_gap():
     device, request = open_emulator(), bytes.fromhex(BAUD_REQUEST)
-    assert [len(answers(device, request, now)) for now in (1.0, 1.02, 1.042)] == [1, 0, 1]
+    device.receive(request, 1.0)
+    assert [len(answers(device, request, now)) for now in (1.019, 1.042)] == [0, 1]
     assert device.gap_violations == 1
+
+
+def test_emulator_answers_only_after_the_gap():
+    device = open_emulator()
+    device.receive(bytes.fromhex(BAUD_REQUEST), 1.0)
+    assert device.wake_at() == pytest.approx(1.02)
+    assert [each.at for each in device.wake(1.02)] == [pytest.approx(1.0201)]
+
+
+def test_a_restart_cuts_a_reply_short_and_loses_one_that_is_on_the_air():
+    device = open_emulator()
+    answers(device, frame("08 04", 2, address="00" * 6), 1.0)  # it restarts at 6.02
+    assert answers(device, frame("00 07", 2, address="12 34 56 78 AB 02"), 5.96) == []
+    assert answers(device, bytes.fromhex(BAUD_REQUEST), 5.9995) == [bytes.fromhex("0c 12 34 56")]
+    assert [each for now in (6.02, 6.07) for each in device.wake(now)] == []
+    assert device.wake_at() is None
 
 
 def test_emulator_suppresses_a_reply_and_forgets_half_a_packet():
@@ -174,8 +193,9 @@ def test_values_round_trip(parameter, data):
 @given(st.one_of(st.binary(max_size=300), packets.map(protocol.encode)), st.integers(0, 300))
 def test_any_bytes_split_anywhere_are_safe_for_the_emulator(data, cut):
     whole, split = open_emulator(crc=False), open_emulator(crc=False)
-    pieces = answers(split, data[:cut], 1.0) + answers(split, data[cut:], 1.001)
-    if data and len(data) == data[0] + 3:
+    split.receive(data[:cut], 1.0)
+    pieces = answers(split, data[cut:], 1.001)
+    if 0 < cut < len(data) == data[0] + 3:
         assert pieces == answers(whole, data, 1.001)
     assert all(protocol.decode(each) for each in pieces)
 

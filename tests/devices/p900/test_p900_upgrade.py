@@ -85,9 +85,13 @@ def test_arming_needs_a_check_of_the_latest_whole_upload():
     modem, device = logged_in()
     modem.upload(IMAGE)
     assert modem.check_image()
-    device.local.flash.capacity = 4
+
+    def jam(done, total):
+        device.local.flash.always_busy = done == 4
+
     with pytest.raises(RefusedError, match="take block 4"):
-        modem.upload(FirmwareImage(b"x" * 1000))
+        modem.upload(FirmwareImage(b"x" * 1000), jam)
+    device.local.flash.always_busy = False
     assert modem.check_image()
     for call in (modem.arm, modem.start_upgrade):
         with pytest.raises(InvalidValueError, match="without a checked image"):

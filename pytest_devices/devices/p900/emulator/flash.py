@@ -27,6 +27,7 @@ def demo_image(version: str, size: int) -> bytes:
 class EmulatedFlash:
     def __init__(self) -> None:
         self.blocks: dict[int, bytes] = {}
+        #: Blocks beyond it are accepted, as the firmware knows only its own limit, and are not kept.
         self.capacity = MAX_BLOCKS
         self.check_seconds = 1.0
         self.armed_seconds = _ARMED_SECONDS
@@ -85,8 +86,10 @@ class EmulatedFlash:
         return 0
 
     def _store(self, number: int, data: bytes) -> int:
-        if number >= self.capacity:
+        if number >= MAX_BLOCKS:
             return 7
+        if number >= self.capacity:
+            self.bad_block, data = number, b"\xff" * BLOCK_SIZE
         if number == 0:
             self.blocks.clear()
         self.blocks[number] = bytes([data[0] ^ 1]) + data[1:] if number == self.bad_block else data

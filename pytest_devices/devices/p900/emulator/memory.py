@@ -18,6 +18,9 @@ _DEFAULTS = {
     "serial_data_format": 1,
     "network_id": 1234567890,
     "unit_address": 2,
+    "fast_sync_packets": 500,
+    "sleep_time": 60,
+    "wake_time": 10,
 }
 # Network type, operating mode and unit address, by factory profile.
 _FACTORY = {

@@ -50,58 +50,71 @@ class P900Emulator(SerialEmulator):
         self.password = Secret(own or os.environ.get(PASSWORD_VARIABLE) or DEMO_PASSWORD)
         self.logins = 0
         self.wrong_logins = 0
-        #: Writes that came too soon after a whole packet, and were lost as its tail.
+        #: Writes that began too soon after a whole packet, and were lost.
         self.gap_violations = 0
         self.garbles_replies = False
         self._attempts_left = _ATTEMPTS
         # Only a good login erases a lockout from the modem's memory; until then each power-up renews it.
         self._lockout_stored = False
         self._buffer = b""
-        self._packet_taken = False
+        #: Replies that are still on the air, each with the time at which it reaches the cable.
+        self._relayed: list[Output[bytes]] = []
         self._heard_at = self._active_at = -math.inf
 
     def power_on(self, now: float) -> Iterable[Output[bytes]]:
         self.local.restart(now)
-        self._active_at = now
+        self._buffer, self._relayed, self._active_at = b"", [], now
         if self._lockout_stored:
             self._attempts_left = 0
         return ()
 
     def wake_at(self) -> float | None:
-        due = min(modem.due for modem in (self.local, *self.remotes))
+        times = [modem.due for modem in (self.local, *self.remotes)] + [each.at for each in self._relayed]
+        due = min(*times, self._packet_ends_at())
         return due if due < math.inf else None
 
     def wake(self, now: float) -> Iterable[Output[bytes]]:
         for modem in (self.local, *self.remotes):
             if modem.due <= now:
                 modem.act(now)
-        return ()
+        replies = self._end_packet(now) if self._packet_ends_at() <= now else []
+        replies += [each for each in self._relayed if each.at <= now]
+        self._relayed = [each for each in self._relayed if each.at > now]
+        return [self._until_restart(each) for each in replies if self.local.is_listening(now)]
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
+        """Nothing is carried out until silence has ended the packet."""
         if now - self._active_at >= _LOCKOUT_SECONDS:
             self._attempts_left = _ATTEMPTS
-        self._active_at = now
-        request = self._assemble(data, now)
-        if not request or not self.local.is_listening(now):
-            return ()
-        replies = self._route(request, now)
-        return replies if request.control & protocol.RESPONSE_NEEDED else ()
-
-    def _assemble(self, data: bytes, now: float) -> Packet | None:
-        if now - len(data) * self.byte_time - self._heard_at >= protocol.GAP - _ROUNDING:
-            self._buffer, self._packet_taken = b"", False
-        self._heard_at = now
-        if self._packet_taken:
+        began = now - len(data) * self.byte_time
+        too_soon = began - self._heard_at < protocol.GAP - _ROUNDING
+        self._heard_at = self._active_at = now
+        if too_soon and (not self._buffer or len(self._buffer) >= protocol.frame_length(self._buffer)):
             self.gap_violations += 1
-            return None
-        self._buffer += data
-        if not self._buffer or len(self._buffer) < protocol.frame_length(self._buffer):
-            return None
-        self._packet_taken = True
+            self._buffer = b""
+        elif self.local.is_listening(began + _ROUNDING):
+            self._buffer += data
+        return ()
+
+    def _packet_ends_at(self) -> float:
+        return self._heard_at + protocol.GAP if self._buffer else math.inf
+
+    def _end_packet(self, now: float) -> list[Output[bytes]]:
+        frame, self._buffer = self._buffer, b""
         try:
-            return protocol.decode(self._buffer, check_crc=any(self.local.memory.working["diagnostics_crc"]))
+            request = protocol.decode(frame, check_crc=any(self.local.memory.working["diagnostics_crc"]))
         except ProtocolError:
-            return None
+            return []
+        replies = self._route(request, now) if self.local.is_listening(now) else []
+        if not request.control & protocol.RESPONSE_NEEDED:
+            return []
+        self._relayed += [each for each in replies if each.at > now + _TURNAROUND]
+        return [each for each in replies if each.at <= now + _TURNAROUND]
+
+    def _until_restart(self, reply: Output[bytes]) -> Output[bytes]:
+        """A restart or an upgrade switches the UART off, and what has not left by then is lost."""
+        seconds = min(max(self.local.due - reply.at, 0.0), len(reply.data) * self.byte_time)
+        return Output(reply.at, reply.data[: int(seconds / self.byte_time + _ROUNDING)])
 
     def _route(self, request: Packet, now: float) -> list[Output[bytes]]:
         local, command = self.local, request.payload[:1]
