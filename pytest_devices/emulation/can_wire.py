@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from pytest_devices.emulation.line_faults import LATE_SECONDS, POWER_CUT_SECONDS, FaultSchedule
-from pytest_devices.emulation.machine import Emulator, Output
+from pytest_devices.emulation.machine import Cut, Emulator, Output
 from pytest_devices.ports.can.frame import Frame
 
 _ERROR_FRAME = Frame(0, error=True)
@@ -162,7 +162,10 @@ class CanWire:
 
     def _offer(self, node: CanEmulator, outputs: Iterable[Output[Frame]], now: float) -> None:
         for output in outputs:
-            if node.bitrate == self.bitrate:
+            if isinstance(output, Cut):
+                kept = (each for each in self._offers if each.sender is not node or each.at < output.at)
+                self._offers = sorted(kept)
+            elif node.bitrate == self.bitrate:
                 heapq.heappush(
                     self._offers, _Offer(max(output.at, now), next(self._order), output.data, node)
                 )

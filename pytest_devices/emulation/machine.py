@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 DataT = TypeVar("DataT")
 
@@ -13,6 +13,13 @@ class Output(Generic[DataT]):
 
     at: float
     data: DataT
+
+
+@dataclass(frozen=True)
+class Cut(Output[Any]):
+    """The device stops sending at `at`, as at a restart. What it gave earlier and has not sent is lost."""
+
+    data: Any = None
 
 
 class Emulator(Generic[DataT]):

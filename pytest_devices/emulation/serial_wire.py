@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pytest_devices.emulation.line_faults import LATE_SECONDS, POWER_CUT_SECONDS, FaultSchedule
-from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 
 _ADAPTER_LATENCY = 0.016
 _ROUNDING = 1e-9
@@ -41,6 +41,9 @@ class _Burst:
     def end(self) -> float:
         return self.start + len(self.data) * self.byte_time
 
+    def bytes_by(self, time: float) -> int:
+        return max(0, int((time - self.start + _ROUNDING) / self.byte_time))
+
 
 class SerialWire:
     def __init__(
@@ -53,6 +56,7 @@ class SerialWire:
         self._to_host: list[_Burst] = []
         self._late: list[_Burst] = []
         self._power_returns_at: float | None = now
+        self._powered_at = now
         self._unplugged = False
 
     def write(self, data: bytes, now: float) -> None:
@@ -77,7 +81,7 @@ class SerialWire:
         arrived = b""
         while self._to_host:
             burst = self._to_host[0]
-            count = max(0, int((now - burst.start + _ROUNDING) / burst.byte_time))
+            count = burst.bytes_by(now)
             piece, burst.data = burst.data[:count], burst.data[count:]
             burst.start += len(piece) * burst.byte_time
             arrived += piece if self._same_speed(burst.baudrate) else b"\xfe" * len(piece)
@@ -116,7 +120,7 @@ class SerialWire:
             if self._late and self._late[0].start == at:
                 self._release_late(at)
             elif self._power_returns_at == at:
-                self._power_returns_at = None
+                self._power_returns_at, self._powered_at = None, at
                 for emulator in self._emulators:
                     self._transmit(emulator, emulator.baudrate, emulator.power_on(at), at)
             elif self._to_devices and self._to_devices[0].end == at:
@@ -125,11 +129,12 @@ class SerialWire:
                 self._wake(next(each for each in self._emulators if each.wake_at() == at), at)
 
     def _deliver(self, request: _Burst) -> None:
+        heard = request.data[request.bytes_by(self._powered_at) :]
         for emulator in self._emulators:
-            if self._power_returns_at is None and request.baudrate in (None, emulator.baudrate):
+            if heard and self._power_returns_at is None and request.baudrate in (None, emulator.baudrate):
                 # A command that changes the speed is still answered at the old one.
                 baudrate = emulator.baudrate
-                self._transmit(emulator, baudrate, emulator.receive(request.data, request.end), request.end)
+                self._transmit(emulator, baudrate, emulator.receive(heard, request.end), request.end)
 
     def _wake(self, emulator: SerialEmulator, at: float) -> None:
         self._transmit(emulator, emulator.baudrate, emulator.wake(at), at)
@@ -141,6 +146,8 @@ class SerialWire:
     ) -> None:
         byte_time = sender.bits_per_byte / baudrate
         for output in outputs:
+            if isinstance(output, Cut):
+                self._cut(sender, max(output.at, now))
             if not output.data or self._faults.strikes("drop"):
                 continue
             burst = _Burst(max(output.at, now), self._damage(output.data), byte_time, sender, baudrate)
@@ -152,6 +159,12 @@ class SerialWire:
                 self._queue_in_pieces(burst)
             else:
                 self._queue(burst)
+
+    def _cut(self, sender: SerialEmulator, at: float) -> None:
+        for burst in self._to_host:
+            if burst.sender is sender:
+                burst.data = burst.data[: burst.bytes_by(at)]
+        self._to_host = [burst for burst in self._to_host if burst.data]
 
     def _damage(self, data: bytes) -> bytes:
         if self._faults.strikes("corrupt"):

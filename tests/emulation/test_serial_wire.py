@@ -4,6 +4,7 @@ import pytest
 
 from pytest_devices import ConfigError, PortError
 from pytest_devices.emulation.line_faults import FaultSchedule, LineFault, parse_line_fault
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.emulation.serving import TcpEndpoint, served
 from pytest_devices.emulation.virtual_serial import connect
@@ -86,3 +87,21 @@ def test_a_wire_served_on_tcp_takes_one_client_after_another():
                 SerialLink("lamp", open_serial_port(url, LineFormat()), RealClock())
             ) as link:
                 assert Lamp(link).volts() == 12
+
+
+def test_a_restart_cuts_the_devices_own_output_short():
+    class Restarts(SerialEmulator):
+        def receive(self, data, now):
+            return [Output(now, b"0123456789"), Cut(now + 4.5 * self.byte_time), Output(now + 1, b"boot")]
+
+    wire = SerialWire([Restarts()])
+    wire.write(b"?", 0)
+    assert wire.read(2) == b"0123boot"
+
+
+def test_a_device_misses_the_bytes_that_came_before_its_power():
+    wire = SerialWire([device := Scripted()])
+    wire.cut_power(0, 3.5 * device.byte_time)
+    wire.write(b"0123456789", 0)
+    wire.read(1)
+    assert device.requests == [b"3456789"]
