@@ -25,8 +25,8 @@ from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.errors import DevicesError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.framing import ASCII, RTU
-from pytest_devices.ports.can.bus import MalformedLineError, to_frame
-from pytest_devices.ports.can.frame import Frame, check_sendable
+from pytest_devices.ports.can.bus import to_frame
+from pytest_devices.ports.can.frame import Frame, MalformedLineError, check_sendable
 from pytest_devices.ports.can.slcan import SlcanBus
 from pytest_devices.ports.usb import descriptors as usb
 from pytest_devices.station.connecting import build_emulator

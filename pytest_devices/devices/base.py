@@ -3,14 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from pytest_devices._common.settings import Settings
+from pytest_devices.ports.can.frame import BusFormat
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
+from pytest_devices.ports.serial.port import Handshake
 from pytest_devices.ports.trace import Trace
+from pytest_devices.ports.turns import make_calls_atomic
 
 if TYPE_CHECKING:
     from pytest_devices.emulation.line_faults import FaultSchedule
@@ -36,14 +39,44 @@ class SerialSettings(DeviceSettings):
     parity: Literal["N", "E", "O"] = "N"
     stopbits: Literal[1, 2] = 1
     echo: bool = False
+    #: Whether each line is asserted on opening.
+    dtr: bool = True
+    rts: bool = True
+    flow_control: Literal["none", "rtscts", "xonxoff", "dsrdtr"] = "none"
+
+    def _handshake(self) -> Handshake:
+        return Handshake(self.dtr, self.rts, self.flow_control)
 
 
 class CanSettings(DeviceSettings):
     bitrate: int = Field(default=500_000, gt=0)
+    fd: bool = False
+    #: The speed of an FD frame's data. Without one it goes at `bitrate`.
+    data_bitrate: int | None = Field(default=None, gt=0)
+    #: Further keywords for python-can's `Bus`.
+    options: dict[str, Any] = Field(default_factory=dict)
+    #: Take silence on trust, where the adapter cannot tell whether anybody is on the bus.
+    assume_alive: bool = False
+
+    @model_validator(mode="after")
+    def _can_keys_agree(self) -> Self:
+        if self.data_bitrate and not self.fd:
+            raise ValueError("data_bitrate is for CAN FD. Add fd = true")
+        for key in {"interface", "channel", "bitrate", "fd", "data_bitrate"}.intersection(self.options):
+            own = "port" if key in ("interface", "channel") else key
+            raise ValueError(f"'options' cannot hold '{key}'. Use the device's own key '{own}'")
+        return self
+
+    def _bus_format(self) -> BusFormat:
+        return BusFormat(self.bitrate, self.fd, self.data_bitrate, self.options)
 
 
 class Driver(Generic[LinkT]):
-    """Making a driver sends nothing."""
+    """Making a driver sends nothing. Each of its public calls keeps other threads off its link."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        make_calls_atomic(cls, Driver)
 
     def __init__(self, link: LinkT) -> None:
         self.link = link

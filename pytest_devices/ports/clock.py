@@ -58,7 +58,8 @@ class VirtualClock:
     def sleep(self, seconds: float) -> None:
         if seconds > 0:
             # A wait too small for a float to show would spin its caller for ever.
-            self._now += max(seconds, 1e-9)
+            seconds = max(seconds, 1e-9)
+            self._now += seconds  # with no call in this line, no other thread can cut into it
 
     def wall(self) -> datetime:
         return self._start + timedelta(seconds=self._now)

@@ -1,15 +1,22 @@
 """What a driver holds, whatever the bus: a named, traced connection with a clock."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import datetime
 from typing import TypeVar
 
-from pytest_devices.errors import PortError, ReplyError
+from pytest_devices.errors import ConfigError, PortError, ReplyError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.trace import Trace
+from pytest_devices.ports.turns import Turns
 
 ResultT = TypeVar("ResultT")
+_REOPEN_POLL_SECONDS = 0.1
+
+
+class DeadBusError(PortError):
+    """Nothing shows that anybody is on the bus. It is tried again, as a unit may still be starting."""
 
 
 class Link(ABC):
@@ -18,6 +25,7 @@ class Link(ABC):
         self.clock = clock
         self._port_name = port
         self._trace = trace or Trace()
+        self._turns = Turns(name)
 
     def __str__(self) -> str:
         return f"{self.name} on {self._port_name}"
@@ -25,6 +33,17 @@ class Link(ABC):
     @abstractmethod
     def close(self) -> None:
         """Let go of the port. Never raises."""
+
+    def exchange(self) -> AbstractContextManager[None]:
+        """Keep other threads off the link for a block. Blocks may nest."""
+        return self._turns.take("block")
+
+    def flush(self) -> None:  # noqa: B027
+        """Wait until all that was sent has left, and raise `PortError` if it cannot."""
+
+    def released(self, wait: float = 10.0) -> AbstractContextManager[str]:
+        """Close the port for another program, and give its name. Then reopen it, within `wait` seconds."""
+        raise ConfigError(f"{self} has no port that another program could borrow. Name a serial device.")
 
     def note(self, text: str) -> None:
         self._add("note", text)
@@ -35,12 +54,13 @@ class Link(ABC):
 
     def retrying(self, request: Callable[[], ResultT], attempts: int = 3) -> ResultT:
         """Repeat a request whose reply was lost or damaged. Only for requests that are safe to repeat."""
-        for _ in range(attempts - 1):
-            try:
-                return request()
-            except ReplyError as error:
-                self.note_retry(str(error))
-        return request()
+        with self._turns.take("call"):
+            for _ in range(attempts - 1):
+                try:
+                    return request()
+                except (ReplyError, DeadBusError) as error:
+                    self.note_retry(str(error))
+            return request()
 
     def wall_time(self) -> datetime:
         """The local date and time, as a replay will see it again."""
@@ -52,6 +72,32 @@ class Link(ABC):
         return self._trace.recall(
             self.clock.now(), self.name, "nonce", lambda: self.clock.random_below(below)
         )
+
+    @contextmanager
+    def _lent_out(self, reopen: Callable[[], None], wait: float) -> Iterator[None]:
+        """However the block ends the port is opened again, since the device must still be made safe."""
+        self.note("port closed for another program")
+        try:
+            yield
+        except BaseException as error:
+            with suppress(PortError):  # the first failure is the one to report, and Ctrl-C must not wait
+                self._await_port(reopen, wait if isinstance(error, Exception) else 0.0)
+            raise
+        self._await_port(reopen, wait)
+
+    def _await_port(self, reopen: Callable[[], None], wait: float) -> None:
+        # A USB port that returns is first missing, and then for a moment forbidden or busy.
+        deadline = self.clock.now() + wait
+        while True:
+            try:
+                reopen()
+            except PortError as error:
+                if self.clock.now() >= deadline:
+                    raise self._lost(f"The port did not come back within {wait:g} s. {error}") from None
+                self.clock.sleep(_REOPEN_POLL_SECONDS)
+            else:
+                self.note("port opened again")
+                return
 
     def _lost(self, message: str) -> PortError:
         """Trace the port's failure, so that a replay fails at the same point."""

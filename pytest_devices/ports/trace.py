@@ -1,6 +1,7 @@
 """The wire trace: one JSON line for everything sent, received, retried or taken from outside."""
 
 import json
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import ConfigError, RecordError
 
 TRACE_FORMAT = 1
+_LONGEST_MEANING = 2000
 Entry = dict[str, Any]
 InputT = TypeVar("InputT", bound=int | float | str)
 
@@ -27,6 +29,7 @@ class Trace:
         self.recorded_inputs: dict[tuple[str, str], deque[Any]] = {}
         self.write_error: RecordError | None = None
         self._file: TextIO | None = None
+        self._writing = threading.RLock()
         if path:
             try:
                 self._file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
@@ -38,7 +41,14 @@ class Trace:
         if not (self._file or self.listeners):
             return
         entry = {"time": round(time, 6), "step": self.step, "device": device, "kind": kind, **details}
-        entry["meaning"] = scrub(meaning)
+        meaning = scrub(meaning)
+        if "hex" in details and len(meaning) > _LONGEST_MEANING:  # the bytes themselves stay whole
+            meaning = f"{meaning[:_LONGEST_MEANING]}... ({len(meaning):,} characters)"
+        entry["meaning"] = meaning
+        with self._writing:
+            self._publish(entry)
+
+    def _publish(self, entry: Entry) -> None:
         for listener in self.listeners:
             listener(entry)
         if self._file and not self.write_error:
@@ -56,7 +66,8 @@ class Trace:
         return value
 
     def close(self) -> None:
-        file, self._file = self._file, None
+        with self._writing:
+            file, self._file = self._file, None
         if file:
             try:
                 file.close()

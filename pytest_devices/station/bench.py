@@ -1,17 +1,17 @@
 """The open devices of one run: opened on demand, powered, and left safe however the run ends."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from pytest_devices.devices.base import Driver
 from pytest_devices.emulation.machine import Emulator
-from pytest_devices.errors import ConfigError, DevicesError, StationError
+from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import UsbAbsentError
-from pytest_devices.station.connecting import build_emulator, learn_secrets, open_link
+from pytest_devices.station.connecting import build_emulator, learn_secrets, link_name, open_link
 from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.file import add_faults
 from pytest_devices.station.port_lock import port_lock
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pytest_devices.station.replaying import Replay
 
 _WAIT_FOR_SHARED_PORT = 600.0
+_ENUMERATION_SECONDS = 5.0
 
 
 def _unsafe(name: str, error: BaseException) -> StationError:
@@ -50,6 +51,7 @@ class Bench:
         self._real_clock, self._virtual_clock = RealClock(), VirtualClock()
         self._drivers: dict[str, Driver[Any]] = {}
         self._links: dict[str, tuple[Link, ExitStack]] = {}
+        self._link_names: dict[str, str] = {}
         self._powered = False
         for device in devices.values():
             learn_secrets(device)
@@ -67,7 +69,7 @@ class Bench:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
         # One order for all runs, or two that wait for each other's ports would wait for ever.
         unpowered = []
-        for name in sorted(names, key=lambda each: self.devices[each].bus):
+        for name in sorted(names, key=lambda each: self.devices[each].address):
             try:
                 if not self.devices[name].takes_turns:
                     self.driver(name)
@@ -80,7 +82,7 @@ class Bench:
             self._switch_power(self._power.device, on=True)
             self.sleep(self._power.settle)
         for name in unpowered:
-            self.driver(name)
+            self._await_enumeration(name)
         self.prepared = True
 
     def add_faults(self, faults: Iterable[str]) -> None:
@@ -109,6 +111,8 @@ class Bench:
         """Make every device safe, power off, and close. One failure does not stop the rest."""
         problems: list[DevicesError] = []
         self.prepared = False
+        for link, _ in self._links.values():
+            link._turns.insist()
         # The supply goes last, as the unit needs its power to be made safe.
         newest_first = reversed(self._drivers)
         for name in sorted(newest_first, key=self._is_supply) if make_safe else ():
@@ -142,6 +146,15 @@ class Bench:
         self._powered = True
         return problems + self.close()
 
+    def _await_enumeration(self, name: str) -> None:
+        deadline = self._real_clock.now() + _ENUMERATION_SECONDS
+        while self._real_clock.now() < deadline:
+            with suppress(PortError):  # it is first missing, and then for a moment forbidden
+                self.driver(name)
+                return
+            self._real_clock.sleep(0.1)
+        self.driver(name)
+
     def _is_virtual(self) -> bool:
         return bool(self.devices) and all(device.emulated for device in self.devices.values())
 
@@ -151,6 +164,7 @@ class Bench:
     def _switch_power(self, name: str, *, on: bool) -> None:
         try:
             self.driver(name).switch_power(on)
+            self._link(self.devices[name]).flush()
         except NotImplementedError:
             self._powered = False
             raise ConfigError(
@@ -165,18 +179,21 @@ class Bench:
     def _forget(self, name: str) -> None:
         if driver := self._drivers.pop(name, None):
             self.identities[name] |= driver.identity
-        bus = self.devices[name].bus
-        if bus in self._links and all(self.devices[other].bus != bus for other in self._drivers):
+        bus = self._link_names.get(name)
+        if bus in self._links and all(self._link_names[other] != bus for other in self._drivers):
             self._links.pop(bus)[1].close()
 
     def _link(self, device: DeviceConfig) -> Link:
-        if device.bus not in self._links:
-            sharers = [each for each in self.devices.values() if each.bus == device.bus]
+        if self._link_names.get(device.name) not in self._links:
+            bus = device.bus
+            sharers = [each for each in self.devices.values() if each is device or each.bus == bus]
+            key = link_name(sharers)
             with ExitStack() as opening:
                 link = self._open(sharers, opening)
                 opening.callback(link.close)
-                self._links[device.bus] = link, opening.pop_all()
-        return self._links[device.bus][0]
+                self._links[key] = link, opening.pop_all()
+            self._link_names |= {each.name: key for each in sharers}
+        return self._links[self._link_names[device.name]][0]
 
     def _open(self, sharers: list[DeviceConfig], held: ExitStack) -> Link:
         first = sharers[0]
@@ -187,5 +204,8 @@ class Bench:
             self.emulators |= emulators
             return open_link(sharers, list(emulators.values()), self._virtual_clock, self._trace, self._seed)
         patient = first.shared or self._wait_for_ports
-        held.enter_context(port_lock(first.bus, _WAIT_FOR_SHARED_PORT if patient else 0))
+        # A tty's name passes from one replugged unit to the next, so it is locked only in order to wait for
+        # it. Opening is exclusive anyway.
+        for lock in sorted({first.address, first.bus} if patient else {first.address}):
+            held.enter_context(port_lock(lock, _WAIT_FOR_SHARED_PORT if patient else 0))
         return open_link(sharers, [], self._real_clock, self._trace, self._seed)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from pytest_devices._common.secrets import Secret
@@ -14,7 +15,7 @@ from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.serial.link import SerialLink
-from pytest_devices.ports.serial.port import LineFormat, SerialPort, open_serial_port
+from pytest_devices.ports.serial.port import Handshake, LineFormat, SerialPort, open_serial_port
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import is_usb, with_system_name
 from pytest_devices.station.device_config import EMULATED, DeviceConfig
@@ -92,13 +93,15 @@ def link_over(
             f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
         )
     line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-    opened = virtual_port(wire, clock, line) if wire else open_serial(port, line)
-    return SerialLink(name, opened, clock, trace, echo=echo and settings.echo)
+    if wire:
+        return SerialLink(name, virtual_port(wire, clock, line), clock, trace, echo=echo and settings.echo)
+    opener = partial(open_serial, port, line, settings._handshake())
+    return SerialLink(name, opener(), clock, trace, echo=settings.echo, reopen=opener)
 
 
-def open_serial(port: str, line: LineFormat) -> SerialPort:
+def open_serial(port: str, line: LineFormat, handshake: Handshake | None = None) -> SerialPort:
     if not is_usb(port):
-        return open_serial_port(port, line)
+        return open_serial_port(port, line, handshake)
     from pytest_devices.ports.usb.port import open_usb_serial
 
-    return open_usb_serial(port, line)
+    return open_usb_serial(port, line, handshake)

@@ -2,23 +2,25 @@
 
 import dataclasses
 import keyword
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from pytest_devices._common.settings import Settings, validate
 from pytest_devices._common.spelling import nearest, suggest
-from pytest_devices.devices.base import DeviceSettings, DeviceType
+from pytest_devices.devices.base import CanSettings, DeviceSettings, DeviceType
 from pytest_devices.devices.registry import device_type
 from pytest_devices.emulation.line_faults import LINE_FAULTS, LineFault, parse_line_fault
 from pytest_devices.errors import ConfigError
-from pytest_devices.ports.usb.address import one_spelling, system_name_if_any, with_system_name
+from pytest_devices.ports.identity import port_name, port_now
 from pytest_devices.station.schema import Wiring
 
 EMULATED = "emulated"
+_KEYS_OF_A_PORT = (
+    *("baudrate", "bytesize", "parity", "stopbits", "echo", "dtr", "rts", "flow_control"),
+    *("bitrate", "fd", "data_bitrate", "options", "assume_alive", "shared"),
+)
 TAKEN_NAMES = ("station", "params", "unit", "measure", "serials", "operator", "request", "pytestconfig")
 
 
@@ -33,13 +35,23 @@ class DeviceConfig:
     shared: bool
     faults: tuple[str, ...] = ()
 
-    @cached_property
+    @property
     def bus(self) -> str:
-        """Devices with the same value share one link, and runs one lock. It outlasts an unplugging."""
-        if self.port == EMULATED:
-            return f"{EMULATED} {self.name}"
-        port = with_system_name(self.port, one_spelling if self.emulated else system_name_if_any)
-        return os.path.realpath(port) if port.startswith("/") else port
+        """Devices with the same value share one link. It is looked up anew each time."""
+        return self.address if self.emulated else port_now(self.port) + self._adapter
+
+    @property
+    def address(self) -> str:
+        """Runs with the same value share one lock. It outlasts an unplugging."""
+        return f"{EMULATED} {self.name}" if self.port == EMULATED else port_name(self.port) + self._adapter
+
+    @property
+    def _adapter(self) -> str:
+        """On most CAN interfaces the options say which adapter or server the channel belongs to."""
+        named_in_full = self.port.startswith(("socketcan:", "slcan:", "virtual:", EMULATED))
+        if named_in_full or not isinstance(self.settings, CanSettings):
+            return ""
+        return "".join(f" {key}={value}" for key, value in sorted(self.settings.options.items()))
 
     @property
     def takes_turns(self) -> bool:
@@ -93,7 +105,7 @@ def configure_device(name: str, table: Mapping[str, Any], source: object, *, emu
     own = {each: value for each, value in table.items() if each not in common}
     port = re.sub(rf"(?i)^{EMULATED}\b", EMULATED, wiring.port.strip())
     try:
-        with_system_name(port, one_spelling)
+        port_name(port)
     except ConfigError as error:
         raise ConfigError(f"{source}: '{key}.port': {error}") from None
     settings = validate(kind.settings, own, source, key)
@@ -114,7 +126,7 @@ def refuse_mismatched_buses(devices: Iterable[DeviceConfig], source: object) -> 
     first_on: dict[str, DeviceConfig] = {}
     for device in devices:
         first = first_on.setdefault(device.bus, device)
-        for key in ("baudrate", "bytesize", "parity", "stopbits", "echo", "bitrate", "shared"):
+        for key in _KEYS_OF_A_PORT:
             one, other = (getattr(each.settings, key, getattr(each, key, None)) for each in (first, device))
             if one != other:
                 raise ConfigError(

@@ -11,7 +11,7 @@ from pytest_devices.emulation.replay import RecordedExchanges, ReplayedBytes, Re
 from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial.link import ECHO
+from pytest_devices.ports.serial.link import BEFORE_ECHO, ECHO
 from pytest_devices.ports.trace import Entry, Trace, read_trace
 from pytest_devices.station.connecting import link_name, link_over
 from pytest_devices.station.device_config import DeviceConfig
@@ -48,7 +48,7 @@ class Replay:
     def __init__(self, recording: Recording, trace: Trace) -> None:
         self._recording = recording
         self._trace = trace
-        self._last_request: Entry = {}
+        self._last_requests: dict[str, Entry] = {}
         inputs: dict[tuple[str, str], deque[Any]] = defaultdict(deque)
         for entry in recording.entries:
             if entry["kind"] == "input":
@@ -69,7 +69,7 @@ class Replay:
     def _wire(self, name: str, kind: type[ReplayedBytes | ReplayedFrames] = ReplayedBytes) -> Any:
         if name not in self._exchanges:
             self._exchanges[name] = RecordedExchanges(name, self._entries_of(name))
-        return kind(self._exchanges[name], lambda: self._last_request)
+        return kind(self._exchanges[name], lambda: self._last_requests[name])
 
     def _entries_of(self, name: str) -> list[Entry]:
         recorded = self._recording.entries
@@ -80,8 +80,12 @@ class Replay:
                 "Replay with the station file of the recorded run."
             )
         # The echo of a secret is not in the trace, so a replay does without the adapter's echo.
-        return [entry for entry in recorded if entry["device"] == name and entry["meaning"] != ECHO]
+        return [
+            entry
+            for entry in recorded
+            if entry["device"] == name and entry["meaning"] not in (ECHO, BEFORE_ECHO)
+        ]
 
     def _note_request(self, entry: Entry) -> None:
         if entry["kind"] == "tx":
-            self._last_request = entry
+            self._last_requests[entry["device"]] = entry

@@ -23,7 +23,15 @@ def open_link(opening: Opening) -> UsbLink:
         name, wanted, backend = opening.port, parse_usb(opening.port), None
         list_devices()  # so that a missing libusb shows before the first step
     detach, timeout = settings.detach_kernel_driver, settings.timeout
-    port = UsbPort(name, wanted, _line(opening), backend=backend, detach=detach, timeout=timeout)
+    port = UsbPort(
+        name,
+        wanted,
+        _line(opening),
+        backend=backend,
+        detach=detach,
+        timeout=timeout,
+        handshake=settings._handshake(),
+    )
     return _link(opening, port, port, echo=settings.echo)
 
 

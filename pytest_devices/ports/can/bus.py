@@ -10,10 +10,6 @@ if TYPE_CHECKING:
     from can import BusABC, Message
 
 
-class MalformedLineError(Exception):
-    """The adapter sent something that is no frame. The bus can still be read."""
-
-
 def open_can_bus(port: str, bitrate: int) -> "BusABC":
     """Open `interface:channel`, whatever python-can's own files and variables say."""
     import can

@@ -1,12 +1,26 @@
 """A CAN frame, free of python-can so that naming one imports nothing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pytest_devices.errors import InvalidValueError
 
-_FLAGS = ("remote", "extended", "error")
+_FLAGS = ("remote", "extended", "error", "fd")
+#: The sizes of a frame's data, by its length code. A classic frame stops at 8.
+SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
+
+
+class MalformedLineError(Exception):
+    """The adapter sent something that is no frame. The bus can still be read."""
+
+
+@dataclass(frozen=True)
+class BusFormat:
+    bitrate: int = 500_000
+    fd: bool = False
+    data_bitrate: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,11 +30,13 @@ class Frame:
     remote: bool = False
     extended: bool = False
     error: bool = False
+    fd: bool = False
 
     def __str__(self) -> str:
         if self.error:
             return "error frame"
         name = f"extended frame 0x{self.id:08X}" if self.extended else f"frame 0x{self.id:03X}"
+        name = f"FD {name}" if self.fd else name
         return f"remote {name}" if self.remote else f"{name} [{self.data.hex(' ').upper()}]"
 
 
@@ -28,9 +44,17 @@ def check_sendable(frame: Frame) -> None:
     bits = 29 if frame.extended else 11
     if not 0 <= frame.id < 1 << bits:
         raise InvalidValueError(f"The CAN identifier {frame.id:#x} does not fit in {bits} bits. Correct it.")
-    if len(frame.data) > (0 if frame.remote else 8):
+    if frame.fd and frame.remote:
+        raise InvalidValueError("CAN FD has no remote frames. Send it with fd=False.")
+    if frame.fd and len(frame.data) not in SIZES:
         raise InvalidValueError(
-            f"Cannot send {len(frame.data)} bytes: a CAN frame holds 8, and a remote frame none."
+            f"Cannot send {len(frame.data)} bytes: an FD frame holds up to 8, or 12, 16, 20, 24, 32, 48 "
+            "or 64. Pad the data as the device expects."
+        )
+    if not frame.fd and len(frame.data) > (0 if frame.remote else 8):
+        raise InvalidValueError(
+            f"Cannot send {len(frame.data)} bytes: a CAN frame holds 8, and a remote frame none. "
+            "An FD frame holds up to 64."
         )
     if frame.error:
         raise InvalidValueError("Only a CAN controller can send an error frame. Send a data frame.")

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, TypeVar
 
 from pytest_devices.errors import DevicesError, NoReplyError, PortError, ProtocolError
-from pytest_devices.ports.can.bus import MalformedLineError, open_can_bus, to_frame, to_message
-from pytest_devices.ports.can.frame import Frame, check_sendable, trace_fields
+from pytest_devices.ports.can.bus import open_can_bus, to_frame, to_message
+from pytest_devices.ports.can.frame import Frame, MalformedLineError, check_sendable, trace_fields
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
@@ -41,6 +41,10 @@ class CanLink(Link):
         self._rejection = ""
 
     def send(self, frame: Frame, meaning: str = "") -> None:
+        with self._turns.take("send"):
+            self._send(frame, meaning)
+
+    def _send(self, frame: Frame, meaning: str) -> None:
         check_sendable(frame)
         self._last_request = meaning or str(frame)
         self._add("tx", self._last_request, **trace_fields(frame))

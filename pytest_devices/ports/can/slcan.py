@@ -15,7 +15,7 @@ from can import Message
 from can.interfaces.slcan import slcanBus
 
 from pytest_devices.errors import PortError
-from pytest_devices.ports.can.bus import MalformedLineError
+from pytest_devices.ports.can.frame import MalformedLineError
 from pytest_devices.ports.serial.port import LineFormat, SerialPort, explain_open_failure, open_serial_port
 
 _LINE_END = re.compile(rb"[\r\n\a]")

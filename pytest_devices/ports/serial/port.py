@@ -2,12 +2,12 @@
 
 import errno
 import os
+import socket
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NoReturn, Protocol
 
 import serial
 
@@ -23,7 +23,9 @@ else:
 # Changing pyserial's timeout reprograms the port, so reads wait in slices of a fixed length.
 _READ_SLICE = 0.01
 _WRITE_TIMEOUT = 2.0
-_READ_LIMIT = 4096
+_READ_LIMIT = 65536
+# Windows keeps 4 kB unless it is asked for more, and drops the rest without a word.
+RECEIVE_QUEUE = 1 << 20
 Signal = Literal["dtr", "rts"]
 
 
@@ -37,6 +39,13 @@ class LineFormat:
     @property
     def bits_per_byte(self) -> float:
         return 1 + self.bytesize + (self.parity != "N") + self.stopbits
+
+
+@dataclass(frozen=True)
+class Handshake:
+    dtr: bool = True
+    rts: bool = True
+    flow_control: str = "none"
 
 
 class SerialPort(Protocol):
@@ -71,6 +80,9 @@ class PyserialPort:
         self._port = port
         self._bits_per_byte = line.bits_per_byte
         self._sliced = sliced
+        self._is_socket = name.lower().startswith("socket://")
+        # A thread of pyserial's fills this one's queue, and may not have run since the bytes came.
+        self._lags = name.lower().startswith("rfc2217://")
 
     @property
     def baudrate(self) -> int:
@@ -81,8 +93,10 @@ class PyserialPort:
         return self._bits_per_byte / self.baudrate
 
     def set_baudrate(self, baudrate: int) -> None:
-        with self._failures():
+        try:
             self._port.baudrate = baudrate
+        except _FAILURES as error:
+            raise self._explain(error) from None
 
     def set_signal(self, signal: Signal, high: bool) -> None:
         try:
@@ -93,51 +107,74 @@ class PyserialPort:
             ) from None
 
     def write(self, data: bytes) -> None:
-        with self._failures():
-            self._port.write(data)
+        # The timeout is for each write, so no write may hold more than the wire takes in half of it.
+        piece = max(1, int(_WRITE_TIMEOUT / 2 / self.byte_time)) if self._sliced else len(data)
+        try:
+            self._port.write(data[:piece])
+            for start in range(piece, len(data), piece or 1):
+                self._port.write(data[start : start + piece])
+        except _FAILURES as error:
+            raise self._explain(error) from None
 
     def read(self, timeout: float) -> bytes:
-        with self._failures():
+        try:
+            if self._is_socket:
+                return self._read_socket(timeout)
             data = b""
             if not self._sliced:
                 self._port.timeout = timeout
                 data = self._port.read(1)
-            elif timeout >= _READ_SLICE:
+            elif timeout >= _READ_SLICE or self._lags:
                 data = self._port.read(1)
             elif timeout > 0 and not self._waiting():
                 time.sleep(min(timeout, 0.001))
-            while len(data) < _READ_LIMIT and (waiting := self._waiting()):
-                data += self._port.read(waiting)
-            return data
+            waiting = self._waiting()
+            return data + self._port.read(waiting) if waiting else data
+        except _FAILURES as error:
+            raise self._explain(error) from None
 
     def close(self) -> None:
         self._port.close()
 
+    def _read_socket(self, timeout: float) -> bytes:
+        """Its `in_waiting` never passes 1, but its timeout is free to change."""
+        self._port.timeout = min(timeout, _READ_SLICE)
+        data = self._port.read(1)
+        if data:
+            self._port.timeout = 0
+            with suppress(OSError):  # a peer may reply and hang up. The next read says so
+                data += self._port.read(_READ_LIMIT)
+        return data
+
     def _waiting(self) -> int:
         return int(self._port.in_waiting)  # type: ignore[attr-defined]
 
-    @contextmanager
-    def _failures(self) -> Iterator[None]:
-        try:
-            yield
-        except serial.SerialTimeoutException:
-            raise PortError(
-                f"Port {self.name}: write timeout; the other end has stopped reading. Replug the adapter."
-            ) from None
-        except _FAILURES as error:
-            raise PortError(f"Port {self.name} was lost ({error}). Check its cable and adapter.") from None
+    def _explain(self, error: Exception) -> PortError:
+        if isinstance(error, serial.SerialTimeoutException):
+            held = self._port.rtscts or self._port.dsrdtr or self._port.xonxoff
+            cure = "Check flow_control and its wires" if held else "Replug the adapter"
+            return PortError(f"Port {self.name}: write timeout; the other end has stopped reading. {cure}.")
+        return PortError(f"Port {self.name} was lost ({error}). Check its cable and adapter.")
 
 
-def open_serial_port(name: str, line: LineFormat) -> PyserialPort:
+def open_serial_port(name: str, line: LineFormat, handshake: Handshake | None = None) -> PyserialPort:
     """Open a device name or a pyserial URL for this process alone."""
+    handshake = handshake or Handshake()
     try:
         port = serial.serial_for_url(name, do_not_open=True, timeout=_READ_SLICE, exclusive=True)
         port.baudrate = line.baudrate
         if not os.path.realpath(name).startswith("/dev/pts/"):  # a pty refuses parity
             port.bytesize, port.parity, port.stopbits = line.bytesize, line.parity, line.stopbits
-        if not name.startswith("rfc2217:"):  # which refuses a write timeout and has its own
+        if not name.lower().startswith("rfc2217:"):  # which refuses a write timeout and has its own
             port.write_timeout = _WRITE_TIMEOUT
+        port.dtr, port.rts = handshake.dtr, handshake.rts
+        if handshake.flow_control != "none":
+            setattr(port, handshake.flow_control, True)
         port.open()
+        if enlarge := getattr(port, "set_buffer_size", None):
+            enlarge(rx_size=RECEIVE_QUEUE, tx_size=4096)
+        if connection := getattr(port, "_socket", None):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     except _FAILURES as error:
         raise PortError(explain_open_failure(name, error)) from None
     return PyserialPort(port, name, line)
@@ -153,6 +190,21 @@ def explain_open_failure(name: str, error: Exception) -> str:
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
         return f"Port {name} does not exist. Plug it in; `pytest-devices doctor` lists the ports there are."
     return f"Port {name} cannot be opened ({error}). Check its name and its adapter."
+
+
+class ClosedPort:
+    """Stands where a port was, while another program has it or after it did not come back."""
+
+    def __init__(self, was: SerialPort) -> None:
+        self.name, self.baudrate, self.byte_time = was.name, was.baudrate, was.byte_time
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise PortError(f"Port {self.name} is closed: it was lent to another program, and is not back.")
+
+    set_baudrate = set_signal = write = read = _refuse
+
+    def close(self) -> None:
+        pass
 
 
 def port_busy(name: str) -> str:

@@ -3,6 +3,7 @@
 import errno
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from pytest_devices.errors import PortError
@@ -11,6 +12,9 @@ from pytest_devices.ports.usb.address import UsbAddress
 #: A `usb.core.Device`; pyusb has no type annotations.
 Device = Any
 _HUB_CLASS = 9
+_DEVICE_NODES = Path("/dev/bus/usb")
+# None is ever closed: freeing a device after its session has ended crashes libusb.
+_sessions: list[tuple[set[str], Any]] = []
 _GET_LIBUSB = {
     "win32": "Put libusb-1.0.dll from libusb.info on the PATH",
     "darwin": "Run `brew install libusb`",
@@ -22,12 +26,31 @@ def list_devices(backend: Any = None) -> list[Device]:
     import usb.core
 
     try:
-        return [each for each in usb.core.find(True, backend) if each.bDeviceClass != _HUB_CLASS]
+        return [
+            each
+            for each in usb.core.find(True, backend or _current_libusb())
+            if each.bDeviceClass != _HUB_CLASS
+        ]
     except usb.core.NoBackendError:
         cure = _GET_LIBUSB.get(sys.platform, "Install it, as with `apt install libusb-1.0-0`")
         raise PortError(f"USB needs libusb, which is missing or finds no USB controller. {cure}.") from None
     except OSError as error:
         raise PortError(f"The USB devices cannot be listed ({error}). Check that USB is enabled.") from None
+
+
+def _current_libusb() -> Any:
+    """libusb on Linux lists devices once, and hears of changes only from udevd, which may not be running.
+
+    So each change to the kernel's own list gets a new session. None leaves the choice to pyusb.
+    """
+    import usb.backend.libusb1
+
+    plugged = {str(node) for node in _DEVICE_NODES.glob("*/*")}
+    if not plugged or (first := usb.backend.libusb1.get_backend()) is None:
+        return None
+    if not _sessions or _sessions[-1][0] != plugged:
+        _sessions.append((plugged, type(first)(first.lib)))
+    return _sessions[-1][1]
 
 
 def address_of(device: Device) -> UsbAddress:

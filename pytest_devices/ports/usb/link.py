@@ -1,6 +1,8 @@
 """A USB device as drivers use it: a serial link over its bulk endpoints, and traced control requests."""
 
-from typing import Protocol
+import contextlib
+from collections.abc import Iterator
+from typing import Any, Protocol
 
 from pytest_devices.errors import NoReplyError, PortError, RefusedError
 from pytest_devices.ports.clock import Clock
@@ -9,6 +11,7 @@ from pytest_devices.ports.serial.link import SerialLink
 from pytest_devices.ports.serial.port import SerialPort, Signal
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import UsbAbsentError
+from pytest_devices.ports.usb.port import UsbPort
 from pytest_devices.ports.usb.requests import Request
 
 #: In a trace, the reply to a control request ends with its handshake packet.
@@ -87,8 +90,9 @@ class UsbLink(SerialLink):
         return self._location
 
     def control(self, request: Request) -> bytes:
-        self.enumerate()
-        return self._pipe.transfer(self._control, request)
+        with self.exchange():
+            self.enumerate()
+            return self._pipe.transfer(self._control, request)
 
     def set_baudrate(self, baudrate: int) -> None:
         self.enumerate()
@@ -98,9 +102,19 @@ class UsbLink(SerialLink):
         self.enumerate()
         super().set_signal(signal, high)
 
-    def send(self, data: bytes, meaning: str, *, secret_from: int | None = None) -> None:
+    def send(self, data: bytes, meaning: str, **options: Any) -> None:
         self.enumerate()
-        super().send(data, meaning, secret_from=secret_from)
+        super().send(data, meaning, **options)
+
+    @contextlib.contextmanager
+    def released(self, wait: float = 10.0) -> Iterator[str]:
+        """The device is looked for again at its next use."""
+        with self.exchange():
+            self._forget_input()
+            self._location = ""
+            if isinstance(self._port, UsbPort):
+                self._port.close()
+            yield self._port.name
 
     def _read(self, timeout: float) -> bool:
         self.enumerate()

@@ -8,7 +8,7 @@ from dataclasses import astuple, replace
 from typing import Any
 
 from pytest_devices.errors import NoReplyError, PortError, ProtocolError, RefusedError, UnitError
-from pytest_devices.ports.serial.port import LineFormat, SerialPort, Signal, open_serial_port
+from pytest_devices.ports.serial.port import Handshake, LineFormat, SerialPort, Signal, open_serial_port
 from pytest_devices.ports.usb import descriptors, requests
 from pytest_devices.ports.usb.address import (
     UsbAbsentError,
@@ -41,7 +41,9 @@ class UsbPort:
         backend: Any = None,
         detach: bool = False,
         timeout: float = 1.0,
+        handshake: Handshake | None = None,
     ) -> None:
+        handshake = handshake or Handshake()
         self.name = name
         self._wanted = wanted
         self._coding = LineCoding(*astuple(line))
@@ -51,7 +53,7 @@ class UsbPort:
         self._device: Device = None
         self._function: descriptors.AcmFunction | None = None
         self._detached: list[int] = []
-        self._signals = {"dtr": True, "rts": True}
+        self._signals = {"dtr": handshake.dtr, "rts": handshake.rts}
         self._started = False
 
     @property
@@ -128,11 +130,13 @@ class UsbPort:
         data = b""
         # One packet at a time: a longer transfer would wait on after a reply that ends on a full packet.
         with self._failures(), _timeout_ignored():
-            while len(data) < _READ_LIMIT:
+            for _ in range(_READ_LIMIT // endpoint.packet_size + 1):
                 wait = _milliseconds(0 if data else timeout)
                 packet = bytes(self._device.read(endpoint.address, endpoint.packet_size, wait))
                 data += packet
-                if len(packet) < endpoint.packet_size:
+                if (
+                    data and len(packet) < endpoint.packet_size
+                ):  # an empty packet does not mean an empty queue
                     break
         return data
 
@@ -142,15 +146,16 @@ class UsbPort:
         if self._device is None:
             return
         if self._started:
-            self._signals = {"dtr": False, "rts": False}
+            signals, self._signals = self._signals, {"dtr": False, "rts": False}
             with contextlib.suppress(PortError):
                 self._set_signals()
+            self._signals = signals
         usb.util.dispose_resources(self._device)
         for interface in self._detached:
             with contextlib.suppress(OSError):
                 self._device.attach_kernel_driver(interface)
         usb.util.dispose_resources(self._device)
-        self._device = None
+        self._device, self._function, self._detached, self._started = None, None, [], False
 
     def _acm(self) -> descriptors.AcmFunction:
         if self._function is None:
@@ -237,12 +242,12 @@ def _timeout_ignored() -> Iterator[None]:
             raise
 
 
-def open_usb_serial(port: str, line: LineFormat) -> SerialPort:
+def open_usb_serial(port: str, line: LineFormat, handshake: Handshake | None = None) -> SerialPort:
     """The device's serial port or, where the system gave it none, its bulk endpoints."""
     try:
-        return open_serial_port(find_serial_port(port), line)
+        return open_serial_port(find_serial_port(port), line, handshake)
     except UsbAbsentError as no_serial_port:
-        bulk = UsbPort(port, parse_usb(port), line)
+        bulk = UsbPort(port, parse_usb(port), line, handshake=handshake)
         try:
             list_devices()
         except PortError:  # with no libusb there is only the list of serial ports to go by

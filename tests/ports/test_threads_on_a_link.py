@@ -1,0 +1,167 @@
+"""Threads on one link, with drivers that know nothing of threads."""
+
+import contextlib
+import queue
+import threading
+import time
+
+import pytest
+
+from pytest_devices import Driver, Output, PortError, ReplyError, SerialEmulator, open_device
+from pytest_devices.emulation.virtual_serial import connect
+from pytest_devices.ports import turns
+from tests.devices.generic.generic_support import bench_of
+from tests.lamp import find_line
+
+
+class Parrot(SerialEmulator):
+    def receive(self, data, now):
+        return [Output(now + 0.001, data * (2 if data.startswith(b"twice") else 1))]
+
+
+def pause():
+    time.sleep(0.0002)  # lets another thread in, as a real port does
+
+
+def ask(link, text):
+    link.drain()
+    pause()
+    link.send(f"{text}\n".encode(), text)
+    pause()
+    return link.receive(find_line, 1)
+
+
+class Mixin:
+    def inherited(self, text):
+        self.asked = text
+        return ask(self.link, text) and self.asked
+
+
+class Users(Driver, Mixin):
+    def plain(self, text):
+        return ask(self.link, text)
+
+    def two_lines(self, text):
+        ask(self.link, f"twice {text}")
+        pause()
+        return self.link.receive(find_line, 1).removeprefix("twice ")
+
+    def raw(self, text):
+        self.link.send(f"{text}\n".encode(), text)
+
+    def read(self):
+        return self.link.receive(find_line, 1)
+
+    def poll_for_ever(self, stop):
+        while not stop.is_set():
+            assert self.plain("poll") == "poll"
+
+
+@contextlib.contextmanager
+def meanwhile(action):
+    stop, failures = threading.Event(), []
+
+    def repeat():
+        try:
+            while not stop.is_set():
+                action(stop)
+        except BaseException as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(30)
+    assert not failures and not thread.is_alive()
+
+
+def in_two_calls(driver, text):
+    driver.raw(text)
+    pause()
+    return driver.read()
+
+
+@pytest.mark.parametrize(
+    "exchange",
+    [
+        Users.plain,
+        Users.two_lines,
+        Users.inherited,
+        in_two_calls,
+        lambda driver, text: ask(driver.link, text),
+    ],
+)
+def test_each_thread_gets_its_own_replies(exchange):
+    driver, other = Users(link := connect(Parrot())), Users(link)
+    polls = []
+    with meanwhile(lambda _: polls.append(other.inherited("poll") + driver.inherited("poll"))):
+        assert [exchange(driver, str(count)) for count in range(30)] == [str(count) for count in range(30)]
+    assert set(polls) == {"pollpoll"}
+
+
+def test_a_supply_polled_for_its_current_gives_its_voltage():
+    with open_device("scpi", "emulated", channel=2, emulator={"voltage": 0.02, "current": 3.3}) as psu:
+        psu.link._trace.listeners.append(lambda _: pause())
+        currents = []
+        with meanwhile(lambda _: currents.append(psu.current())):
+            assert {psu.voltage() for _ in range(10)} == {0.02}
+    assert set(currents) == {3.3}
+
+
+def test_a_method_that_is_a_loop_gives_way(monkeypatch):
+    monkeypatch.setattr(turns, "_LOOP_SECONDS", 0.05)
+    driver = Users(connect(Parrot()))
+    with meanwhile(driver.poll_for_ever):
+        assert [driver.plain("mine") for _ in range(20)] == ["mine"] * 20
+
+
+def test_a_driver_may_leave_its_reading_to_a_thread():
+    with open_device("serial", "loop://") as board:
+        lines = queue.Queue()
+
+        class Dispatching(Driver):
+            def ask(self, text):
+                self.link.send(f"{text}\n".encode(), text)
+                return lines.get(timeout=4)
+
+        def read(_):
+            with contextlib.suppress(ReplyError):
+                lines.put(board.link.receive(find_line, 0.2))
+
+        with meanwhile(read):
+            assert [Dispatching(board.link).ask(text) for text in "abc"] == list("abc")
+
+
+def test_a_listener_does_not_hold_up_the_command_that_it_waits_for():
+    with open_device("serial", "loop://") as board:
+        heard = queue.Queue()
+        threading.Thread(target=lambda: heard.put(board.expect("go", 20)[0]), daemon=True).start()
+        time.sleep(0.03)
+        board.send("go")
+        assert heard.get(timeout=10) == "go"
+
+
+def test_a_thread_that_never_lets_go_cannot_keep_the_power_on(monkeypatch):
+    monkeypatch.setattr(turns, "_TEARDOWN_SECONDS", 0.05)
+    bench, _ = bench_of("scpi", power=True, voltage=5, current_limit=1)
+    bench.prepare(["it"])
+    psu, holding, ended, refusal = bench.driver("it"), threading.Event(), threading.Event(), queue.Queue()
+
+    def hog():
+        with psu.link.exchange():
+            holding.set()
+            ended.wait()
+            try:
+                psu.switch_power(True)
+            except PortError as error:
+                refusal.put(str(error))
+
+    threading.Thread(target=hog, daemon=True).start()
+    holding.wait()
+    assert bench.close() == []
+    ended.set()
+    assert "the run has ended" in refusal.get(timeout=10)
+    assert not bench.emulators["it"].channels[0].on
