@@ -48,6 +48,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add(
         "--station-variant", metavar="NAME", help="the product variant, which chooses rows of the limits file"
     )
+    add("--station-limits", metavar="FILE", help="a limits file in place of the station's, or none")
     add("--station-slot", metavar="NAME", help="the slot whose ports to use (default: the first)")
     add("--station-fault", metavar="DEVICE:FAULT", help="break an emulated device; repeatable", **repeatable)
     add("--station-seed", metavar="N", type=int, help="the seed of random line faults")

@@ -34,6 +34,7 @@ class Overrides:
     reports: str | None = None
     slot: str | None = None
     variant: str | None = None
+    limits: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,7 @@ class StationFile:
     param_overrides: Mapping[str, str]
     database: str = field(repr=False)
     reports: Path
+    limits: Path | None
     #: True when any device is emulated.
     emulated: bool
 
@@ -118,8 +120,15 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
             overrides.database or table.database, Path.cwd() if overrides.database else folder
         ),
         reports=locate(overrides.reports or table.reports or "reports", reports_from),
+        limits=_locate_limits(overrides.limits, table.limits, folder),
         emulated=overrides.emulate or any(device.emulated for device in devices.values()),
     )
+
+
+def _locate_limits(given: str | None, own: str | None, folder: Path) -> Path | None:
+    if given:
+        return None if given == "none" else locate(given, Path.cwd())
+    return locate(own, folder) if own else None
 
 
 def locate_database(database: str, folder: Path) -> str:
