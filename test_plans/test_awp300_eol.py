@@ -25,8 +25,16 @@ def job(params):
         max_missed=params.number("max_missed_percent", default=20, low=0, high=50),
         max_errors=params.integer("max_errors", default=0, low=0),
         max_noise=params.number("max_noise", default=None, low=0),
+        min_span=params.integer("min_span", default=0, low=0),
         status=params.integer("good_status", default=None, low=0, high=65535),
+        done=set(),
     )
+
+
+def needs(job, step):
+    """A dry run leaves out the irreversible steps, and what follows them would blame good gauges."""
+    if step not in job.done:
+        pytest.skip(f"the gauges have not been {step}")
 
 
 def serial_numbers(texts, count):
@@ -62,14 +70,19 @@ def test_discover(awp300, job, measure):
     job.serials = census.serials
 
 
+@pytest.mark.irreversible
 def test_assign_ids(awp300, job, unit):
     """Give the gauges their IDs"""
     ids = awp300.assign_ids(job.serials)
     unit.info["gauges"] = [{"serial": serial, "id": gauge} for serial, gauge in ids.items()]
+    if blank := [serial for serial in ids if serial in (0, 0xFFFF)]:
+        unit.warn(f"The serial number {blank[0]} may be blank memory. Compare it with the gauge's label.")
+    job.done.add("numbered")
 
 
 def test_read_back(awp300, job, measure):
     """Read the IDs back"""
+    needs(job, "numbered")
     census = awp300.discover(expected=job.count)
     assert not census.collisions, f"Another gauge is on the bus. {census}"
     assert census.serials == job.serials, f"Expected the serial numbers {job.serials}. {census}"
@@ -79,6 +92,7 @@ def test_read_back(awp300, job, measure):
         measure(f"gauge {gauge} ID", awp300.device_id(gauge), equals=gauge)
 
 
+@pytest.mark.irreversible
 def test_configure(awp300, job):
     """Configure the gauges for their probes"""
     awp300.clear_config()
@@ -91,27 +105,48 @@ def test_configure(awp300, job):
     awp300.adjust_min_max()
     if job.reset_errors:
         awp300.reset_error_count()
+    job.done.add("configured")
 
 
-def test_scan(awp300, job, measure):
+def test_scan(awp300, job, measure, unit):
     """Sample the water level"""
+    needs(job, "configured")
+    seen = {}
     for gauge, series in awp300.sample(job.rate, job.scans).series.items():
         name = f"gauge {gauge}"
         measure(f"{name} missed", 100 * series.missed / job.scans, high=job.max_missed, unit="%")
-        measure(f"{name} samples", series.samples, low=-FULL_SCALE, high=FULL_SCALE, unit="counts")
+        # The gauge clamps its output, so a sample at full scale is no reading.
+        measure(f"{name} samples", series.samples, low=1 - FULL_SCALE, high=FULL_SCALE - 1, unit="counts")
         measure(f"{name} mean", round(series.mean, 1), unit="counts")
         measure(f"{name} noise", round(series.noise, 1), high=job.max_noise, unit="counts")
         measure(f"{name} status", series.statuses, equals=job.status)
+        seen[gauge] = series.samples
+
+    if not all(map(span, seen.values())):  # a quiet gauge gets longer to show that it is alive
+        for gauge, series in awp300.sample(job.rate, max(job.scans, 100)).series.items():
+            seen[gauge] += series.samples
+    # The maker promises no noise, so only another gauge can show that there was something to see.
+    least = max(job.min_span, int(any(map(span, seen.values()))))
+    for gauge, samples in seen.items():
+        measure(f"gauge {gauge} span", span(samples), low=least or None, unit="counts")
+    if not least:
+        unit.warn("No sample changed, so a frozen gauge would pass. Stir the water, or set min_span.")
+
+
+def span(samples):
+    return max(samples, default=0) - min(samples, default=0)
 
 
 def test_error_counts(awp300, job, measure):
     """Check the error counts"""
+    needs(job, "configured")
     for gauge in awp300.ids:
         measure(f"gauge {gauge} errors", awp300.error_count(gauge), high=job.max_errors)
 
 
-def test_no_other_gauge(awp300):
+def test_no_other_gauge(awp300, job):
     """Check that no other gauge has answered"""
+    needs(job, "numbered")
     assert not awp300.strangers, (
         f"Another gauge answered, from source {awp300.strangers}. Take it off the bus."
     )

@@ -7,6 +7,11 @@ import pytest
 
 from pytest_devices.devices.da07 import check_settings
 
+BLANK_MACS = ("00:00:00:00:00:00", "FF:FF:FF:FF:FF:FF")
+DHCP = "0.0.0.0"
+# The firmware makes an illegal mask of any more.
+MOST_SUBNET_BITS = 8
+
 
 @pytest.fixture(scope="module")
 def wanted(params):
@@ -35,11 +40,23 @@ def before(wanted, clock_tolerance, da07, station):
 
 def test_identity(before, measure, params, unit):
     """Identify the station"""
-    unit.serial = before.settings.mac
     unit.attach("snapshot-before.json", before.to_json())
     measure("model", before.capacity.model, equals=7)
     measure("serial", before.settings.serial)
     measure("firmware", before.settings.firmware, equals=params.text("firmware", None))
+    measure("mac", before.settings.mac)
+    assert before.settings.mac not in BLANK_MACS, "The station has no MAC address. Check its Ethernet module."
+    unit.serial = before.settings.mac
+
+
+def test_subnet(wanted, before, measure, unit):
+    """Check that the subnet mask will be legal"""
+    bits = wanted.get("subnet_bits", before.settings.subnet_bits)
+    problem = f"The station holds {bits} subnet bits, which make an illegal mask. Set the param subnet_bits."
+    measure("subnet_bits_in_force", bits)
+    if bits > MOST_SUBNET_BITS:
+        assert wanted.get("local_ip", DHCP) == DHCP, problem
+        unit.warn(problem)
 
 
 @pytest.mark.irreversible

@@ -22,20 +22,27 @@ PROGRAMS = {
     "batch_timer": BatchTimer(days=14, quarts=90),
     "cycles_per_minute": CyclesPerMinute(cycles=6, seconds=5),
 }
+# Just below each input's full scale. A reading there is clamped, and the true value may be anything above.
+CEILINGS = {"battery_high_v": 15.24, "temperature_high_c": 76.75, "loop_high_ma": 24.93}
 
 
 @pytest.fixture
 def limits(params):
     """Every step's params. The defaults are the maker's limits, or None where it gives none."""
+
+    def high(name, default=None):
+        given = params.number(name, default)
+        return CEILINGS[name] if given is None else min(given, CEILINGS[name])
+
     return SimpleNamespace(
         firmware=params.integer("firmware", None),
         battery_low=params.number("battery_low_v", 10.8),
-        battery_high=params.number("battery_high_v", None),
+        battery_high=high("battery_high_v"),
         temperature_low=params.number("temperature_low_c", -45),
-        temperature_high=params.number("temperature_high_c", 75),
+        temperature_high=high("temperature_high_c", 75),
         loop_low=params.number("loop_low_ma", None),
-        loop_high=params.number("loop_high_ma", None),
-        run_seconds=params.number("run_seconds", 0, low=0),
+        loop_high=high("loop_high_ma"),
+        run_seconds=params.number("run_seconds", 1, low=0),
     )
 
 

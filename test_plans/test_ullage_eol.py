@@ -49,10 +49,11 @@ def test_clock(ullage, measure):
 
 def test_pump(ullage, limits, station, measure):
     """Run a pump cycle"""
+    rest = ullage.pressures().difference.to("mbar")
     started = station.now()
     samples = ullage.run_pump_cycle()
     measure("pump_cycle", round(station.now() - started, 1), unit="s")
-    rise = max(abs(each.difference.to("mbar")) for each in samples)
+    rise = round(max(abs(each.difference.to("mbar") - rest) for each in samples), 3)
     measure("pump_rise", rise, low=limits.pump_rise, unit="mbar")
 
 

@@ -33,7 +33,7 @@ def _of_one(gauge: EmulatedGauge, params: dict[str, Any]) -> list[str]:
         "it has counted sample errors": gauge.sample_errors > param("max_errors", 0),
         "its status is bad": gauge.status != param("good_status", gauge.status),
         "it is too noisy": gauge.noise > param("max_noise", gauge.noise),
-        "its output is saturated": gauge.offset != 0,
+        "its output is saturated or frozen": gauge.offset != 0,
         "it skips scans": 100 * (1 - gauge.answers_scans) > param("max_missed_percent", 20),
     }
     return [problem for problem, holds in checks.items() if holds]

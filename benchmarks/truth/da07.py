@@ -38,6 +38,10 @@ def problems(emulator, record: dict) -> list[str]:
         found.append("the firmware is not a DA-07's")
     if record["serial"] != held.settings["mac"].hex(":").upper():
         found.append(f"the record names the unit {record['serial']}")
+    if set(held.settings["mac"]) in ({0}, {0xFF}):
+        found.append("its MAC address is blank")
+    if held.settings["subnet_bits"] > 8 and record["params"].get("local_ip", "") not in ("", "0.0.0.0"):
+        found.append("its address has an illegal mask")
     started = datetime.fromisoformat(record["started"]).replace(tzinfo=None) - datetime(1970, 1, 1)
     if emulator.clock_rate != 1 or abs(emulator.clock_at(0) - started.total_seconds()) > _CLOCK_SLACK:
         found.append("the clock is wrong")

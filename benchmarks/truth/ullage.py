@@ -14,6 +14,7 @@ def problems(emulator, record: dict) -> list[str]:
         "its clock is not set and running": not (emulator.clock_was_set and emulator.clock_runs),
         "its date is not stored": not emulator.date_settable,
         f"its pressures are {pressures}": not all(low <= each <= high for each in pressures),
+        "its transducers disagree": abs(pressures[0] - pressures[1]) > params.get("max_offset", math.inf),
         "its difference is miscalibrated": abs(emulator.difference_error_mbar) > allowed_error,
         "its pump finished no cycle": not emulator.pump_finished,
         "its pump is too weak": emulator.pump_mbar < params.get("min_pump_rise", 0),

@@ -1,6 +1,6 @@
 """The AWP-300 against its Digital Wave Height Gauge Command Protocol, issue 0.6.
 
-A bus that is already numbered is left so. Gauges that have no IDs are given them, and keep them.
+Most tests need IDs. Only a factory reset takes an ID away again, so giving them is destructive.
 """
 
 import itertools
@@ -25,16 +25,29 @@ from pytest_devices.devices.awp300 import (
 )
 
 pytestmark = pytest.mark.regression
+DEPTHS = range(10, 101)
 
 
 @pytest.fixture(scope="module")
-def serials_by_id(awp300, params):
-    census = awp300.discover(expected=params.integer("gauges", default=1, low=1, high=30))
+def count(params):
+    return params.integer("gauges", default=1, low=1, high=30)
+
+
+def numbering(awp300, count, *, assign):
+    """The serial numbers by ID. None if a gauge has no ID, unless IDs may be assigned."""
+    census = awp300.discover(expected=count)
     assert not census.collisions, str(census)
     held = awp300.read_all(Register.DEVICE_ID)
     if all(1 <= each.source <= 30 and held.get(each.source) == (each.source,) for each in census.gauges):
         return {each.source: each.serial for each in census.gauges}
-    return {gauge: serial for serial, gauge in awp300.assign_ids(census.serials).items()}
+    return {gauge: serial for serial, gauge in awp300.assign_ids(census.serials).items()} if assign else None
+
+
+@pytest.fixture(scope="module")
+def serials_by_id(awp300, count, pytestconfig):
+    return numbering(awp300, count, assign=pytestconfig.getoption("--station-destructive")) or pytest.skip(
+        "a gauge has no ID, and would keep one. Pass --station-destructive, or run the plan first"
+    )
 
 
 @pytest.fixture
@@ -43,10 +56,16 @@ def gauge(awp300, serials_by_id):
     gauge = min(serials_by_id)
     depth, cable = awp300.immersion_depth(gauge), awp300.cable_length(gauge)
     yield gauge
-    if awp300.immersion_depth(gauge) != depth:
-        awp300.set_immersion_depth(gauge, depth)
     if awp300.cable_length(gauge) != cable:
         awp300.set_cable_length(gauge, cable)
+    if awp300.immersion_depth(gauge) != depth and depth in DEPTHS:
+        awp300.set_immersion_depth(gauge, depth)
+
+
+@pytest.fixture
+def restorable_depth(awp300, gauge):
+    if (depth := awp300.immersion_depth(gauge)) not in DEPTHS:
+        pytest.skip(f"the depth is {depth}, which is out of range and could not be put back")
 
 
 @pytest.fixture
@@ -57,6 +76,25 @@ def free_id(serials_by_id):
 
 def id_request(serial, gauge):
     return bytes.fromhex(f"10 C0 00 02 {serial:04X} {gauge:04X}")
+
+
+def test_discovery(awp300, count):
+    """3.1: every gauge gives its serial number to a multicast, whether or not it has an ID"""
+    census = awp300.discover(expected=count)
+    assert not census.collisions, str(census)
+    assert len(census.gauges) >= count, str(census)
+
+
+def test_multicast_exception(awp300):
+    """2.4, 2.4.1: each gauge refuses an unknown function with the top bit set, and code 1"""
+    assert set(awp300.multicast(bytes.fromhex("03 40 00 01")).values()) == {bytes.fromhex("83 01")}
+
+
+@pytest.mark.destructive
+def test_numbering(awp300, count):
+    """3.1: gauges take the IDs that they are given"""
+    for gauge, serial in numbering(awp300, count, assign=True).items():
+        assert awp300.serial_number(gauge) == serial
 
 
 def test_multicast_reaches_numbered_gauges(awp300, serials_by_id):
@@ -103,7 +141,7 @@ def test_holding_registers_mirror_inputs(awp300, gauge, serials_by_id):
 
 
 @pytest.mark.parametrize("percent", [10, 100])
-def test_immersion_depth(awp300, gauge, percent):
+def test_immersion_depth(awp300, gauge, restorable_depth, percent):
     """2.3, Table 5, 2.5.2: the immersion depth takes 10 to 100, and the write is echoed"""
     request = bytes((0x06, 0xC0, 0x02, 0, percent))
     assert awp300.request(gauge, request) == request
@@ -111,7 +149,7 @@ def test_immersion_depth(awp300, gauge, percent):
 
 
 @pytest.mark.parametrize("percent", [9, 101])
-def test_immersion_depth_range(awp300, gauge, percent):
+def test_immersion_depth_range(awp300, gauge, restorable_depth, percent):
     """2.4.1: a depth out of range gives exception 0x43 and changes nothing"""
     before = awp300.immersion_depth(gauge)
     with pytest.raises(RangeError):

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from pytest_devices import InvalidValueError, NoReplyError
-from pytest_devices.devices.da07 import Snapshot, Statistics
+from pytest_devices.devices.da07 import Snapshot, Statistics, unrestorable
 
 pytestmark = pytest.mark.regression
 
@@ -19,9 +19,22 @@ def original(da07):
 
 
 @pytest.fixture
-def put_back(da07, original):
+def put_back(da07, original, request):
+    """Only a destructive test may leave a difference behind."""
+    destructive = bool(request.node.get_closest_marker("destructive"))
+    before = da07.snapshot() if destructive else original
     yield
-    da07.restore(original, with_serial=True, erase_other_devices=True)
+    left = da07.restore(before, with_serial=True, erase_other_devices=destructive, partly=True)
+    assert destructive or not left, f"Not put back: {'; '.join(map(str, left))}"
+
+
+@pytest.fixture
+def restorable(original, put_back):
+    """Drops from a test's values those whose present value, such as a name with an umlaut, would be lost."""
+    lost = unrestorable(original)
+    return lambda where, values: {
+        name: each for name, each in values.items() if f"{where}.{name}" not in lost
+    }
 
 
 @pytest.fixture
@@ -66,20 +79,22 @@ def test_statistics_every_second(da07, original):
     assert len(reports[0].device_statuses) == 16
 
 
-def test_network_and_name(da07, put_back):
+def test_network_and_name(da07, restorable):
     """3.1 and 6: a name is written as text, the serial as hex and an address with dots"""
     values = {"name": "QA 0123456789ABC", "serial": "0A1B2C3D", "local_port": 50001, "subnet_bits": 7}
     values |= {"local_ip": "192.0.2.18", "gateway_ip": "192.0.2.1", "server_ip": "192.0.2.10"}
+    values = restorable("settings", values)
     assert vars(da07.write_settings(**values).settings).items() >= values.items()
 
 
-def test_numbers(da07, put_back):
+def test_numbers(da07, restorable):
     """3.1 and 6: the other settings are written as decimal"""
     values = {"update_interval": 300, "report_interval": 12, "comm_loss_timeout": 600, "server_port": 4660}
     values |= {"bus_baudrate": 19200, "poll_devices": 0, "update_control": 2, "pump_address": 17}
     values |= {"flatline_scans": 25, "stacklight_style": 4, "indicator_mode": 3, "beeper_mode": 1}
     values |= {"buffer_mode": 1, "modbus_timeout": 2000}
     values |= {"activation_energy": 80.5, "calibration_pressure": 30.25, "barometric_pressure": 28.75}
+    values = restorable("settings", values)
     assert vars(da07.write_settings(**values).settings).items() >= values.items()
 
 
@@ -97,19 +112,24 @@ def test_device_settings(da07, device, put_back):
     assert vars(da07.write_device(device.index, **values).devices[device.index]).items() >= values.items()
 
 
-def test_channel_settings(da07, channel, put_back):
+def test_channel_settings(da07, channel, restorable):
     """5.E and 11: a channel's limits, scale, offset and links can be written"""
     values = {"low_alarm": -40.5, "low_warning": -20.0, "high_warning": 60.25, "high_alarm": 85.0}
-    values |= {"scale": 0.5, "offset": -1.25, "indicator": 11, "calculation": 2, "active": not channel.active}
+    values |= {"scale": 0.5, "offset": -1.25, "indicator": 11, "calculation": 2}
+    if not (channel.disabled or channel.no_alarm):  # they share its byte, and no command sets them
+        values["active"] = not channel.active
+    values = restorable(f"devices.{channel.device}.channels.{channel.index}", values)
     after = da07.write_channel(channel.device, channel.index, **values)
     assert vars(after.devices[channel.device].channels[channel.index]).items() >= values.items()
 
 
-def test_indicator_settings(da07, put_back):
+def test_indicator_settings(da07, original, put_back):
     """5.M and 11: an alarm indicator is written as hex"""
-    group = da07.write_indicator(15, active=True, addresses=[16, 171]).indicators[15]
+    unused = [index for index, each in original.indicators.items() if not each.active]
+    index = unused[-1] if unused else pytest.skip("every indicator is in use")
+    group = da07.write_indicator(index, active=True, addresses=[16, 171]).indicators[index]
     assert (group.active, group.addresses) == (True, (16, 171, 0, 0, 0, 0, 0, 0))
-    assert 15 in da07.statistics().indicator_states
+    assert index in da07.statistics().indicator_states
 
 
 def test_inputs(da07, device):
@@ -123,8 +143,10 @@ def test_averages(da07, device, original):
     assert da07.averages(device.index, timeout=2 * original.settings.update_interval + 5).values
 
 
+@pytest.mark.destructive
 def test_clock(da07):
     """3 and 14.2: the clock is written big-endian and read little-endian, in local time"""
+    # Records that are taken meanwhile keep the wrong date, and a clock cannot be unset again.
     held = da07.snapshot()
     try:
         da07.set_clock(datetime(2031, 2, 3, 4, 5, 6))
@@ -168,10 +190,10 @@ def test_passthrough_timeout(da07, slave):
         da07.modbus(247).read_holding_registers(0)
 
 
-def test_saved_snapshot(da07, original, put_back, tmp_path):
+def test_saved_snapshot(da07, original, restorable, tmp_path):
     """4.3 and 11: a saved snapshot can be written back"""
     original.save(tmp_path / "station.json")
-    da07.write_settings(name="CHANGED", flatline_scans=99)
+    da07.write_settings(**restorable("settings", {"name": "CHANGED", "flatline_scans": 99}))
     assert da07.restore(Snapshot.load(tmp_path / "station.json")) == []
 
 

@@ -49,6 +49,8 @@ def test_several_registers_at_once(dtcp24m):
 def test_address_can_be_changed(dtcp24m):
     """3 and 4: function 6 on register 0 moves the sensor"""
     old = dtcp24m.find()
+    if not 1 <= old <= 247:
+        pytest.skip(f"its address is {old}, which is out of range and could not be put back")
     new = old % 247 + 1
     try:
         dtcp24m.set_address(new)

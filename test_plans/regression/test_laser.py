@@ -1,6 +1,7 @@
 """The stand-alone laser sensor against chapter 2 of the CDM development document.
 
-No command reads the flags or the time format, so each test leaves them as the document's examples show them.
+Each test puts the flags back. The time format cannot be read, and the clock and the sequence number cannot be
+put back, so tests that change those are destructive.
 """
 
 import re
@@ -12,21 +13,23 @@ from pytest_devices import ReplyError
 from pytest_devices.devices.sensors import Flags, TimeFormat
 
 pytestmark = pytest.mark.regression
+CHANGED_FLAGS = Flags.METRIC | Flags.UNITS | Flags.COUNTS | Flags.NAMES | Flags.ECHO
 
 
 @pytest.fixture(autouse=True)
-def formats(laser):
-    def restore():
+def flags(laser):
+    """The flags of the document's examples."""
+    before = laser.flags()
+    try:
         laser.write_flags(on=Flags.UNITS | Flags.NAMES, off=Flags.METRIC | Flags.COUNTS | Flags.ECHO)
-        laser.write_time_format(0x07)
-
-    restore()
-    yield
-    restore()
+        yield
+    finally:
+        laser.write_flags(on=before, off=CHANGED_FLAGS & ~before)
 
 
 @pytest.fixture
 def clock(laser):
+    laser.write_time_format(0x07)
     yield
     laser.write_time_format(0x07)
     laser.set_time()
@@ -44,6 +47,7 @@ def test_selection(laser):
     assert_unanswered(laser, f"s~{serial + 1}", "d?")
 
 
+@pytest.mark.destructive
 def test_repeated_sequence(laser):
     """Testing: a sentence with the last one's sequence number is dropped"""
     assert laser.ask_once("d?")
@@ -58,12 +62,14 @@ def _answers(laser, phrase):
         return False
 
 
+@pytest.mark.destructive
 def test_set_time(laser, clock):
     """Setting: T= sets the clock, which then runs"""
     assert re.search(r"12:34:5[67]$", laser.ask("T=12,34,56", "T?")[0])
     assert laser.clock_runs()
 
 
+@pytest.mark.destructive
 @pytest.mark.parametrize(
     ("form", "pattern"), [(0x01, "20191[89]"), (0x05, "20:19:1[89]"), (0x85, r"20:19:1[89]\.\d{3}")]
 )

@@ -18,15 +18,22 @@ pytestmark = pytest.mark.regression
 
 
 @pytest.fixture
-def pump(txam):
-    """A stopped pump, which gets its program back and is left stopped."""
+def ready(txam):
     txam.wait_until_ready()
-    txam.stop()
-    original = txam.program()
-    yield txam
-    txam.stop()
+    return txam
+
+
+@pytest.fixture
+def pump(ready, pytestconfig):
+    """A stopped pump, which gets its program back and is left stopped."""
+    original = None if ready.status().bad_mode else ready.program()
+    if not (original or pytestconfig.getoption("--station-destructive")):
+        pytest.skip("it holds no valid program, which could not be put back. Pass --station-destructive")
+    ready.stop()
+    yield ready
+    ready.stop()
     if original:
-        txam.set_program(original)
+        ready.set_program(original)
 
 
 @pytest.fixture
@@ -48,29 +55,29 @@ def test_initialisation(txam):
     assert txam.wait_until_ready().initialised
 
 
-def test_battery(pump, measure):
+def test_battery(ready, measure):
     """Note 1 and input 3: the battery reads 0 to 255 counts, and is OK above 10.8 V"""
-    volts = pump.readings().battery_volts
+    volts = ready.readings().battery_volts
     measure("battery", volts, low=0, high=15.3, unit="V")
     if abs(volts - 10.8) > 0.2:
-        assert pump.status().battery_ok == (volts > 10.8)
+        assert ready.status().battery_ok == (volts > 10.8)
 
 
-def test_temperature(pump, measure):
+def test_temperature(ready, measure):
     """Note 2: a connected probe reads 41 to 1024 counts"""
-    if pump.status().temperature_sensor_fault:
+    if ready.status().temperature_sensor_fault:
         pytest.skip("no probe is connected")
-    measure("temperature", pump.readings().temperature_c, low=-46, high=76.875, unit="°C")
+    measure("temperature", ready.readings().temperature_c, low=-46, high=76.875, unit="°C")
 
 
-def test_loops(pump, measure):
+def test_loops(ready, measure):
     """Note 3: each 4-20 mA channel reads 0 to 25 mA"""
-    measure("loops", list(pump.readings().loops_ma), low=0, high=25, unit="mA")
+    measure("loops", list(ready.readings().loops_ma), low=0, high=25, unit="mA")
 
 
-def test_configuration(pump):
+def test_configuration(ready):
     """Input register 4: one plunger, one stroke and one motor are set"""
-    configuration = pump.readings().configuration
+    configuration = ready.readings().configuration
     assert None not in (configuration.plunger_inches, configuration.stroke, configuration.motor)
 
 

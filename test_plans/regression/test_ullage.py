@@ -1,6 +1,7 @@
 """The stand-alone ullage sensor against chapter 6 of the CDM development document.
 
-No command reads the flags or the time format, so each test leaves them as the document's examples show them.
+Each test puts the flags back. The time format cannot be read, and the clock and the sequence number cannot be
+put back, so tests that change those are destructive.
 """
 
 import re
@@ -12,21 +13,23 @@ from pytest_devices import ReplyError
 from pytest_devices.devices.sensors import Flags, TimeFormat
 
 pytestmark = pytest.mark.regression
+CHANGED_FLAGS = Flags.METRIC | Flags.UNITS | Flags.COUNTS | Flags.NAMES | Flags.ECHO
 
 
 @pytest.fixture(autouse=True)
-def formats(ullage):
-    def restore():
+def flags(ullage):
+    """The flags of the document's examples."""
+    before = ullage.flags()
+    try:
         ullage.write_flags(on=Flags.UNITS | Flags.NAMES | Flags.METRIC, off=Flags.COUNTS | Flags.ECHO)
-        ullage.write_time_format(0x07)
-
-    restore()
-    yield
-    restore()
+        yield
+    finally:
+        ullage.write_flags(on=before, off=CHANGED_FLAGS & ~before)
 
 
 @pytest.fixture
 def clock(ullage):
+    ullage.write_time_format(0x07)
     yield
     ullage.write_time_format(0x07)
     ullage.set_time()
@@ -45,6 +48,7 @@ def test_selection(ullage):
     assert_unanswered(ullage, f"S~{serial + 1}", "d?")
 
 
+@pytest.mark.destructive
 def test_repeated_sequence(ullage):
     """Testing: a sentence with the last one's sequence number is dropped"""
     assert ullage.ask_once("d?")
@@ -59,12 +63,14 @@ def _answers(ullage, phrase):
         return False
 
 
+@pytest.mark.destructive
 def test_set_time(ullage, clock):
     """Setting: T= sets the clock, which then runs"""
     assert re.search(r"12:34:5[67]$", ullage.ask("T=12,34,56", "T?")[0])
     assert ullage.clock_runs()
 
 
+@pytest.mark.destructive
 @pytest.mark.parametrize(
     ("form", "pattern"), [(0x01, "20191[89]"), (0x05, "20:19:1[89]"), (0x85, r"20:19:1[89]\.\d{3}")]
 )
@@ -111,6 +117,7 @@ def test_psi(ullage):
     assert (after.unit.lower(), after.to("mbar")) == ("psi", pytest.approx(before.value, abs=7))
 
 
+@pytest.mark.destructive
 @pytest.mark.parametrize(
     ("form", "text"), [(0x52, "25Dec13"), (0x02, "131225"), (0x0E, "12-25-13"), (0x07, "13-12-25,20:19:1")]
 )
@@ -121,6 +128,7 @@ def test_date_formats(ullage, clock, form, text):
     assert ullage.timestamp(form).day == date(2013, 12, 25)
 
 
+@pytest.mark.destructive
 def test_midnight(ullage, clock, station):
     """Command Reference, D: the date follows the clock past midnight"""
     ullage.ask("T=23,59,58", "D=13,5,31")
@@ -165,6 +173,7 @@ def test_interval(ullage, station):
     assert during == serial
 
 
+@pytest.mark.destructive
 def test_reset(ullage, clock):
     """Command Reference, r: after a reset the clock counts elapsed time"""
     ullage.set_date()

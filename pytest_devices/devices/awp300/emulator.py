@@ -116,9 +116,9 @@ class EmulatedGauge(CanEmulator):
         self.sample_errors = min(self.sample_errors + errors, 0xFFFF)
         self._update = update
         phase = math.tau * update / UPDATES_PER_SECOND / self.period + self.serial
-        level = self.amplitude * math.sin(phase) + self.random.gauss(0, self.noise)
+        level = self.offset + self.amplitude * math.sin(phase) + self.random.gauss(0, self.noise)
         limit = FULL_SCALE if self.adjusted else 0x7FFF
-        self._sample = min(max(-limit, min(round(level), limit)) + self.offset, 0x7FFF) & 0xFFFF
+        self._sample = max(-limit, min(round(level), limit)) & 0xFFFF
 
     def _answer_scan(self, multicast: bool, now: float) -> list[Output[Frame]]:
         self._scans += 1

@@ -76,6 +76,12 @@ FAULTS = (
     Fault("intermittent_probe", "one acquisition in twenty fails", _set(error_rate=0.05)),
     Fault("bad_status", "a gauge reports a status that the others do not", _set(status=0x0004)),
     Fault("noisy_gauge", "a gauge has 12,000 counts of noise", _set(noise=12_000)),
-    Fault("saturated_output", "a gauge's output sits at the top of its range", _set(offset=0xFFFF)),
+    Fault("saturated_output", "a gauge's output sits at the top of its range, +29,500", _set(offset=0xFFFF)),
+    Fault("saturated_low", "a gauge's output sits at the bottom of its range", _set(offset=-0xFFFF)),
+    Fault(
+        "frozen_output",
+        "a gauge repeats one plausible sample, and counts no error",
+        _set(offset=1234, amplitude=0, noise=0),
+    ),
     Fault("skips_scans", "a gauge answers only every other scan", _set(answers_scans=0.5)),
 )

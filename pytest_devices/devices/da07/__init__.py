@@ -13,6 +13,7 @@ from pytest_devices.devices.da07.messages import (
     Notice,
     Statistics,
 )
+from pytest_devices.devices.da07.restoring import unrestorable
 from pytest_devices.devices.da07.snapshot import Snapshot
 from pytest_devices.devices.da07.writes import check_settings
 
@@ -27,6 +28,7 @@ __all__ = [
     "Snapshot",
     "Statistics",
     "check_settings",
+    "unrestorable",
 ]
 
 

@@ -116,10 +116,16 @@ class Da07(Driver[SerialLink]):
         self._order(command)
 
     def restore(
-        self, saved: Snapshot, *, with_serial: bool = False, erase_other_devices: bool = False
+        self,
+        saved: Snapshot,
+        *,
+        with_serial: bool = False,
+        erase_other_devices: bool = False,
+        partly: bool = False,
     ) -> list[Difference]:
         """Write what differs from `saved`, and return what still does: values that no command can write."""
         skipped = [] if with_serial else [writes.SERIAL]
+        skipped += restoring.refused_places(saved) if partly else []
         present = self.snapshot()
         restoring.check_fit(saved, present)
         changes = restoring.needed_writes(saved, present, skipped)

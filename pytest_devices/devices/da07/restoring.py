@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from pytest_devices.devices.da07 import writes
-from pytest_devices.devices.da07.snapshot import Place, Snapshot, configuration
+from pytest_devices.devices.da07.snapshot import Place, Snapshot, configuration, dotted
 from pytest_devices.devices.da07.values import same
 from pytest_devices.errors import InvalidValueError
 
@@ -28,6 +28,22 @@ def needed_writes(saved: Snapshot, present: Snapshot, skipped: Collection[Place]
         for place, value in configuration(saved).items()
         if not same(held.get(place), value) and place not in skipped and writes.is_writable(place)
     ]
+
+
+def unrestorable(snapshot: Snapshot) -> list[str]:
+    """Where the station holds a value that could be overwritten, but never written back."""
+    return [dotted(place) for place in refused_places(snapshot)]
+
+
+def refused_places(snapshot: Snapshot) -> list[Place]:
+    refused = []
+    for place, value in configuration(snapshot).items():
+        try:
+            if writes.is_writable(place):
+                writes.write(place, value)
+        except InvalidValueError:
+            refused.append(place)
+    return refused
 
 
 def _has_modbus_channels(snapshot: Snapshot) -> bool | None:

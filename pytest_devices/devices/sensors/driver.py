@@ -11,7 +11,7 @@ from pydantic import Field
 from pytest_devices.devices.base import Driver, SerialSettings
 from pytest_devices.devices.cdm.values import hexadecimal, within
 from pytest_devices.devices.sensors.channel import Channel
-from pytest_devices.devices.sensors.protocol import Flags, Reading, parse_reading, set_bits
+from pytest_devices.devices.sensors.protocol import Flags, Reading, flags_shown_by, parse_reading, set_bits
 from pytest_devices.devices.sensors.time_formats import (
     PLAIN,
     TimeFormat,
@@ -19,12 +19,20 @@ from pytest_devices.devices.sensors.time_formats import (
     delimited_time,
     parse_timestamp,
 )
-from pytest_devices.errors import InvalidValueError, ProtocolError, ReadBackError, ReplyError, UnitError
+from pytest_devices.errors import (
+    InvalidValueError,
+    NoReplyError,
+    ProtocolError,
+    ReadBackError,
+    ReplyError,
+    UnitError,
+)
 from pytest_devices.ports.serial.link import SerialLink
 
 _DAY = 86400
 _POLL_SECONDS = 0.2
 _TICK_SECONDS = 3.0
+_PUMP_START_SECONDS = 1.0
 _NO_FAULT = re.compile("0*|no ?faults?|none|no|ok", re.IGNORECASE)
 
 
@@ -72,8 +80,18 @@ class Sensor(Driver[SerialLink]):
         if delimited_time(self._read("T?")) is None:
             self.write_time_format(PLAIN)
 
+    def flags(self) -> Flags:
+        """As a reading shows them, since no command reads them. `ALTERNATE_UNIT` does not show."""
+        flags = flags_shown_by(*self._channel.ask("a?")[0]) | (0 if self._channel.checksummed else Flags.ECHO)
+        if Flags.UNITS not in flags:
+            try:
+                self.write_flags(on=Flags.UNITS)
+                flags |= flags_shown_by(*self._channel.ask("a?")[0]) & Flags.METRIC
+            finally:
+                self.write_flags(off=Flags.UNITS)
+        return flags
+
     def write_flags(self, *, on: Flags | int = 0, off: Flags | int = 0) -> None:
-        """No command reads the flags back: they show in the replies."""
         if on & off:
             raise InvalidValueError(f"{Flags(on & off)!r} cannot be both on and off. Give it once.")
         self._channel.ask(set_bits(flag_mask=on | off, flag_bits=on))
@@ -200,7 +218,8 @@ class UllageSensor(Sensor):
         return hexadecimal(self._display("p")[0])
 
     def run_pump_cycle(self) -> list[Pressures]:
-        """Start a measurement, and return the pressures from its start to its end."""
+        """Start a measurement, and return the pressures from its start to its end. It must leave phase 0."""
+        self.pump_phase()  # learns how to ask, which could otherwise take as long as the cycle
         clock = self.link.clock
         deadline = clock.now() + self._pump_timeout
         self._pumping = True
@@ -246,12 +265,21 @@ class UllageSensor(Sensor):
         self._channel.ask("s?", attempts=5)
 
     def _start_pump(self) -> None:
+        """Return once the pump is seen to run. After a `ReplyError` it may be asked again."""
+        clock = self.link.clock
+        started = looked_at = clock.now()
+        doubt: ReplyError | None = None
         try:
             self._channel.ask("p=1", attempts=1)
-        except ReplyError:
-            # Sent again, it would restart a cycle that is under way.
-            if not self.pump_phase():
-                raise
+        except ReplyError as error:
+            doubt = error  # sent again at once, it would restart a cycle that is under way
+        while not self.pump_phase():
+            if clock.now() - looked_at > _PUMP_START_SECONDS / 2:
+                doubt = doubt or NoReplyError(f"{self.link}: replies came too slowly to see the pump run.")
+            looked_at = clock.now()
+            if looked_at - started >= _PUMP_START_SECONDS:
+                raise doubt or UnitError(f"{self.link}: the pump did not start: its phase never left 0.")
+            clock.sleep(_POLL_SECONDS / 4)
 
     def _display(self, letter: str) -> list[str]:
         """The command table has these as bare letters, and the overview gives every query a "?"."""

@@ -12,11 +12,12 @@ from pytest_devices.devices.cdm.sentences import MAX_SENTENCE, checksum, is_seal
 from pytest_devices.devices.sensors.driver import SensorSettings
 from pytest_devices.devices.sensors.protocol import Flags, Reading
 from pytest_devices.devices.sensors.time_formats import PLAIN, TimeFormat, Timestamp, format_timestamp
-from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 
 _DAY = 86400
 _TURNAROUND = 0.005
 _PUMP_PHASES = 3
+_RESTART_SECONDS = 0.1
 
 
 class _RefusedError(Exception):
@@ -35,6 +36,8 @@ class LaserEmulatorSettings(SensorEmulatorSettings):
 
 class UllageEmulatorSettings(SensorEmulatorSettings):
     ambient_mbar: float = 1015.5
+    #: How far transducer B reads above A at rest.
+    offset_mbar: float = 0.0
     pump_mbar: float = 25.0
     pump_seconds: float = Field(default=3.0, gt=0)
 
@@ -53,6 +56,7 @@ class SensorEmulator(SerialEmulator):
         self.clock_settable = True
         self.clock_was_set = False
         self._typed = ""
+        self._deaf_until = 0.0
         self._now = self._clock_origin = self._clock_at_origin = 0.0
         self._first_day: date | None = None
 
@@ -62,7 +66,7 @@ class SensorEmulator(SerialEmulator):
         return ()
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
-        if self.dead:
+        if self.dead or now < self._deaf_until:
             return ()
         self._now = now
         outputs = [Output(now, data)] if Flags.ECHO in self.flags else []
@@ -72,6 +76,8 @@ class SensorEmulator(SerialEmulator):
             unsealed_is_fine = "*" not in sentence and Flags.ECHO in self.flags
             if len(sentence) <= MAX_SENTENCE and (is_sealed(sentence) or unsealed_is_fine):
                 outputs += self._answer(sentence)
+            if now < self._deaf_until:  # it has restarted, and what was waiting in its UART is lost
+                return [*outputs, Cut(now)]
         return outputs
 
     def _answer(self, sentence: str) -> list[Output[bytes]]:
@@ -152,10 +158,12 @@ class UllageEmulator(SensorEmulator):
     def __init__(self, table: UllageEmulatorSettings) -> None:
         super().__init__(table)
         self.flags |= Flags.METRIC
-        self.ambient_mbar = self.ullage_mbar = table.ambient_mbar
+        self.ambient_mbar = table.ambient_mbar
+        self.ullage_mbar = table.ambient_mbar + table.offset_mbar
         self.difference_error_mbar = 0.0
         self.pump_mbar = table.pump_mbar
         self.pump_seconds = table.pump_seconds
+        self.pump_starts = True
         self.pump_started: float | None = None
         self.pump_cycles = 0
         self.pump_finished = False
@@ -188,6 +196,7 @@ class UllageEmulator(SensorEmulator):
     def _show(self, letter: str) -> list[tuple[str, str]]:
         if letter == "r":
             self.power_on(self._now)
+            self._deaf_until = self._now + _RESTART_SECONDS
             raise _RefusedError
         if letter == "m":
             return [field for each in "abd" for field in self._show(each)]
@@ -213,7 +222,7 @@ class UllageEmulator(SensorEmulator):
             phase = int(value, 16)
             self.pump_cycles += phase == 1
             done = (phase - 1) * self.pump_seconds / _PUMP_PHASES if phase > 1 else 0
-            self.pump_started = self._now - done if phase else None
+            self.pump_started = self._now - done if phase and self.pump_starts else None
         elif letter == "D":
             year, month, day = map(int, value.split(","))
             if self.date_settable:

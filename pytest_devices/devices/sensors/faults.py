@@ -2,6 +2,9 @@
 
 from pytest_devices.devices.base import defect
 
+# A pressure is its counts plus eePresOffset, for which the guide gives 9550 tenths of a millibar.
+_NO_COUNTS = 955.0
+
 _SHARED = (
     defect("dead", "the processor does not run", dead=True),
     defect("bad_checksums", "every reply has a wrong checksum", checksum_error=0x10),
@@ -18,9 +21,10 @@ LASER_FAULTS = (
 )
 ULLAGE_FAULTS = (
     *_SHARED,
-    defect("ambient_transducer_dead", "pressure A reads 0", ambient_mbar=0.0),
-    defect("ullage_transducer_dead", "pressure B reads 0", ullage_mbar=0.0),
+    defect("ambient_transducer_dead", "pressure A reads 955 mbar, its offset alone", ambient_mbar=_NO_COUNTS),
+    defect("ullage_transducer_dead", "pressure B reads 955 mbar, its offset alone", ullage_mbar=_NO_COUNTS),
     defect("difference_miscalibrated", "the difference is 12 mbar from A less B", difference_error_mbar=12.0),
+    defect("pump_never_starts", "the pump's phase never leaves 0", pump_starts=False),
     defect("pump_stalls", "the pump cycle never ends", pump_seconds=1e9),
     defect("fault_flag", "the sensor reports a fault of its own", fault_code=1),
     defect("date_not_stored", "a new date is ignored", date_settable=False),

@@ -100,6 +100,20 @@ def parse_reading(text: str) -> Reading:
     return Reading(float(match[1]), match[2])
 
 
+def flags_shown_by(letter: str, text: str) -> Flags:
+    """The flags that one field of a reply gives away. `METRIC` shows only with the units on."""
+    reading = parse_reading(text)
+    if reading.unit and reading.unit.lower() not in _UNITS:
+        raise ProtocolError(f"The sensor's reading {reading} is not in a known unit.")
+    shown = {
+        Flags.NAMES: letter,
+        Flags.UNITS: reading.unit,
+        Flags.METRIC: reading.unit.lower() not in ("", "in", "ft", "f", "psi"),
+        Flags.COUNTS: re.search(r"[ ,(][0-9]+(?:[ ,)]|$)", text.strip()),
+    }
+    return Flags(sum(flag for flag, sign in shown.items() if sign))
+
+
 def set_bits(*, time_mask: int = 0, flag_mask: int = 0, time_bits: int = 0, flag_bits: int = 0) -> str:
     """The phrase that gives the masked bits of the time format and of the flags their new values."""
     parts = (time_mask, flag_mask, time_bits, flag_bits)

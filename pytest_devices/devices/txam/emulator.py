@@ -14,6 +14,8 @@ from pytest_devices.modbus.slave import IllegalRequestError, Slave, Table, windo
 CUT_OFF_VOLTS = 10.8
 # The document does not say where the battery saver sets in.
 _CUTBACK_VOLTS = 11.8
+# Nor how long a fuse bears a shorted motor.
+_FUSE_SECONDS = 0.5
 _Milliamps = Annotated[float, Field(ge=0, le=25)]
 
 
@@ -138,7 +140,8 @@ class TxamEmulator(Slave):
         elif self.temperature_c >= self.set_point_high or self.temperature_c <= self.set_point_low:
             self.too_hot = self.temperature_c >= self.set_point_high
         held_back = self.battery_volts <= CUT_OFF_VOLTS or self.too_hot or self.inhibit_stuck
-        self.fuse_blown |= self.motor_shorted and self.run_requested and not held_back
+        if self.motor_shorted and self._cycling_since is not None:
+            self.fuse_blown |= now - self._cycling_since >= _FUSE_SECONDS
         if not self.run_requested or held_back or self.fuse_blown:
             self._cycling_since = None
         elif self._cycling_since is None:
@@ -162,8 +165,8 @@ class TxamEmulator(Slave):
     def _readings(self) -> protocol.Readings:
         return protocol.Readings(
             battery_volts=self.battery_volts,
-            # An open input reads no counts at all.
-            temperature_c=self.temperature_c if self.probe_connected else -273.0,
+            # An open input reads the bottom of the documented range, 41 counts.
+            temperature_c=self.temperature_c if self.probe_connected else -46.0,
             set_point_high=self.set_point_high,
             set_point_low=self.set_point_low,
             loops_ma=(self.loops_ma[0], self.loops_ma[1], self.loops_ma[2]),

@@ -37,7 +37,7 @@ def measure(name, value, low=None, high=None, unit=None, equals=None):
     return True
 
 
-def failed_step(bus, *faults, seed=0, labels=(), **overrides):
+def failed_step(bus, *faults, seed=0, labels=(), warn=pytest.fail, **overrides):
     """The step that fails the unit. None for a pass, which is then checked against the truth."""
     values, scans = SHIPPED | overrides, iter(labels)
 
@@ -50,7 +50,7 @@ def failed_step(bus, *faults, seed=0, labels=(), **overrides):
             SimpleNamespace(integer=read, number=read, flag=read, texts=read)
         ),
         "measure": measure,
-        "unit": SimpleNamespace(info={}),
+        "unit": SimpleNamespace(info={}, warn=warn),
         "operator": SimpleNamespace(scan=lambda _: next(scans)),
     }
     for name, step in STEPS.items():
@@ -100,6 +100,25 @@ def test_every_defect_fails_and_the_truth_knows_it(defect):
     bus = bus_of(defect)
     assert failed_step(bus)
     assert problems(bus, {"params": SHIPPED, "info": {}})
+
+
+@pytest.mark.parametrize(("name", "sample"), [("saturated_output", 29_500), ("saturated_low", -29_500)])
+def test_a_saturated_gauge_reads_its_documented_clamp_and_fails_alone_too(name, sample):
+    bus = bus_of(next(each for each in DEVICE.faults if each.name == name), gauges=1)
+    assert failed_step(bus, gauges=1, warn=[].append) == "test_scan"
+    assert Awp300(connect(bus)).reading(1).sample == sample
+
+
+def test_a_wave_that_touches_the_clamp_fails():
+    assert failed_step(bus_of(amplitude=32_000, period=0.4), max_noise=None) == "test_scan"
+
+
+def test_still_water_warns_unless_a_span_is_asked_for():
+    warnings = []
+    assert failed_step(bus_of(amplitude=0, noise=0), warn=warnings.append) is None
+    assert len(warnings) == 1
+    assert failed_step(bus_of(amplitude=0, noise=0), min_span=1) == "test_scan"
+    assert failed_step(bus_of(amplitude=0, noise=0.3)) is None
 
 
 @pytest.mark.parametrize("count", [1, 30])

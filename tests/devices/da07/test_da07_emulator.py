@@ -2,12 +2,13 @@
 
 import pytest
 
+from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.errors import ConfigError
 from tests.devices.da07.da07_support import ACK, IDLE, NAK, SETTINGS, emulator, frame
 
 
 def say(station, data, now=0.0):
-    return b"".join(each.data for each in station.receive(data, now))
+    return b"".join(each.data or b"" for each in station.receive(data, now))
 
 
 def wake(station):
@@ -122,3 +123,10 @@ def test_passthrough_of_section_12():
 def test_a_bad_bus_table(slave, words):
     with pytest.raises(ConfigError, match=words):
         emulator(bus=[slave])
+
+
+def test_a_reset_cuts_off_the_frame_that_is_leaving():
+    wire = SerialWire([emulator()])
+    wire.write(b"~ABF\r", 0.1)
+    wire.write(b"~NCC\r", 0.11)
+    assert wire.read(1.5) == b"~A0007011"

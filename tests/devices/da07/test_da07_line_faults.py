@@ -48,7 +48,11 @@ def test_faults_that_cost_only_time(fault):
     assert holds_what_was_wanted(station)
 
 
-@pytest.mark.parametrize("fault", DEVICE.faults, ids=lambda fault: fault.name)
+# The plan itself judges the others, which are values that a station arrives with.
+MISBEHAVIOURS = [each for each in DEVICE.faults if not each.name.endswith(("_mac", "_subnet"))]
+
+
+@pytest.mark.parametrize("fault", MISBEHAVIOURS, ids=lambda fault: fault.name)
 def test_no_defect_passes(fault):
     station = emulator(**SMALL)
     fault.apply(station)

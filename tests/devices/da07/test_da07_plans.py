@@ -2,6 +2,8 @@
 
 import runpy
 
+import pytest
+
 from pytest_devices.devices.da07 import Snapshot
 from tests.devices.da07.da07_support import emulator
 from tests.support import ROOT, needs_pty, on_pty, run_plan
@@ -10,7 +12,8 @@ PLAN = ("test_plans/test_da07_eol.py", "stations/da07.toml")
 
 
 def test_the_plan_passes_and_attaches_its_snapshot(tmp_path):
-    run = run_plan(tmp_path, *PLAN, "--station-param=local_ip=", "--station-param=subnet_bits=7")
+    params = ("--station-param=local_ip=", "--station-param=subnet_bits=7")
+    run = run_plan(tmp_path, *PLAN, *params, "--station-fault=da07:illegal_subnet")
     assert (run.outcome, run.record["warnings"]) == ("pass", []), run.output
     [attachment] = run.record["steps"][-1]["attachments"]
     settings = Snapshot.load(run.folder / attachment["path"]).settings
@@ -20,6 +23,13 @@ def test_the_plan_passes_and_attaches_its_snapshot(tmp_path):
 def test_a_write_that_spills_fails_the_unit(tmp_path):
     run = run_plan(tmp_path, *PLAN, "--station-fault=da07:write_spills")
     assert (run.outcome, run.values["other_changes"]) == ("fail", "settings.local_port: 10001 -> 65535")
+
+
+@pytest.mark.parametrize("fault", ["zero_mac", "blank_mac", "illegal_subnet"])
+def test_a_station_that_cannot_work_on_a_network_fails_unwritten(tmp_path, fault):
+    run = run_plan(tmp_path, *PLAN, f"--station-fault=da07:{fault}")
+    assert (run.outcome, run.steps["test_set_clock"]) == ("fail", "not_run"), run.output
+    assert fault == "illegal_subnet" or run.values["mac"] not in str(run.record["serial"])
 
 
 def test_a_bad_param_stops_the_run_before_anything_is_sent(tmp_path):

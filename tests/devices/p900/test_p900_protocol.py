@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest_devices import ProtocolError, UnitError
 from pytest_devices.devices.p900 import PARAMETERS, ParameterError, parameters, protocol
 from pytest_devices.devices.p900.protocol import Packet
+from pytest_devices.emulation.serial_wire import SerialWire
 from tests.devices.p900.p900_support import conversation, emulator, frame, payloads, scripted, with_crc
 
 BAUD_REQUEST = "0b 00 00 00 00 00 00 12 34 02 00 02 eb 17"
@@ -130,12 +131,14 @@ def test_emulator_answers_only_after_the_gap():
 
 
 def test_a_restart_cuts_a_reply_short_and_loses_one_that_is_on_the_air():
-    device = open_emulator()
-    answers(device, frame("08 04", 2, address="00" * 6), 1.0)  # it restarts at 6.02
-    assert answers(device, frame("00 07", 2, address="12 34 56 78 AB 02"), 5.96) == []
-    assert answers(device, bytes.fromhex(BAUD_REQUEST), 5.9995) == [bytes.fromhex("0c 12 34 56")]
-    assert [each for now in (6.02, 6.07) for each in device.wake(now)] == []
-    assert device.wake_at() is None
+    wire = SerialWire([device := emulator()])
+    wire.read(0.0)
+    device.local.logged_in = True
+    wire.write(frame("08 04", 2, address="00" * 6), 1.0)  # it restarts at 6.0212
+    assert wire.read(2.0) == frame("08 04 00")
+    wire.write(frame("00 07", 2, address="12 34 56 78 AB 02"), 5.96)
+    wire.write(bytes.fromhex(BAUD_REQUEST), 5.9995)
+    assert wire.read(9.0) == bytes.fromhex("0c 12 34 56")
 
 
 def test_emulator_suppresses_a_reply_and_forgets_half_a_packet():

@@ -53,7 +53,7 @@ def line(body):
 
 
 def say(device, data, now=0.0):
-    return b"".join(output.data for output in device.receive(data, now))
+    return b"".join(output.data or b"" for output in device.receive(data, now))
 
 
 @pytest.mark.parametrize(("kind", "request_", "reply", "values"), EXAMPLES)
@@ -112,7 +112,7 @@ def test_the_command_tables_examples():
     assert say(device, line(b"D=13, 5, 30;p=1;D;p")) == line(b"D:13-05-30;p:01")
     assert say(device, line(b"l")).startswith(b"l:Ullage Sensor 1.1.44")
     assert say(device, line(b"m")).startswith(b"a:1015.5mB;")
-    assert say(device, line(b"r")) + say(device, line(b"D;p")) == line(b"D:0;p:00")
+    assert say(device, line(b"r")) + say(device, line(b"D;p"), 1.0) == line(b"D:0;p:00")
 
 
 def test_a_checksum_is_optional_only_with_echo():
@@ -205,8 +205,40 @@ def test_a_clock_that_ignores_the_time():
 
 def test_a_lost_reply_does_not_restart_the_pump():
     device = emulator(ULLAGE)
-    samples = drive(ULLAGE, device, faults=["drop@1"]).run_pump_cycle()
+    samples = drive(ULLAGE, device, faults=["drop@2"]).run_pump_cycle()
     assert (device.pump_cycles, min(each.difference.value for each in samples)) == (1, -25)
+
+
+def test_a_short_cycle_that_lost_replies_hid_is_run_again():
+    device = emulator(ULLAGE, pump_seconds=0.6)
+    drive(ULLAGE, device, faults=["drop@3"]).run_pump_cycle()
+    assert device.pump_cycles == 2
+
+
+def test_a_pump_that_stays_in_phase_0_fails_at_its_first_start():
+    device = emulator(ULLAGE)
+    device.pump_starts = False
+    with pytest.raises(UnitError, match="never left 0"):
+        drive(ULLAGE, device).run_pump_cycle()
+    assert device.pump_cycles == 1
+
+
+@pytest.mark.parametrize("kind", [LASER, ULLAGE], ids=["laser", "ullage"])
+def test_the_flags_are_told_from_a_reading_and_left_as_they_were(kind):
+    for flags in (Flags(high << 4 | metric) for high in range(16) for metric in (0, 1)):
+        device = emulator(kind)
+        device.flags = flags
+        assert drive(kind, device).flags() == flags == device.flags
+
+
+def test_a_reset_loses_the_replies_before_it_and_the_sentences_after():
+    device = emulator(ULLAGE)
+    link = connect(device)
+    link.send(line(b"l;l;l") + line(b"r") + line(b"b?"), "three at once")
+    assert link.drain(0.5) == b""
+    link.send(line(b"l;l;l"), "a long reply")
+    link.send(line(b"r"), "a reset while it is being sent")
+    assert link.drain(0.5) == b"l"
 
 
 def test_a_stalled_pump_is_stopped():

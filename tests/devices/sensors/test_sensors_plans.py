@@ -27,9 +27,16 @@ def test_plan_in_real_time(tmp_path, kind, table):
     assert problems(device, run.record)
 
 
-def test_a_weak_pump_fails_once_it_has_a_limit(tmp_path):
-    run = plan(tmp_path, "ullage", "--station-param=min_pump_rise=30")
-    assert (run.outcome, run.steps["test_pump"], run.values["pump_rise"]) == ("fail", "fail", 25), run.output
+@pytest.mark.parametrize(("offset", "pump", "outcome"), [(12, 0, "fail"), (12, 5, "fail"), (-12, 20, "pass")])
+def test_the_pump_is_judged_by_its_change_from_rest(tmp_path, offset, pump, outcome):
+    (tmp_path / "station.toml").write_text(
+        f'[devices.ullage]\nport = "emulated"\nemulator = {{ offset_mbar = {offset}, pump_mbar = {pump} }}\n'
+        "[params]\nmin_pump_rise = 10\n"
+    )
+    run = run_plan(tmp_path, "test_plans/test_ullage_eol.py", tmp_path / "station.toml")
+    assert (run.outcome, run.steps["test_pump"], run.values["pump_rise"]) == (outcome, outcome, pump), (
+        run.output
+    )
 
 
 @pytest.mark.parametrize("name", ["laser", "ullage"])

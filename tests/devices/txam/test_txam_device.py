@@ -308,3 +308,14 @@ def test_a_pump_that_will_not_stop_fails_and_is_stopped_anyway(tmp_path):
 def test_regression_suite(tmp_path):
     run = run_plan(tmp_path, "test_plans/regression/test_txam.py", STATION)
     assert set(run.steps.values()) == {"pass"}, run.output
+
+
+def test_a_reading_at_full_scale_fails_whatever_the_limits(tmp_path):
+    (tmp_path / "station.toml").write_text(
+        '[devices.txam]\nport = "emulated"\n'
+        'faults = ["battery_reads_high", "probe_shorted", "loop_2_saturated"]\n'
+        "[params]\nbattery_high_v = 16\ntemperature_high_c = 85\n"
+    )
+    run = run_plan(tmp_path, "test_plans/test_txam_eol.py", tmp_path / "station.toml", "--station-continue")
+    failed = [name for name, outcome in run.steps.items() if outcome == "fail"]
+    assert failed == ["test_battery", "test_temperature", "test_loops"], run.output

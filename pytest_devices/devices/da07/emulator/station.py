@@ -22,7 +22,7 @@ from pytest_devices.devices.da07.emulator.memory import (
 )
 from pytest_devices.devices.da07.messages import FIRST_VALID_TIME
 from pytest_devices.devices.da07.protocol import Frame, encode, find_frame
-from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.framing import RTU
 
@@ -283,7 +283,9 @@ class Da07Emulator(SerialEmulator):
                 self.capturing = arguments == "1"
                 self._may_speak = not self._refresh
             case _ if letter == "N" or (letter == "R" and arguments != "0"):
+                cut = Cut(self._now)  # a frame that is still leaving ends here
                 self._start(self._now + _RESTART_SECONDS)
+                self._outputs.append(cut)
             case "B" | "C" | "D" | "E":
                 self._write(letter, arguments)
                 return _ACK

@@ -13,7 +13,7 @@ from pytest_devices.devices.p900 import protocol
 from pytest_devices.devices.p900.emulator.modem import Answer, EmulatedModem
 from pytest_devices.devices.p900.parameters import parse_address
 from pytest_devices.devices.p900.protocol import BROADCAST, LOCAL, Command, Packet
-from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 from pytest_devices.errors import ProtocolError
 
 PASSWORD_VARIABLE = "P900_PASSWORD"
@@ -74,13 +74,15 @@ class P900Emulator(SerialEmulator):
         return due if due < math.inf else None
 
     def wake(self, now: float) -> Iterable[Output[bytes]]:
+        # A restart or an upgrade switches the UART off, and what has not left by then is lost.
+        cuts = [Cut(now)] if self.local.due <= now else []
         for modem in (self.local, *self.remotes):
             if modem.due <= now:
                 modem.act(now)
         replies = self._end_packet(now) if self._packet_ends_at() <= now else []
         replies += [each for each in self._relayed if each.at <= now]
         self._relayed = [each for each in self._relayed if each.at > now]
-        return [self._until_restart(each) for each in replies if self.local.is_listening(now)]
+        return replies if self.local.is_listening(now) else cuts
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
         """Nothing is carried out until silence has ended the packet."""
@@ -110,11 +112,6 @@ class P900Emulator(SerialEmulator):
             return []
         self._relayed += [each for each in replies if each.at > now + _TURNAROUND]
         return [each for each in replies if each.at <= now + _TURNAROUND]
-
-    def _until_restart(self, reply: Output[bytes]) -> Output[bytes]:
-        """A restart or an upgrade switches the UART off, and what has not left by then is lost."""
-        seconds = min(max(self.local.due - reply.at, 0.0), len(reply.data) * self.byte_time)
-        return Output(reply.at, reply.data[: int(seconds / self.byte_time + _ROUNDING)])
 
     def _route(self, request: Packet, now: float) -> list[Output[bytes]]:
         local, command = self.local, request.payload[:1]
