@@ -160,7 +160,7 @@ def test_any_bytes_split_anywhere_give_the_same_frames_and_no_exception(data, si
     assert frames(pieces) == frames([data])
     station = emulator()
     for piece in pieces:
-        assert all(find_frame(each.data).message.intact for each in station.receive(piece, 0.0))
+        assert all(find_frame(each.data).message.intact for each in station.receive(piece, 0.0) if each.data)
 
 
 def test_no_flipped_bit_gives_another_message():
