@@ -157,7 +157,7 @@ def _check_device(checkup: _Checkup, station: StationFile, bench: Bench, name: s
     subject = f"{name} in slot {station.slot}" if station.slot else name
     device, power = station.devices[name], station.document.power
     with checkup.catching(subject):
-        driver = bench.driver(name)
+        driver = bench.own_driver(name)
         try:
             identity = ", ".join(f"{key} {value}" for key, value in driver.identify().items())
         except UnitError as error:

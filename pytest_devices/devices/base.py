@@ -96,6 +96,16 @@ class Driver(Generic[LinkT]):
         """Implemented by a supply or a relay that a station's `[power]` table may name."""
         raise NotImplementedError
 
+    def _for_the_plan(self) -> Any:
+        """What the device's fixture gives."""
+        return self
+
+    def _inspect(self) -> None:
+        """Raise `UnitError` if the unit has shown a defect while nobody was asking it anything."""
+
+    def _before_restart(self) -> None:
+        """The unit is about to be flashed or to get its power back, so what it said so far is stale."""
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -144,6 +154,8 @@ class DeviceType:
     secrets: Mapping[str, str] = field(default_factory=dict)
     #: Params that name a file, each with a reader that raises `ConfigError`, for `doctor`.
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    #: For faults or secrets that a station file names: gives the type for these settings and emulator table.
+    tailored: "Callable[[Any, Any], DeviceType] | None" = None
     #: For a port that is neither serial nor CAN: opens the link, real or emulated. None declines.
     open_link: Callable[[Opening], Link | None] | None = None
     #: Makes such a link for a replay, given a function from a name in the trace to its recorded wire.

@@ -48,6 +48,13 @@ class Progressed(NamedTuple):
     percent: int
 
 
+class Printed(NamedTuple):
+    """A line of a program's output."""
+
+    device: str
+    line: str
+
+
 class StepFinished(NamedTuple):
     place: int
     outcome: str
@@ -90,6 +97,7 @@ Event = (
     | Countdown
     | Measured
     | Progressed
+    | Printed
     | StepFinished
     | Asked
     | PromptClosed

@@ -11,6 +11,7 @@ from pytest_devices.plugin.console import UnitRequest
 from pytest_devices.records.model import Step
 
 _SHOWN_MEASUREMENTS = 12
+_SHOWN_LINES = 20
 
 
 class Unit:
@@ -22,6 +23,8 @@ class Unit:
         self.time_limit: float | None = None
         self.measurements: deque[messages.Measured] = deque(maxlen=_SHOWN_MEASUREMENTS)
         self.progress: messages.Progressed | None = None
+        #: The last that programs have printed in the latest step.
+        self.output: deque[messages.Printed] = deque(maxlen=_SHOWN_LINES)
         self.prompt: messages.Asked | None = None
         self.folder: Path | None = None
         self.aborting = False
@@ -47,6 +50,7 @@ class Unit:
             case messages.StepStarted(place, started, time_limit):
                 self.step = dataclasses.replace(self.steps[place], started=started)
                 self.steps[place], self.time_limit = self.step, time_limit
+                self.output.clear()
             case messages.StepFinished(place, outcome, seconds):
                 vars(self.steps[place]).update(outcome=outcome, duration=seconds)
                 self.step = self.progress = None
@@ -54,6 +58,8 @@ class Unit:
                 self.folder = folder
             case messages.Progressed():
                 self.progress = event
+            case messages.Printed():
+                self.output.append(event)
             case messages.Asked():
                 self.prompt, self._asked = event, time.monotonic()
             case messages.PromptClosed():

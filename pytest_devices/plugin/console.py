@@ -47,6 +47,9 @@ class Console:
 
     def progress(self, label: str, done: int, total: int) -> None: ...
 
+    def output(self, device: str, line: str) -> None:
+        """A line that a program has printed."""
+
     def step_finished(self, step: Step) -> None: ...
 
     def ask(self, question: Question) -> str:

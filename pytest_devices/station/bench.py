@@ -1,26 +1,30 @@
 """The open devices of one run: opened on demand, powered, and left safe however the run ends."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pytest_devices.devices.base import Driver
+from pytest_devices.devices.calls import CallSettings
 from pytest_devices.emulation.machine import Emulator
-from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError
+from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError, UnitError
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import UsbAbsentError
+from pytest_devices.station import portless
 from pytest_devices.station.connecting import build_emulator, learn_secrets, link_name, open_link
 from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.file import add_faults
 from pytest_devices.station.port_lock import port_lock
+from pytest_devices.station.portless import WAIT_FOR_SHARED_PORT
 from pytest_devices.station.schema import PowerTable
 
 if TYPE_CHECKING:
     from pytest_devices.station.replaying import Replay
 
-_WAIT_FOR_SHARED_PORT = 600.0
+_POWER_OFF_SECONDS = 1.0
 _ENUMERATION_SECONDS = 5.0
 
 
@@ -53,6 +57,7 @@ class Bench:
         self._links: dict[str, tuple[Link, ExitStack]] = {}
         self._link_names: dict[str, str] = {}
         self._powered = False
+        self._defects: dict[str, DevicesError] = {}
         for device in devices.values():
             learn_secrets(device)
 
@@ -68,8 +73,9 @@ class Bench:
     def prepare(self, names: Iterable[str]) -> None:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
         # One order for all runs, or two that wait for each other's ports would wait for ever.
-        unpowered = []
-        for name in sorted(names, key=lambda each: self.devices[each].address):
+        unpowered, wanted = [], set(names)
+        wanted.update(filter(None, [portless.borrows(self.devices[name]) for name in wanted]))
+        for name in sorted(wanted, key=lambda each: self.devices[each].address):
             try:
                 if not self.devices[name].takes_turns:
                     self.driver(name)
@@ -85,18 +91,47 @@ class Bench:
             self._await_enumeration(name)
         self.prepared = True
 
+    def power_cycle(self, off: float | None = None) -> None:
+        """Switch the unit off for `off` seconds and on again, and reopen the ports that went with it."""
+        if not self._power:
+            raise ConfigError("The station cannot switch the unit off and on. Give it a [power] table.")
+        self.inspect()  # what a port has heard is lost if it vanishes
+        self._powered = True
+        self._switch_power(self._power.device, on=False)
+        self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off)
+        with ExitStack() as absent:
+            for link, _ in list(self._links.values()):
+                if getattr(link, "is_gone", bool)():
+                    absent.enter_context(link.released(_ENUMERATION_SECONDS + self._power.settle))
+            for driver in list(self._drivers.values()):
+                driver._before_restart()
+            self._switch_power(self._power.device, on=True)
+        self.sleep(self._power.settle)
+
+    def inspect(self) -> list[DevicesError]:
+        """The defects that the unit has shown unasked, such as a panic on its console."""
+        for driver in list(self._drivers.values()):
+            self._inspect(driver)
+        return list(self._defects.values())
+
     def add_faults(self, faults: Iterable[str]) -> None:
         """These join the station's own faults on the devices opened next, in place of any added before."""
         self.devices = add_faults(self._configured, faults)
 
-    def driver(self, name: str) -> Driver[Any]:
+    def driver(self, name: str) -> Any:
+        """What a plan holds: the driver itself, but for a type that wraps an object."""
+        return self.own_driver(name)._for_the_plan()
+
+    def own_driver(self, name: str) -> Driver[Any]:
         if name not in self._drivers:
             device = self.devices[name]
-            self._drivers[name] = device.type.driver(self._link(device), device.settings)
+            self._drivers[name] = driver = device.type.driver(self._link(device), device.settings)
+            if device.emulated and self._is_supply(name):
+                portless.after_switching(driver, partial(self._feed, self.emulators.values()))
         return self._drivers[name]
 
     @contextmanager
-    def borrowed(self, name: str) -> Iterator[Driver[Any]]:
+    def borrowed(self, name: str) -> Iterator[Any]:
         """A shared device, locked against other runs until the block ends."""
         try:
             yield self.driver(name)
@@ -113,6 +148,8 @@ class Bench:
         self.prepared = False
         for link, _ in self._links.values():
             link._turns.insist()
+        problems += self.inspect() if make_safe else ()
+        self._defects.clear()
         # The supply goes last, as the unit needs its power to be made safe.
         newest_first = reversed(self._drivers)
         for name in sorted(newest_first, key=self._is_supply) if make_safe else ():
@@ -140,7 +177,7 @@ class Bench:
         for name, device in self.devices.items():
             try:
                 if not device.emulated:
-                    self.driver(name).state_unknown = True
+                    self.own_driver(name).state_unknown = True
             except DevicesError as error:
                 problems.append(_unsafe(name, error))
         self._powered = True
@@ -155,6 +192,31 @@ class Bench:
             self._real_clock.sleep(0.1)
         self.driver(name)
 
+    def _inspect(self, driver: Driver[Any]) -> None:
+        try:
+            driver._inspect()
+        except UnitError as error:
+            self._defects.setdefault(str(error), error)
+
+    def _feed(self, emulators: Iterable[Emulator[Any]], on: bool) -> None:
+        portless.feed(emulators, on, self._virtual_clock.now())
+
+    @contextmanager
+    def _lend(self, name: str, borrower: DeviceConfig) -> Iterator[str]:
+        for_this_call = self.devices[name].takes_turns and name not in self._drivers
+        with self.borrowed(name) if for_this_call else nullcontext():
+            driver = self.own_driver(name)
+            restarts = getattr(borrower.emulator_settings, "restarts", False)
+            restarted = [self.emulators[name]] if restarts and name in self.emulators else []
+            with driver.link.exchange():
+                self._feed(restarted, False)
+                driver._before_restart()
+                with driver.link.released(getattr(borrower.settings, "reopen_timeout", 0)) as port:
+                    try:
+                        yield port
+                    finally:
+                        self._feed(restarted, True)
+
     def _is_virtual(self) -> bool:
         return bool(self.devices) and all(device.emulated for device in self.devices.values())
 
@@ -163,7 +225,7 @@ class Bench:
 
     def _switch_power(self, name: str, *, on: bool) -> None:
         try:
-            self.driver(name).switch_power(on)
+            self.own_driver(name).switch_power(on)
             self._link(self.devices[name]).flush()
         except NotImplementedError:
             self._powered = False
@@ -178,6 +240,8 @@ class Bench:
 
     def _forget(self, name: str) -> None:
         if driver := self._drivers.pop(name, None):
+            if self.prepared:
+                self._inspect(driver)
             self.identities[name] |= driver.identity
         bus = self._link_names.get(name)
         if bus in self._links and all(self._link_names[other] != bus for other in self._drivers):
@@ -197,15 +261,33 @@ class Bench:
 
     def _open(self, sharers: list[DeviceConfig], held: ExitStack) -> Link:
         first = sharers[0]
+        if isinstance(first.settings, CallSettings):
+            return self._open_calls(first, held)
         if self._replay:
             return self._replay.link(sharers, self._virtual_clock)
         if first.emulated:
             emulators = {device.name: build_emulator(device) for device in sharers}
             self.emulators |= emulators
             return open_link(sharers, list(emulators.values()), self._virtual_clock, self._trace, self._seed)
-        patient = first.shared or self._wait_for_ports
+        self._lock(first, held)
+        return open_link(sharers, [], self._real_clock, self._trace, self._seed)
+
+    def _open_calls(self, device: DeviceConfig, held: ExitStack) -> Link:
+        if not (device.emulated or portless.locked_by_the_call(device)):
+            self._lock(device, held)
+        borrowed = portless.borrows(device)
+        return portless.open_calls(
+            device,
+            self._virtual_clock if device.emulated else self._real_clock,
+            self._trace,
+            seed=self._seed,
+            lend=partial(self._lend, borrowed, device) if borrowed else None,
+            recorded=self._replay.entries_of(device.name) if self._replay else None,
+        )
+
+    def _lock(self, device: DeviceConfig, held: ExitStack) -> None:
+        patient = device.shared or self._wait_for_ports
         # A tty's name passes from one replugged unit to the next, so it is locked only in order to wait for
         # it. Opening is exclusive anyway.
-        for lock in sorted({first.address, first.bus} if patient else {first.address}):
-            held.enter_context(port_lock(lock, _WAIT_FOR_SHARED_PORT if patient else 0))
-        return open_link(sharers, [], self._real_clock, self._trace, self._seed)
+        for lock in sorted({device.address, device.bus} if patient else {device.address}):
+            held.enter_context(port_lock(lock, WAIT_FOR_SHARED_PORT if patient else 0))

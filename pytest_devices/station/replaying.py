@@ -68,10 +68,10 @@ class Replay:
 
     def _wire(self, name: str, kind: type[ReplayedBytes | ReplayedFrames] = ReplayedBytes) -> Any:
         if name not in self._exchanges:
-            self._exchanges[name] = RecordedExchanges(name, self._entries_of(name))
+            self._exchanges[name] = RecordedExchanges(name, self.entries_of(name))
         return kind(self._exchanges[name], lambda: self._last_requests[name])
 
-    def _entries_of(self, name: str) -> list[Entry]:
+    def entries_of(self, name: str) -> list[Entry]:
         recorded = self._recording.entries
         on_wire = {entry["device"] for entry in recorded if entry["kind"] == "tx"}
         if on_wire and name not in on_wire and not any(entry["device"] == name for entry in recorded):

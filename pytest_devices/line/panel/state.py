@@ -75,6 +75,7 @@ def _details(unit: Unit) -> Json:
         ],
         "measurements": [_measurement(each) for each in unit.measurements],
         "progress": unit.progress and unit.progress._asdict(),
+        "output": [each._asdict() for each in unit.output],
         "prompt": unit.prompt and _prompt(unit.prompt, unit.seconds_to_answer),
     }
 

@@ -6,6 +6,7 @@ const RESULT_MARKS = { fail: "✕ ", marginal: "! " };
 const NOT_JUDGED = "The unit is not judged. Test it again.";
 // The second tap of a double tap must not land on the button that replaces the first.
 const SETTLING_MS = 500;
+const SHOWN_LINES = 4;
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -115,6 +116,8 @@ export class Tile {
       row.append(element("span", name), element("b", (RESULT_MARKS[result] ?? "") + text));
       return row;
     });
+    const printed = (unit?.output ?? []).slice(-SHOWN_LINES);
+    fill(this.part(".output"), printed, ({ line }) => element("li", line));
     const done = steps.filter((step) => !["running", "not_run"].includes(step.outcome)).length;
     const bar = unit?.progress;
     const place = steps.length ? `Step ${Math.min(done + 1, steps.length)} of ${steps.length}` : "Starting";

@@ -1,0 +1,216 @@
+"""What a person would read in a terminal, made from a console's bytes. No I/O."""
+
+import re
+from collections.abc import Sequence
+
+from pytest_devices._common.secrets import scrub
+from pytest_devices.devices.console.settings import ConsoleSettings, readings
+from pytest_devices.devices.outputs import ESCAPE, shown
+
+#: Characters at the end of the text in which a pattern is looked for as each line arrives.
+WINDOW = 8192
+_ERASES_LINE = re.compile(r"\r\x1b\[[02]?[KJ]|\x1b\[2K\r")
+_ERASES_BACK = re.compile(r"\x1b\[(\d{0,4})D\x1b\[0?[KJ]")
+_UNFINISHED_ESCAPE = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*|\][^\x07\x1b]*|[ -/]*)\Z")
+# Bytes that are no text stay, as U+FFFD, so that a damaged 3?3 is never read as 33.
+_UNSEEN = re.compile(r"[\x00\x07\x0e\x0f\x11\x13]")
+
+
+def render(raw: bytes) -> str:
+    """One line, or its start, without its escape codes and what they erase. A lone CR ends a line too."""
+    text = _ERASES_LINE.split(raw.decode(errors="replace"))[-1]
+    text = _ERASES_BACK.sub(lambda found: "\b" * int(found[1] or 1), text)
+    text = _UNSEEN.sub("", ESCAPE.sub("", text))
+    if "\b" in text:
+        kept: list[str] = []
+        for place, piece in enumerate(text.split("\b")):
+            del kept[len(kept) - bool(place) :]
+            kept += piece
+        text = "".join(kept)
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\r"))
+
+
+def squeezed(text: str) -> str:
+    return "".join(text.split())
+
+
+def at_end(patterns: Sequence[str], text: str) -> int:
+    """How many characters at the end of the text a prompt takes up, with any spaces after it. 0 if none."""
+    line = "\n" + text.rpartition("\n")[2][-500:]  # a pattern may ask for the line end before it
+    starts = [
+        max(each.start(), 1)
+        for pattern in patterns
+        for each in re.finditer(pattern, line, re.MULTILINE)
+        if each[0].strip() and not line[each.end() :].strip(" ")
+    ]
+    return len(line) - min(starts, default=len(line))
+
+
+class Screen:
+    """Holds what has been printed and not yet taken. The echo of what is typed is no part of that."""
+
+    def __init__(self, settings: ConsoleSettings) -> None:
+        self._prompts = readings(settings.prompt)
+        self._fatal = [re.compile(each) for each in settings._fatal()]
+        self._logs = [re.compile(each) for each in settings.log_lines]
+        self._older: list[str] = []
+        self._recent = ""
+        #: The line that is arriving: its bytes, how they read, and the part of it that was taken.
+        self._raw, self._line, self._taken = b"", "", ""
+        self._typed: str | None = None
+        self._echo = ""
+        self._echo_ends: str | None = None
+        self._line_was_echo = False
+        self.size = 0
+        #: Whether the device echoes, once that is known.
+        self.echoes: bool | None = None
+        #: The first line that held one of the patterns that fail the unit.
+        self.alarm: str | None = None
+
+    @property
+    def tail(self) -> str:
+        return self._recent[-WINDOW:] + self._line
+
+    @property
+    def pending(self) -> str:
+        """The tail, with what is so far taken for the echo."""
+        return self._recent[-WINDOW:] + self._echo[-WINDOW:] + self._line
+
+    @property
+    def text(self) -> str:
+        return "".join(self._older) + self._recent + self._line
+
+    @property
+    def awaits_echo(self) -> bool:
+        return self._typed is not None
+
+    @property
+    def mid_echo(self) -> bool:
+        """Whether the unfinished line may turn out to be the echo."""
+        begun = self._as_typed(self._echo + self._line)
+        return bool(self._typed is not None and begun and squeezed(self._typed).startswith(begun))
+
+    @property
+    def hides(self) -> bool:
+        """Whether what arrives now may be a secret's echo, in pieces that no search would find."""
+        return self._typed is not None and scrub(self._typed) != self._typed
+
+    def was_echo(self, whole: bool) -> bool:
+        """Of the line that was just fed, or of its start."""
+        return self._line_was_echo if whole else self._echo_ends is not None or self.mid_echo
+
+    def expect_echo(self, typed: str, ends: str | None = None) -> None:
+        """All up to the line `ends` is echo, or without one, the text that reads as `typed`."""
+        self._give_up_on_echo()
+        self._keep(self._line)
+        self._start_afresh()
+        self._typed, self._echo_ends = typed, ends
+
+    def feed(self, data: bytes) -> None:
+        """`data` has at most one line end, as its last byte."""
+        self.size += len(data)
+        self._raw += data
+        line = render(self._raw)
+        if not data.endswith(b"\n"):
+            self._line = line
+            return
+        self.look_for_alarm(line)
+        self._raw, self._line, self._taken = b"", "", ""
+        if self._typed is None:
+            self._keep(line)
+        else:
+            self._follow_echo(self._typed, line)
+
+    def look_for_alarm(self, line: str | None = None) -> None:
+        """In a whole line, or else in the unfinished one, with which a dying unit may stop."""
+        line = self._taken + (self._line if line is None else line)
+        for pattern in () if self.alarm else self._fatal:
+            if found := pattern.search(line):
+                is_echo = self._typed is not None and found[0].strip() in self._typed
+                if not (is_echo and self._may_be_echo(line)):
+                    self.alarm = shown(line[line.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0])
+                    return
+
+    def take(self, leaving: int = 0) -> str:
+        """Remove the text, but for its last `leaving` characters, and give it."""
+        text = self.text
+        cut = len(text) - leaving
+        if leaving < len(self._line):
+            self._start_afresh()
+            self._recent = text[cut:]
+        else:
+            self._recent = text[cut : len(text) - len(self._line)]
+        self._older.clear()
+        self.size = leaving
+        return text[:cut]
+
+    def clear(self) -> None:
+        self.look_for_alarm()
+        self._give_up_on_echo()
+        self.take()
+
+    def split_logs(self, text: str) -> tuple[str, str]:
+        """The text without its log lines, and those. One may start in the middle of another line."""
+        plain, logs = [], []
+        for line in text.split("\n"):
+            starts = [found.start() for pattern in self._logs if (found := pattern.search(line))]
+            plain.append(line[: min(starts)] if starts else f"{line}\n")
+            logs += [line[min(starts) :]] if starts else []
+        joined = "".join(plain)
+        return joined if starts else joined[:-1], "\n".join(logs)
+
+    def _start_afresh(self) -> None:
+        unfinished = _UNFINISHED_ESCAPE.search(self._raw)
+        self._taken = (self._taken + self._line)[-WINDOW:]
+        self._raw, self._line = unfinished[0] if unfinished else b"", ""
+
+    def _keep(self, text: str) -> None:
+        self._recent += text
+        if len(self._recent) > 4 * WINDOW:
+            self._older.append(self._recent[:-WINDOW])
+            self._recent = self._recent[-WINDOW:]
+
+    def _follow_echo(self, typed: str, line: str) -> None:
+        plain, log = self.split_logs(line)
+        if log:
+            self._keep(f"{log}\n")
+        self._echo += plain
+        self._line_was_echo = bool(plain.strip()) and plain.strip() != self._echo_ends
+        if self._echo_ends is not None:
+            if self._echo.rstrip().endswith(self._echo_ends):
+                self._typed, self._echo = None, ""
+        elif self._is_echo_of(typed, self._echo) and self._echo.endswith("\n"):
+            self._typed, self._echo = None, ""
+            self.echoes = self.echoes or bool(typed.strip()) or None
+        elif not squeezed(typed).startswith(self._as_typed(self._echo)):
+            if self.echoes:  # it is still to come, and this is something else
+                self._keep(self._echo)
+                self._echo = ""
+            else:
+                self._give_up_on_echo()
+
+    def _give_up_on_echo(self) -> None:
+        self._keep(self._echo)
+        self._typed, self._echo, self._line_was_echo = None, "", False
+
+    def _may_be_echo(self, line: str) -> bool:
+        if self._echo_ends is not None:
+            return not self.split_logs(line)[1]
+        return self._is_echo_of(self._typed or "", self._echo + line) or self.mid_echo
+
+    def _as_typed(self, text: str) -> str:
+        """Without the prompts that a shell draws again, and without the spaces of its wrapping."""
+        for pattern in self._prompts:
+            if found := re.search(pattern, text):
+                text = re.sub(f"(?m)^.*?(?:{re.escape(found[0])})+", "", text)
+        return squeezed(text)
+
+    def _is_echo_of(self, typed: str, text: str) -> bool:
+        wanted, last = squeezed(typed), text.rstrip("\n").rpartition("\n")[2]
+        # Line editors wrap a long line, repeat the character at the wrap, draw it all again, or scroll it.
+        forms = [text, re.sub(r"(.)\n\1", r"\1", text), last]
+        if any(wanted in (squeezed(form), self._as_typed(form)) for form in forms):
+            return True
+        if self.echoes and wanted and squeezed(text).endswith(wanted):
+            return True
+        return last.startswith("<") and len(last) > 10 and wanted.endswith(squeezed(last[1:]))

@@ -1,0 +1,62 @@
+"""An emulated program, which prints what the station file says and starts nothing."""
+
+from collections.abc import Callable, Sequence
+
+from pydantic import Field
+
+from pytest_devices.devices.outputs import Lines
+from pytest_devices.devices.program.settings import ProgramSettings
+from pytest_devices.devices.scripts import OwnFault, Replies, Reply
+from pytest_devices.emulation.machine import Emulator
+from pytest_devices.ports.clock import Clock
+
+
+class EmulatorSettings(Reply):
+    """Its own `output`, `code` and `seconds` answer every call that `replies` does not."""
+
+    output: Lines = Field(default_factory=lambda: [f"Emulated: {done} %" for done in range(0, 101, 25)])
+    seconds: float = Field(default=1.0, ge=0)
+    version: str = "emulated"
+    #: By some text that the command line holds.
+    replies: Replies = Field(default_factory=dict)
+    #: Whether it restarts the emulated console whose port it borrows, as a flasher does.
+    restarts: bool = True
+    faults: dict[str, OwnFault] = Field(default_factory=dict)
+
+
+class ProgramEmulator(Emulator[str]):
+    def __init__(self, settings: ProgramSettings, table: EmulatorSettings) -> None:
+        self._table = table
+        self.version = table.version
+        self.replies = dict(table.replies)
+        #: The share of its work after which it gives up, or hangs.
+        self.fails_at: float | None = None
+        self.hangs_at: float | None = None
+
+    def run(
+        self,
+        words: Sequence[str],
+        timeout: float,
+        line_fault: str | None,
+        clock: Clock,
+        printed: Callable[[str], None],
+    ) -> int | None:
+        """As `run_process`."""
+        line = " ".join(words)
+        reply = next((each for text, each in self.replies.items() if text in line), self._table)
+        fails_at = 0.5 if line_fault == "power_cut" else self.fails_at
+        hangs_at = 0.0 if line_fault == "drop" else self.hangs_at
+        share = next(each for each in (fails_at, hangs_at, 1.0) if each is not None)
+        deadline, ends = clock.now() + timeout, clock.now() + share * reply.seconds
+        for text in reply.output[: int(share * len(reply.output))]:
+            clock.sleep(min(reply.seconds / len(reply.output), deadline - clock.now()))
+            if clock.now() < deadline:
+                printed(f"{text}\n")
+        if ends > deadline or (hangs_at is not None and fails_at is None):
+            clock.sleep(deadline - clock.now())
+            return None
+        clock.sleep(ends - clock.now())
+        if fails_at is not None:
+            printed("Error: the target does not answer\n")
+            return 1
+        return reply.code

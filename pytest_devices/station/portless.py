@@ -1,0 +1,77 @@
+"""Programs and Python objects on a bench: their locks, the ports that they borrow, and emulated power."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+from pytest_devices.devices.base import Driver
+from pytest_devices.devices.calls import CallOpening, CallSettings
+from pytest_devices.emulation.line_faults import FaultSchedule
+from pytest_devices.ports.clock import Clock
+from pytest_devices.ports.link import Link
+from pytest_devices.ports.trace import Entry, Trace
+from pytest_devices.station.connecting import build_emulator
+from pytest_devices.station.device_config import DeviceConfig
+from pytest_devices.station.port_lock import port_lock
+
+WAIT_FOR_SHARED_PORT = 600.0
+Hold = Callable[[], AbstractContextManager[str]]
+
+
+def borrows(device: DeviceConfig) -> str | None:
+    return device.settings._borrows() if isinstance(device.settings, CallSettings) else None
+
+
+def locked_by_the_call(device: DeviceConfig) -> bool:
+    settings = device.settings
+    by_call = isinstance(settings, CallSettings) and settings._locked_by_the_call()
+    return by_call and device.stands_for_port is not None and not device.shared
+
+
+def open_calls(
+    device: DeviceConfig,
+    clock: Clock,
+    trace: Trace,
+    *,
+    seed: int,
+    lend: Hold | None,
+    recorded: Iterable[Entry] | None,
+) -> Link:
+    """`lend` gives up the port that the device borrows."""
+
+    @contextmanager
+    def own_port() -> Iterator[str]:
+        takes_turns = locked_by_the_call(device) and not device.emulated
+        with port_lock(device.address, WAIT_FOR_SHARED_PORT) if takes_turns else nullcontext():
+            yield "" if device.stands_for_port else device.port
+
+    emulators = [build_emulator(device)] if device.emulated and recorded is None else []
+    faults = FaultSchedule(device.line_faults, f"{seed} {device.name}")
+    opening = CallOpening(
+        *(device.name, device.port, device.settings, emulators, faults, clock, trace),
+        folder=device.folder,
+        hold=lend or own_port,
+        recorded=recorded,
+    )
+    assert device.type.open_link
+    link = device.type.open_link(opening)
+    assert link
+    return link
+
+
+def feed(emulators: Iterable[Any], on: bool, now: float) -> None:
+    """Switch those emulated units that boot, and so must know of their power."""
+    for emulator in emulators:
+        if follow := getattr(emulator, "follow_power", None):
+            follow(on, now)
+
+
+def after_switching(supply: Driver[Any], notice: Callable[[bool], None]) -> None:
+    """Also when it is the plan that switches, whatever the type of the supply."""
+    switch = supply.switch_power
+
+    def switch_power(on: bool) -> None:
+        switch(on)
+        notice(on)
+
+    vars(supply)["switch_power"] = switch_power
