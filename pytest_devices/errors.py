@@ -30,7 +30,14 @@ class ReadBackError(UnitError):
 
 
 class NotWrittenError(ReadBackError):
-    """The device is proven never to have taken a serial number, so its claim is released."""
+    """The device is proven never to have taken a serial number, so its claim is released.
+
+    Give the `number`: where several claims are open, an error that names none releases none.
+    """
+
+    def __init__(self, *args: object, number: int | str | None = None) -> None:
+        super().__init__(*args)
+        self.number = number
 
 
 class StationError(DevicesError):

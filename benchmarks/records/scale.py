@@ -7,7 +7,7 @@ import time
 
 from benchmarks.records.cluster import running_cluster
 from benchmarks.records.support import make_pool, open_store, scratch
-from pytest_devices.serials.keeping import Keeper
+from pytest_devices.serials.admin import LedgerAdmin
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.queries import RunFilter, summaries
 
@@ -53,14 +53,17 @@ def _claim(store, units, turn):
 def _look_up(store, units, turn):
     serial = random.Random(turn).randint(1, units)
     assert [run.unit for run in summaries(store.database, RunFilter(serial=serial))] == [f"L{serial}"]
-    assert len(Keeper(store.database, [], sandbox=False).trace(str(serial)).events) == 2
+    assert len(LedgerAdmin(store.database, [], sandbox=False).trace(str(serial)).events) == 2
 
 
 def measure(addresses, folder, sizes, turns):
     """Median milliseconds at each size, taken in turn so that the machine's load falls on both alike."""
     for address, units in zip(addresses, sizes, strict=True):
         _fill(address, units)
-    stores = [open_store(address, folder, POOL) for address in addresses]
+    stores = [
+        open_store(each, folder, POOL, station=f"of{size}")
+        for each, size in zip(addresses, sizes, strict=True)
+    ]
     figures = {}
     for name, task in {"claim": _claim, "look-up": _look_up}.items():
         times = [[], []]

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from benchmarks.records.cluster import running_cluster
 from pytest_devices.records.model import Measurement, RunRecord, Step
+from pytest_devices.serials.home_ledger import Claimant
 from pytest_devices.serials.pools import Pool, PoolSettings
+from pytest_devices.station.storage import StationStore
 from pytest_devices.store.opening import open_database
-from pytest_devices.store.store import Store
 
 ROOT = Path(__file__).parents[2]
 # Each child is a copy of this process, with everything imported already.
@@ -25,7 +26,7 @@ def make_pool(name="main", *, folder=Path(), accepts=None, write_once=False, **k
 
 
 def open_store(address, folder, *pools, station="eol", emulated=False):
-    return Store(address, station=station, state_folder=folder / station, pools=pools, emulated=emulated)
+    return StationStore(address, folder / station, Claimant(name=station, pools=pools, emulated=emulated))
 
 
 def make_record(steps=1, measurements=1, **keys):

@@ -1,5 +1,6 @@
 """Every option that two commands share is declared here, or in `filters` if it chooses runs."""
 
+import getpass
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,19 @@ TcpPortOption = Annotated[
 ]
 WhoOption = Annotated[str, typer.Option("--who", metavar="NAME", help="Your name, for the history.")]
 WhyOption = Annotated[str, typer.Option("--why", metavar="TEXT", help="The reason, for the history.")]
+OptionalWhoOption = Annotated[
+    str | None, typer.Option("--who", metavar="NAME", help="Default: your login name.")
+]
+OptionalWhyOption = Annotated[
+    str | None, typer.Option("--why", metavar="TEXT", help="The reason, for the history.")
+]
+
+
+def login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        return "unknown"
 
 
 def console() -> Console:

@@ -11,9 +11,9 @@ from rich.cells import cell_len
 from pytest_devices._common.terminal import printable
 from pytest_devices.errors import ConfigError
 from pytest_devices.station.file import locate_database, read_document
+from pytest_devices.station.storage import catch_up
 from pytest_devices.store.database import Database
 from pytest_devices.store.opening import open_database
-from pytest_devices.store.store import catch_up
 
 
 def database_address(station: Path | None, db: str | None) -> str:

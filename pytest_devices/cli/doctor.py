@@ -134,6 +134,8 @@ def _check_database(checkup: _Checkup, station: StationFile) -> None:
             )
         else:
             checkup.say("ok", "database", station.database)
+        for warning in store.warnings:
+            checkup.say("warning", "database", warning)
         for pool in station.pools:
             with checkup.catching(f"pool {pool.name}"):
                 checkup.say("ok", f"pool {pool.name}", f"{store.ledger.remaining(pool.name):,} numbers left")

@@ -1,7 +1,6 @@
 """`pytest-devices serials`"""
 
 import contextlib
-import getpass
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -9,14 +8,24 @@ from typing import Annotated
 import typer
 
 from pytest_devices._common.spelling import suggest
-from pytest_devices.cli.common import DatabaseOption, OptionalStationOption, StationOption
+from pytest_devices.cli.common import (
+    DatabaseOption,
+    OptionalStationOption,
+    OptionalWhoOption,
+    StationOption,
+    WhoOption,
+    WhyOption,
+    login_name,
+)
 from pytest_devices.cli.databases import local_time, one_line, open_records, print_table
 from pytest_devices.cli.history import print_runs
 from pytest_devices.errors import ConfigError
-from pytest_devices.serials.keeping import STATES, Keeper, Signature, Story
+from pytest_devices.serials.admin import LedgerAdmin, Signature, Story
 from pytest_devices.serials.ledger import low_mark
+from pytest_devices.serials.life import STATES
 from pytest_devices.serials.list_files import read_list
 from pytest_devices.serials.serial_lists import add_numbers, load_file
+from pytest_devices.serials.stops import why_stopped
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 from pytest_devices.store.database import UnreachableError
@@ -26,8 +35,6 @@ app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial nu
 
 Number = Annotated[str, typer.Argument(help="The serial number.")]
 Sandbox = Annotated[bool, typer.Option("--emulated", help="Use the sandbox that emulated runs claim from.")]
-Who = Annotated[str, typer.Option(metavar="NAME", help="Your name, for the history.")]
-Why = Annotated[str, typer.Option(metavar="TEXT", help="The reason, for the history.")]
 _COUNTED = {
     "confirmed": "In units",
     "in_doubt": "In doubt",
@@ -39,7 +46,9 @@ _LISTED = 20
 
 
 @contextlib.contextmanager
-def _keeper(path: Path | None, db: str | None, sandbox: bool, *, create: bool = False) -> Iterator[Keeper]:
+def _admin(
+    path: Path | None, db: str | None, sandbox: bool, *, create: bool = False
+) -> Iterator[LedgerAdmin]:
     station = open_station(path, Overrides(database=db)) if path else None
     if station and (create or not db):
         # A station's own database is made on first use, and checked against what the station remembers.
@@ -48,7 +57,7 @@ def _keeper(path: Path | None, db: str | None, sandbox: bool, *, create: bool = 
         pools = station.pools if station else ()
         for pool in pools:
             load_file(database, pool, pools)
-        yield Keeper(database, pools, sandbox=sandbox)
+        yield LedgerAdmin(database, pools, sandbox=sandbox)
 
 
 @app.command()
@@ -57,21 +66,24 @@ def status(
 ) -> None:
     """Show what is left in each pool, and the numbers that need a decision."""
     try:
-        with _keeper(station, db, emulated) as keeper:
-            _print_pools(keeper)
-            _print_doubts(keeper)
+        with _admin(station, db, emulated) as admin:
+            _print_pools(admin)
+            _print_doubts(admin)
+            with admin.database.reading() as connection:
+                if not emulated and (why := why_stopped(connection, admin.database)):
+                    print(f"\nSTOPPED. {one_line(why)}")
     except UnreachableError:
         if station and not emulated:
             _print_lease(open_station(station, Overrides(database=db)))
         raise
 
 
-def _print_pools(keeper: Keeper) -> None:
-    pools, rows = {pool.name: pool for pool in keeper.pools}, []
-    for name, counts in keeper.counts().items():
+def _print_pools(admin: LedgerAdmin) -> None:
+    pools, rows = {pool.name: pool for pool in admin.pools}, []
+    for name, counts in admin.counts().items():
         free = following = note = None
         if pool := pools.get(name):
-            count, following = keeper.free(pool)
+            count, following = admin.free(pool)
             left = count + counts.get("leased", 0)
             free, note = f"{count:,}", "EMPTY" if not left else "LOW" if left <= low_mark(pool) else None
         rows.append((name, free, following, *(f"{counts.get(state, 0):,}" for state in _COUNTED), note))
@@ -80,13 +92,13 @@ def _print_pools(keeper: Keeper) -> None:
         print("No number has been claimed." + (" --station FILE shows the pools." * (not pools)))
 
 
-def _print_doubts(keeper: Keeper) -> None:
-    if doubts := keeper.doubts():
+def _print_doubts(admin: LedgerAdmin) -> None:
+    if doubts := admin.doubts():
         print("\nIn doubt. Read each unit, then use 'serials resolve':")
         print_table(
             ("Number", "Pool", "Unit", "Run"), ((n.number, n.pool, n.label, n.run_id) for n in doubts)
         )
-    if clashes := keeper.clashes():
+    if clashes := list(admin.clashes()):
         more = f" and {len(clashes) - _LISTED:,} more" if len(clashes) > _LISTED else ""
         print(f"\nPossibly in two units. See 'serials trace': {one_line(', '.join(clashes[:_LISTED]))}{more}")
 
@@ -106,27 +118,25 @@ def trace(
     emulated: Sandbox = False,
 ) -> None:
     """Show where a number is, all that has happened to it, and its runs."""
-    with _keeper(station, db, emulated) as keeper:
-        story = keeper.trace(number)
-        print(one_line(_standing(number, story, keeper)))
+    with _admin(station, db, emulated) as admin:
+        story = admin.trace(number)
+        print(one_line(_standing(number, story, admin)))
         rows = [(local_time(n.at), "listed", n.pool, "", "", "", n.who, n.source) for n in story.listings]
         rows += [
             (local_time(e.at), e.action, e.pool, e.label, e.station, (e.run_id or "")[:8], e.who, e.reason)
             for e in story.events
         ]
         print_table(("When", "Event", "Pool", "Unit", "Station", "Run", "Who", "Why"), rows)
-        if runs := list(summaries(keeper.database, RunFilter(serial=number, emulated=emulated))):
+        if runs := list(summaries(admin.database, RunFilter(serial=number, emulated=emulated))):
             print()
             print_runs(runs)
 
 
-def _standing(number: str, story: Story, keeper: Keeper) -> str:
+def _standing(number: str, story: Story, admin: LedgerAdmin) -> str:
     if row := story.standing:
         whose = f" (unit {row.label})" if row.label else f" ({row.holder})" if row.holder else ""
         return f"Number {row.number} of the pool '{row.pool}' is {STATES[row.state]}{whose}."
-    names = [pool.name for pool in keeper.pools if pool.holds(number)] + [
-        each.pool for each in story.listings
-    ]
+    names = [pool.name for pool in admin.pools if pool.holds(number)] + [each.pool for each in story.listings]
     pool = f" of the pool '{names[0]}'" if names else ""
     return f"Number {number}{pool} has never been given out or seen."
 
@@ -140,7 +150,7 @@ def import_list(
     column: Annotated[str | None, typer.Option(help="The heading of the column with the numbers.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of an xlsx file.")] = None,
     encoding: Annotated[str | None, typer.Option(help="The code page of a file that is not UTF-8.")] = None,
-    who: Annotated[str | None, typer.Option(metavar="NAME", help="Default: your login name.")] = None,
+    who: OptionalWhoOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the numbers, and import none.")] = False,
 ) -> None:
     """Add a list of numbers to a pool. Numbers that it lists already are passed over."""
@@ -153,29 +163,22 @@ def import_list(
     if dry_run:
         print("\n".join(found))
         return
-    with _keeper(station, db, False, create=True) as keeper:
+    with _admin(station, db, False, create=True) as admin:
         added = add_numbers(
-            keeper.database, pools[pool], keeper.pools, found, source=file, who=who or _login()
+            admin.database, pools[pool], admin.pools, found, source=file, who=who or login_name()
         )
-        free, _ = keeper.free(pools[pool])
+        free, _ = admin.free(pools[pool])
     known = f"; {len(found) - added:,} were listed already" if added < len(found) else ""
     print(
         f"Read {len(found):,} numbers, {found[0]} to {found[-1]}. Added {added:,}{known}. Free now: {free:,}."
     )
 
 
-def _login() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError, ImportError):
-        return "unknown"
-
-
 @app.command()
 def resolve(
     number: Number,
-    who: Who,
-    why: Why,
+    who: WhoOption,
+    why: WhyOption,
     confirmed: Annotated[bool, typer.Option("--confirmed", help="A unit holds the number.")] = False,
     released: Annotated[
         bool, typer.Option("--released", help="No unit holds it: give it out again.")
@@ -191,26 +194,26 @@ def resolve(
     if released and unit:
         raise ConfigError("A released number is in no unit. Drop --unit, or give --confirmed.")
     signature = Signature(who, why)
-    with _keeper(station, db, emulated) as keeper:
+    with _admin(station, db, emulated) as admin:
         if confirmed:
-            keeper.confirm(number, unit, signature)
+            admin.confirm(number, unit, signature)
         else:
-            keeper.release(number, signature)
-        print(one_line(_standing(number, keeper.trace(number), keeper)))
+            admin.release(number, signature)
+        print(one_line(_standing(number, admin.trace(number), admin)))
 
 
 @app.command()
 def void(
     numbers: Annotated[list[str], typer.Argument(help="The serial numbers.")],
-    who: Who,
-    why: Why,
+    who: WhoOption,
+    why: WhyOption,
     station: OptionalStationOption = None,
     db: DatabaseOption = None,
     emulated: Sandbox = False,
 ) -> None:
     """Withdraw numbers for good, whether or not they have been given out."""
     signature = Signature(who, why)
-    with _keeper(station, db, emulated) as keeper:
-        for number, state in zip(numbers, keeper.void(numbers, signature), strict=True):
+    with _admin(station, db, emulated) as admin:
+        for number, state in zip(numbers, admin.void(numbers, signature), strict=True):
             caution = " If that station is offline, it may still use the number." * (state == "leased")
             print(f"Number {one_line(number)} is void. It was {STATES[state]}.{caution}")

@@ -1,48 +1,44 @@
 """The `serials` fixture."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from pytest_devices.errors import ConfigError, InvalidValueError, NotWrittenError, UnitError
 from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.run import Run
+from pytest_devices.ports.trace import Entry
 from pytest_devices.records.model import PROBLEMS, ClaimRecord
+from pytest_devices.records.numbers import identity_of
+from pytest_devices.serials.claim import Claim
 
-if TYPE_CHECKING:
-    from pytest_devices.serials.ledger import Claim as LedgerClaim
 
+class _Block:
+    """What happened while a claim's block ran, as far as it bears on where the number may be."""
 
-class Claim:
-    """A number that is in doubt until it is confirmed or released."""
+    def __init__(self, claim: Claim, power: str | None) -> None:
+        self.claim = claim
+        #: The other claims that were open at some time during the block.
+        self.others: list[Claim] = []
+        self._power = power
+        self._devices: set[str] = set()
 
-    def __init__(self, run: Run, entry: ClaimRecord, held: "LedgerClaim | None") -> None:
-        self._run = run
-        self._entry = entry
-        self._held = held
+    def __call__(self, entry: Entry) -> None:
+        if entry["kind"] in ("tx", "note") and entry["device"] not in ("", self._power):
+            self._devices.add(entry["device"])
 
-    @property
-    def number(self) -> int | str:
-        return self._entry.number
-
-    def confirm(self) -> None:
-        """The unit has been read back and holds the number."""
-        if self._entry.state == "released":
-            raise ConfigError(
-                f"The number {self.number} was released, so it cannot be confirmed. Claim again."
+    def is_proven_unwritten(self, error: NotWrittenError | InvalidValueError) -> bool:
+        """An error proves something of one number in one device. In any doubt of which, it proves nothing."""
+        number = self.claim.number
+        if isinstance(error, InvalidValueError):
+            return not self._devices and bool(
+                re.search(rf"(?<!\w){re.escape(str(number))}(?!\w)", str(error))
             )
-        if self._held and self._entry.state == "in_doubt":
-            self._held.confirm()
-        self._entry.state = "confirmed"
-        self._run.note_serial(self.number)
-
-    def release(self, reason: str = "released by the plan") -> None:
-        """The number is proven never to have been written, so another unit may have it."""
-        if self._entry.state == "confirmed":
-            raise ConfigError(f"The number {self.number} is confirmed, so it cannot be released.")
-        if self._held and self._entry.state == "in_doubt":
-            self._held.release(reason)
-        self._entry.state = "released"
+        if len(self._devices) > 1 + len(self.others):
+            return False
+        if error.number is not None:
+            return identity_of(error.number) == identity_of(number)
+        return all(other.state == "confirmed" for other in self.others)
 
 
 class Serials:
@@ -52,24 +48,22 @@ class Serials:
     @contextmanager
     def claim(self, pool: str) -> Iterator[Claim]:
         """Take the pool's next number. It is on disk before the block starts."""
-        run = self._run
         self._refuse_unsafe_claim()
         claim = self._take(pool)
-        sent_before = run.requests_sent
-        try:
-            yield claim
-        except (NotWrittenError, InvalidValueError) as error:
-            never_written = isinstance(error, NotWrittenError) or run.requests_sent == sent_before
-            if never_written and claim._entry.state == "in_doubt":
-                claim.release(str(error))
-            raise
-        finally:
-            if claim._entry.state == "in_doubt":
-                run.warn(
-                    f"The number {claim.number} is in doubt and will not be given out again. Set this unit "
-                    "aside until `pytest-devices serials` has resolved it."
-                )
-        if claim._entry.state == "in_doubt":
+        with self._watching(claim) as block:
+            try:
+                yield claim
+            except (NotWrittenError, InvalidValueError) as error:
+                if claim.state == "in_doubt" and block.is_proven_unwritten(error):
+                    claim.release(str(error))
+                raise
+            finally:
+                if claim.state == "in_doubt":
+                    self._run.warn(
+                        f"The number {claim.number} is in doubt and will not be given out again. Set this "
+                        "unit aside until `pytest-devices serials` has resolved it."
+                    )
+        if claim.state == "in_doubt":
             raise ConfigError(f"The plan left the number {claim.number} unconfirmed. Call claim.confirm().")
 
     def keep(self, pool: str, number: int | str) -> None:
@@ -100,17 +94,32 @@ class Serials:
 
     def _take(self, pool: str) -> Claim:
         run = self._run
-        held: list[LedgerClaim] = []
+        taken: list[Claim] = []
 
         def from_ledger() -> int | str:
             if run.options.replay:
                 raise ConfigError(
                     f"The recorded run claimed no number from '{pool}' here, so none can be replayed."
                 )
-            held.append(run.store.ledger.claim(pool, run_id=run.record.id, label=run.record.label))
-            return held[0].number
+            taken.append(run.store.ledger.claim(pool, run_id=run.record.id, label=run.record.label))
+            return taken[0].number
 
         number = run.trace.recall(run.bench.now(), "serials", pool, from_ledger)
-        entry = ClaimRecord(pool=pool, number=number, state="in_doubt")
-        run.record.claims.append(entry)
-        return Claim(run, entry, held[0] if held else None)
+        claim = taken[0] if taken else Claim(ClaimRecord(pool=pool, number=number, state="in_doubt"))
+        claim.listeners.append(lambda ending, _: run.note_serial(number if ending == "confirmed" else None))
+        run.record.claims.append(claim.record)
+        return claim
+
+    @contextmanager
+    def _watching(self, claim: Claim) -> Iterator[_Block]:
+        # The blocks are found among the trace's listeners, which outlive any one step's fixture.
+        power, listeners = self._run.station.document.power, self._run.trace.listeners
+        block = _Block(claim, power.device if power else None)
+        for other in [each for each in listeners if isinstance(each, _Block)]:
+            other.others.append(claim)
+            block.others.append(other.claim)
+        listeners.append(block)
+        try:
+            yield block
+        finally:
+            listeners.remove(block)

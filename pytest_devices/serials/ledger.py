@@ -1,115 +1,117 @@
-"""Serial numbers as a run sees them."""
+"""Serial numbers as a run sees them: from the database or, while its server is down, from the lease."""
 
-from collections.abc import Callable, Sequence
-from typing import Literal
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from pytest_devices._common.spelling import suggest
 from pytest_devices.errors import ConfigError, InvalidValueError, RecordError
 from pytest_devices.records.model import ClaimRecord
-from pytest_devices.serials.book import Arrival, Event
-from pytest_devices.serials.desk import Desk, Request
+from pytest_devices.serials.claim import Claim, Ending
+from pytest_devices.serials.custody import Custody
+from pytest_devices.serials.home_ledger import Claimant, HomeLedger
+from pytest_devices.serials.lease import Lease, open_lease
+from pytest_devices.serials.life import Arrival, Event
 from pytest_devices.serials.pools import Pool
-from pytest_devices.serials.remote_desks import LeasingDesk, RemoteSandbox
-from pytest_devices.store.connection import Connection
-from pytest_devices.store.database import storable
+from pytest_devices.serials.serial_lists import load_file
+from pytest_devices.serials.tables import LedgerTables, Request
+from pytest_devices.store.database import Database, UnreachableError, storable
 from pytest_devices.store.saving import indexed
-from pytest_devices.store.state import State
+from pytest_devices.store.sqlite import SqliteDatabase
+from pytest_devices.store.store import Store
 
-__all__ = ["Arrival", "Claim", "Ledger"]
-
-ClaimState = Literal["in_doubt", "confirmed", "released"]
+ResultT = TypeVar("ResultT")
 _LOW = 100
 
 
-class Claim:
-    """A number that is in doubt, durably, until it is confirmed or released."""
-
-    def __init__(self, number: int | str, *, reused: bool, settle: Callable[[ClaimState, str], None]) -> None:
-        self.number = number
-        #: The unit held this number before the run. It stays the unit's however the claim ends.
-        self.reused = reused
-        self.state: ClaimState = "in_doubt"
-        self._settle = settle
-
-    def confirm(self) -> None:
-        """The unit is proven to hold the number."""
-        self._end("confirmed", "")
-
-    def release(self, reason: str = "") -> None:
-        """The number is proven never to have been written, so another unit may have it."""
-        self._end("released", reason)
-
-    def _end(self, state: ClaimState, reason: str) -> None:
-        if self.state == state:
-            return
-        if self.state != "in_doubt":
-            raise RecordError(f"Number {self.number} is {self.state} already, so it cannot be {state}.")
-        self._settle(state, reason)
-        self.state = state
-
-
 class Ledger:
-    def __init__(
-        self,
-        connection: Connection,
-        state: State,
-        station: str,
-        pools: Sequence[Pool],
-        emulated: bool,
-        on_claim: Callable[[str, ClaimRecord], None],
-    ) -> None:
-        self._connection = connection
-        self._state = state
-        self._station = storable(station)
-        self._pools = {pool.name: pool for pool in pools}
-        self._emulated = emulated
-        self._on_claim = on_claim
+    def __init__(self, store: Store, claimant: Claimant) -> None:
+        self._store = store
+        self._claimant = claimant
+        self._pools = {pool.name: pool for pool in claimant.pools}
+        self._home = HomeLedger(store, claimant)
+        self._custody = Custody(store, claimant)
         self._given: tuple[str, set[str]] = ("", set())
-        self._desk = Desk(connection.database, pools, None if emulated else state)
-        if connection.database.remote and emulated:
-            self._desk = RemoteSandbox(connection, state, pools)
-        elif connection.database.remote:
-            self._desk = LeasingDesk(connection, state, self._station, pools)
+        self._loaded: set[tuple[str, str]] = set()
+        #: Where emulated runs play while the server is down. They take no lease.
+        self._spare_sandbox: Database | None = None
+
+    def open(self) -> None:
+        """Open the store, and stop a station that could give out a number twice."""
+        self._home.refuse_another()
+        self._store.open(before_sending=self.catch_up)
+        if self._claimant.is_real and self._claimant.name and not self._store.offline:
+            self._ask(lambda tables, lease: None, lambda lease: None, drawing=True)
+
+    def close(self) -> None:
+        if self._spare_sandbox:
+            self._spare_sandbox.close()
 
     def check_pools(self) -> list[str]:
         """Renew the leases, and return warnings of low pools. An empty pool is a RecordError."""
         warnings = []
         for pool in self._pools.values():
-            self._desk.renew(pool)
-            low = low_mark(pool)
-            left = self._desk.available(pool, low + 1)
+            warnings += self._renew(pool)
+            left = self.remaining(pool.name, up_to=low_mark(pool) + 1)
             if not left:
-                raise self._desk.why_empty(pool)
+                raise self._why_empty(pool)
             numbers = "1 number" if left == 1 else f"{left:,} numbers"
-            if self._connection.problem and not self._emulated:
+            if self._store.offline and self._claimant.is_real:
                 warnings.append(f"The station is offline, with {numbers} left of its lease on '{pool.name}'.")
-            elif left <= low:
+            elif left <= low_mark(pool):
                 warnings.append(f"The pool '{pool.name}' is low: {numbers} left.")
         return warnings
 
-    def remaining(self, pool: str) -> int:
+    def remaining(self, pool: str, up_to: int | None = None) -> int:
         """How many numbers this station can still claim: while it is offline, those of its lease."""
-        return self._desk.available(self._pool(pool), None)
+        found = self._pool(pool)
+        with self._lease() as lease:
+            with (
+                contextlib.suppress(UnreachableError),
+                self._database(found) as db,
+                db.reading() as connection,
+            ):
+                holder = lease.holder if lease else None
+                free = LedgerTables(connection, self._claimant.emulated, holder).free(found)
+                return free.count() if up_to is None else free.count_up_to(up_to)
+            if lease:
+                return len(lease.free(found))
+        self._use_spare_sandbox()
+        return self.remaining(pool, up_to)
 
     def claim(self, pool: str, *, run_id: str, label: str | None) -> Claim:
-        found = self._pool(pool)
+        """The claim is on disk when this returns."""
         if self._given[0] != run_id:
             self._given = (run_id, set())
-        given = self._given[1]
-        event = self._desk.claim(Request(found, self._station, run_id, _clean(label), given))
+        found, given = self._pool(pool), self._given[1]
+        request = Request(
+            found, storable(self._claimant.name), run_id, indexed(label) if label else None, given
+        )
+
+        def online(tables: LedgerTables, lease: Lease | None) -> Event:
+            event = tables.claim(request)
+            if lease:
+                lease.drop(event)
+                lease.countersign(tables)
+            return event
+
+        self._home.remember()
+        event = self._ask(online, lambda lease: lease.claim(request), found, drawing=True)
+        if event is None:
+            raise self._why_empty(found)
         given.add(event.number)
-        if not self._emulated and self._connection.problem is None:
-            self._state.note_claim(event)
-        number = found.value(event.number)
+        record = ClaimRecord(pool=pool, number=found.value(event.number), state="in_doubt")
 
-        def settle(state: ClaimState, reason: str) -> None:
-            self._settle(event, state, reason)
-            if state == "released":
+        def settle(ending: Ending, reason: str) -> None:
+            # A number that the unit held before the run stays the unit's, however the claim ends.
+            if event.action == "claimed":
+                self._settle(event.then(ending, storable(reason) or None))
+            if ending == "released":
                 given.discard(event.number)
-            self._on_claim(run_id, ClaimRecord(pool=pool, number=number, state=state))
+            self._store.note_claim(run_id, ClaimRecord(pool=pool, number=record.number, state=ending))
 
-        self._on_claim(run_id, ClaimRecord(pool=pool, number=number, state="in_doubt"))
-        return Claim(number, reused=event.action == "reused", settle=settle)
+        self._store.note_claim(run_id, record)
+        return Claim(record, settle)
 
     def observe(self, pool: str, number: int | str, *, run_id: str, label: str | None) -> Arrival:
         """Note a number that a unit came with. It is never issued afterwards."""
@@ -118,26 +120,109 @@ class Ledger:
             raise InvalidValueError(f"{number!r} is not a serial number. Give a whole number or text.")
         if isinstance(number, int) and not found.is_list and found.series == "mac" and 0 <= number < 2**48:
             text = found.text(number)
-        request = Request(found, self._station, run_id, _clean(label))
-        arrival = self._desk.observe(request.event("arrived", text, found.ordinal(text)))
-        self._on_claim(run_id, ClaimRecord(pool=pool, number=number, state="kept"))
+        request = Request(found, storable(self._claimant.name), run_id, indexed(label) if label else None)
+        event = request.event("arrived", text, found.ordinal(text))
+
+        def online(tables: LedgerTables, lease: Lease | None) -> Arrival:
+            if lease:
+                lease.drop(event)
+            return tables.apply(event).arrival
+
+        self._home.remember()
+        arrival = self._ask(online, lambda lease: lease.observe(event), drawing=True)
+        self._store.note_claim(run_id, ClaimRecord(pool=pool, number=number, state="kept"))
         return arrival
 
     def catch_up(self) -> None:
-        self._desk.catch_up()
+        """Send what happened offline, under this address of the database or an earlier one."""
+        with self._store.connection.online() as database:
+            self._custody.refuse_older_copy()
+            for state in (self._store.state, *self._store.state.aliases()):
+                if Lease.is_kept_in(state):
+                    with open_lease(state) as lease:
+                        self._send_outbox(database, lease)
 
-    def close(self) -> None:
-        self._desk.close()
+    def _renew(self, pool: Pool) -> list[str]:
+        def online(tables: LedgerTables, lease: Lease | None) -> list[str]:
+            if not lease:
+                return []
+            lease.countersign(tables)
+            lease.replace(pool, tables.fill_lease(Request(pool, storable(self._claimant.name))))
+            return lease.take_warnings()
 
-    def _settle(self, claimed: Event, state: ClaimState, reason: str) -> None:
-        if claimed.action == "reused":
-            return
+        self._home.remember()
+        return self._ask(online, lambda lease: [], pool, drawing=True)
+
+    def _settle(self, event: Event) -> None:
+        def online(tables: LedgerTables, lease: Lease | None) -> bool:
+            if lease:
+                lease.remember(event)
+            return tables.apply(event).refused
+
+        refused = self._ask(online, lambda lease: lease.settle(event))
         # A release that the ledger declines leaves the number withheld, which harms nobody.
-        if not self._desk.settle(claimed.then(state, storable(reason) or None)) and state == "confirmed":
+        if refused and event.action == "confirmed" and not self._spare_sandbox:
             raise RecordError(
-                f"Number {claimed.number} was voided or given to another unit while this run held it. "
-                f"Set this unit aside, and see 'pytest-devices serials trace {claimed.number}'."
+                f"Number {event.number} was voided or given to another unit while this run held it. "
+                f"Set this unit aside, and see 'pytest-devices serials trace {event.number}'."
             )
+
+    def _why_empty(self, pool: Pool) -> RecordError:
+        offline = RecordError(
+            f"The station is offline, and has no leased number left in the pool '{pool.name}'. "
+            f"{self._store.offline_reason} To last longer next time, raise 'lease' in [serials.{pool.name}]."
+        )
+        if self._store.offline and self._claimant.is_real:
+            return offline
+        return self._ask(lambda tables, lease: tables.why_empty(pool), lambda lease: offline)
+
+    def _ask(
+        self,
+        online: Callable[[LedgerTables, Lease | None], ResultT],
+        offline: Callable[[Lease], ResultT],
+        pool: Pool | None = None,
+        *,
+        drawing: bool = False,
+    ) -> ResultT:
+        """One transaction, or else the lease's answer. A ledger that is stopped refuses all `drawing`."""
+        # What `online` does to the lease is saved only after the commit.
+        with contextlib.suppress(UnreachableError), self._lease() as lease, self._database(pool) as database:
+            if lease:
+                self._send_outbox(database, lease)
+            with self._custody.transaction(database, lease, drawing=drawing) as tables:
+                return online(tables, lease)
+        with self._lease() as lease:
+            if lease:
+                return offline(lease)
+        self._use_spare_sandbox()
+        return self._ask(online, offline, pool)
+
+    def _send_outbox(self, database: Database, lease: Lease) -> None:
+        if lease.outbox:
+            with self._custody.real_transaction(database, lease, drawing=False) as tables:
+                for event in tables.lacking(lease.outbox):
+                    tables.apply(event)
+                # Also what an earlier try delivered, whose answer was lost.
+                tables.applied = list(lease.outbox)
+            lease.outbox.clear()
+
+    def _lease(self) -> contextlib.AbstractContextManager[Lease | None]:
+        leases = self._claimant.is_real and self._store.database.remote
+        return open_lease(self._store.state) if leases else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def _database(self, pool: Pool | None) -> Iterator[Database]:
+        """The database, with the pool's list loaded into it."""
+        spare = self._spare_sandbox
+        with contextlib.nullcontext(spare) if spare else self._store.connection.online() as database:
+            if pool and pool.file and (database.name, pool.series) not in self._loaded:
+                load_file(database, pool, self._claimant.pools)
+                self._loaded.add((database.name, pool.series))
+            yield database
+
+    def _use_spare_sandbox(self) -> None:
+        self._spare_sandbox = SqliteDatabase(self._store.state.folder / "sandbox.db")
+        self._spare_sandbox.migrate()
 
     def _pool(self, name: str) -> Pool:
         if name not in self._pools:
@@ -151,7 +236,3 @@ def low_mark(pool: Pool) -> int:
     if pool.settings.low is not None:
         return pool.settings.low
     return min(_LOW, max((pool.last - pool.first + 1) // 10, 5))
-
-
-def _clean(label: str | None) -> str | None:
-    return indexed(label) if label else None

@@ -8,9 +8,10 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from pytest_devices.errors import ConfigError
+from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.list_files import read_list
-from pytest_devices.serials.numbering import identity_of
 from pytest_devices.serials.pools import Pool
+from pytest_devices.serials.stops import refuse_closed
 from pytest_devices.store.database import Database, storable
 from pytest_devices.store.schema import listed
 
@@ -39,6 +40,8 @@ def add_numbers(
     shared = {"series": pool.series, "pool": pool.name, "at": datetime.now(UTC)}
     shared |= {"source": storable(source.name), "who": storable(who)}
     with database.writing() as connection:
+        if pool.settings.imported:
+            refuse_closed(connection, database)
         start = ordinal = _next_ordinal(connection, pool)
         for index in range(0, len(found), _BATCH):
             batch = {identity_of(number): number for number in found[index : index + _BATCH]}

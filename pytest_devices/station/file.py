@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,12 @@ from pytest_devices.station.device_config import DeviceConfig, configure_device,
 from pytest_devices.station.schema import Document
 
 if TYPE_CHECKING:
-    from pytest_devices.store.store import Store
+    from pytest_devices.serials.home_ledger import Claimant
+    from pytest_devices.station.storage import StationStore
+
+_SCRATCH = "scratch:"
+#: Where `pytest-devices emulate` serves.
+_EMULATORS_PORT = re.compile(r"/dev/(pts/|ttys)\d+|socket://(127\.0\.0\.1|localhost):\d+")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +53,10 @@ class StationFile:
     pools: Sequence[Pool]
     param_overrides: Mapping[str, str]
     database: str = field(repr=False)
+    #: The database is for trials, and is nobody's ledger.
+    scratch: bool
+    #: `--station-db` as it was typed, if it is not the file's own and every port is one that emulators use.
+    trial_database: str
     reports: Path
     limits: Path | None
     #: True when any device is emulated.
@@ -64,17 +73,28 @@ class StationFile:
     def locate(self, path: str) -> Path:
         return locate(path, self.path.parent)
 
-    def open_store(self, *, emulated: bool | None = None) -> "Store":
-        with heavy_imports():
-            from pytest_devices.store.store import Store
+    @property
+    def state_folder(self) -> Path:
+        return self.path.parent / ".pytest-devices"
 
-        return Store(
-            self.database,
-            station=self.name,
-            state_folder=self.path.parent / ".pytest-devices",
+    def claimant(self, *, emulated: bool) -> "Claimant":
+        from pytest_devices.serials.home_ledger import Claimant
+
+        return Claimant(
+            name=self.name,
             pools=self.pools,
-            emulated=self.emulated if emulated is None else emulated,
+            file=self.path.name,
+            emulated=emulated,
+            scratch=self.scratch,
+            trial_database=self.trial_database,
         )
+
+    def open_store(self, *, emulated: bool | None = None) -> "StationStore":
+        with heavy_imports():
+            from pytest_devices.station.storage import StationStore
+
+        claimant = self.claimant(emulated=self.emulated if emulated is None else emulated)
+        return StationStore(self.database, self.state_folder, claimant)
 
 
 def locate(path: str, folder: Path) -> Path:
@@ -106,6 +126,12 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     table = document.station
+    named = overrides.database or table.database
+    database = locate_database(named, Path.cwd() if overrides.database else folder)
+    trial = ""
+    if database != locate_database(table.database, folder) and _only_emulators(devices.values()):
+        # A URL is kept without its password.
+        trial = named.rpartition("@")[2].partition("?")[0] if "://" in database else named
     reports_from = folder if table.reports and not overrides.reports else Path.cwd()
     return StationFile(
         path=path.absolute(),
@@ -116,9 +142,9 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
         devices=devices,
         pools=pools,
         param_overrides=_pairs(overrides.params, "--station-param", "NAME=VALUE"),
-        database=locate_database(
-            overrides.database or table.database, Path.cwd() if overrides.database else folder
-        ),
+        database=database,
+        scratch=named.startswith(_SCRATCH),
+        trial_database=trial,
         reports=locate(overrides.reports or table.reports or "reports", reports_from),
         limits=_locate_limits(overrides.limits, table.limits, folder),
         emulated=overrides.emulate or any(device.emulated for device in devices.values()),
@@ -132,6 +158,10 @@ def _locate_limits(given: str | None, own: str | None, folder: Path) -> Path | N
 
 
 def locate_database(database: str, folder: Path) -> str:
+    if database.startswith(_SCRATCH):
+        database = database.removeprefix(_SCRATCH)
+        if not database or "://" in database:
+            raise ConfigError("A scratch database is a file. Write it as scratch:trial.db.")
     if database.startswith("sqlite:///"):
         return str(locate(database.removeprefix("sqlite:///"), folder))
     if "://" not in database:
@@ -139,6 +169,12 @@ def locate_database(database: str, folder: Path) -> str:
     for password in re.findall(r"://[^:/@]*:(.+)@", database) + re.findall(r"[?&]password=([^&]+)", database):
         Secret(password), Secret(unquote(password))
     return database
+
+
+def _only_emulators(devices: Collection[DeviceConfig]) -> bool:
+    ports = (device.port.removeprefix("slcan:") for device in devices if not device.emulated)
+    resolved = [os.path.realpath(port) if port.startswith("/") else port for port in ports]
+    return bool(resolved) and all(map(_EMULATORS_PORT.fullmatch, resolved))
 
 
 def add_faults(devices: Mapping[str, DeviceConfig], faults: Iterable[str]) -> dict[str, DeviceConfig]:

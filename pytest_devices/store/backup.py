@@ -6,6 +6,7 @@ import sqlite3
 from pathlib import Path
 
 from pytest_devices._common.atomic import sync_folder
+from pytest_devices._common.files import discard, rename
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.run_json import disk_error
 from pytest_devices.store.opening import database_at
@@ -28,7 +29,7 @@ def back_up(address: str, target: Path) -> int:
                 source = connection.connection.driver_connection
                 assert isinstance(source, sqlite3.Connection)
                 runs = _copy(source, partial)
-            partial.replace(target)
+            rename(partial, target)
             sync_folder(target.parent)
         except sqlite3.Error as error:
             raise RecordError(
@@ -39,8 +40,7 @@ def back_up(address: str, target: Path) -> int:
             raise disk_error(f"write {target}", error) from None
         finally:
             for suffix in ("", "-journal", "-wal", "-shm"):
-                with contextlib.suppress(OSError):
-                    Path(f"{partial}{suffix}").unlink()
+                discard(Path(f"{partial}{suffix}"))
     return runs
 
 

@@ -14,12 +14,12 @@ _SLOW = 1.0
 
 
 class Connection:
-    def __init__(self, database: Database, state: State, *, emulated: bool) -> None:
+    def __init__(self, database: Database, state: State, *, real: bool) -> None:
         self.database = database
         #: Why the station is offline, or None.
         self.problem: str | None = None
         self._state = state
-        self._emulated = emulated
+        self._real = real
         self._checked = False
         self._pause_file = state.folder / "unreachable"
 
@@ -32,7 +32,7 @@ class Connection:
         started = time.monotonic()
         try:
             if not self._checked:
-                self._state.connect(mark=not self._emulated)
+                self._state.connect(mark=self._real)
                 self._checked = True
             self.problem = None
             yield self.database

@@ -9,7 +9,7 @@ from typing import Self
 import sqlalchemy as sa
 
 from pytest_devices.errors import RecordError
-from pytest_devices.store import schema
+from pytest_devices.store import facts, schema
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
@@ -46,6 +46,13 @@ class Database(abc.ABC):
             identity: str | None = connection.scalar(query)
         return identity
 
+    def lineage(self) -> list[str]:
+        """Its identity, then that of each database whose ledger was copied into it. Writes nothing."""
+        if (identity := self.identity()) is None:
+            return []
+        with self.reading() as connection:
+            return [identity, *facts.starting(connection, "includes ")]
+
     def migrate(self) -> None:
         """Create the tables or bring them up to date. Any number of processes may try at once."""
         if self._exists() and self._revision() == schema.REVISIONS[-1]:
@@ -57,6 +64,10 @@ class Database(abc.ABC):
 
     def check_writable(self) -> None:  # noqa: B027, as only a file can tell without writing
         """Refuse now what would otherwise be found only after a unit has been tested."""
+
+    def incarnation(self, connection: sa.Connection) -> str | None:
+        """What a server's database does not pass on to one that is restored from its dump."""
+        return None
 
     def close(self) -> None:
         self._engine.dispose()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import filelock
 
+from pytest_devices._common.files import discard
 from pytest_devices.errors import RecordError
 
 
@@ -27,8 +28,7 @@ class FileLock:
     def discard(self) -> None:
         """Release a lock that guards nothing any more."""
         self.release()
-        with contextlib.suppress(OSError):
-            self._path.unlink()
+        discard(self._path)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from pytest_devices.store.database import Database
 from pytest_devices.store.sqlite import SqliteDatabase
 
 #: Seconds of a server's silence that a person's query sits through. A station waits far less.
-_READER_PATIENCE = 300.0
+READER_PATIENCE = 300.0
 
 
 def database_at(address: str, *, patience: float | None = None) -> Database:
@@ -34,7 +34,7 @@ def database_at(address: str, *, patience: float | None = None) -> Database:
 @contextlib.contextmanager
 def open_database(address: str) -> Iterator[Database]:
     """Open a database that exists, with no station. A missing one is an error, and is not created."""
-    with database_at(address, patience=_READER_PATIENCE) as database:
+    with database_at(address, patience=READER_PATIENCE) as database:
         if database.identity() is None:
             raise RecordError(
                 f"There are no records at {database.name}. Check the address, or run a plan first."

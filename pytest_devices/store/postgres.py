@@ -26,6 +26,10 @@ _SESSION = (
     "SET idle_in_transaction_session_timeout = '20s';"
     "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
 )
+_INCARNATION = (
+    "SELECT concat_ws('/', (SELECT oid FROM pg_database WHERE datname = current_database()), tableoid, xmin) "
+    "FROM facts WHERE name = 'identity'"
+)
 # A refusal to connect carries no SQLSTATE, so its words must tell a wrong setting from an outage.
 _WRONG_SETTING = re.compile(
     "authentication failed|no password supplied|does not exist|pg_hba|"
@@ -84,6 +88,9 @@ class PostgresDatabase(Database):
         connection.execute(_SESSION)
         connection.autocommit = False
         return connection
+
+    def incarnation(self, connection: sa.Connection) -> str | None:
+        return str(connection.exec_driver_sql(_INCARNATION).scalar())
 
     def _exists(self) -> bool:
         return True

@@ -1,4 +1,7 @@
-"""The tables as they are now. Every change here needs a revision in `migrations/versions`."""
+"""The tables as they are now. Every change here needs a revision in `migrations/versions`.
+
+A new table must follow one of the rules in `copying`, by which `database copy` takes it along.
+"""
 
 from datetime import UTC, datetime
 
@@ -30,6 +33,7 @@ facts = sa.Table(
     metadata,
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("value", sa.Text, nullable=False),
+    info={"ledger": True},
 )
 
 runs = sa.Table(
@@ -129,6 +133,7 @@ numbers = sa.Table(
     sa.Index("numbers_by_ordinal", "sandbox", "series", "ordinal"),
     sa.Index("numbers_by_state", "sandbox", "series", "state", "ordinal"),
     sa.Index("numbers_by_label", "sandbox", "label"),
+    info={"ledger": True},
 )
 
 #: The ledger's history. Triggers refuse UPDATE and DELETE.
@@ -150,6 +155,7 @@ events = sa.Table(
     sa.Column("reason", sa.Text),
     sa.Index("events_by_id", "id", unique=True),
     sa.Index("events_by_number", "identity"),
+    info={"ledger": True},
 )
 
 #: Ordinals from `first` up to `next` have been dealt with, so that the search for a free one skips them.
@@ -160,6 +166,7 @@ cursors = sa.Table(
     sa.Column("series", sa.Text, primary_key=True),
     sa.Column("first", sa.BigInteger, primary_key=True),
     sa.Column("next", sa.BigInteger, nullable=False),
+    info={"ledger": True},
 )
 
 listed = sa.Table(
@@ -174,4 +181,5 @@ listed = sa.Table(
     sa.Column("who", sa.Text, nullable=False),
     sa.Column("at", Moment, nullable=False),
     sa.Index("listed_by_number", "identity"),
+    info={"ledger": True},
 )

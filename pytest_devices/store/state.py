@@ -3,22 +3,20 @@
 import contextlib
 import copy
 import hashlib
-import json
 import os
 import socket
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.files import rename
 from pytest_devices.errors import RecordError
 from pytest_devices.records.run_json import disk_error
-from pytest_devices.serials.book import Book, Event
 from pytest_devices.store.database import Database, storable
 from pytest_devices.store.schema import facts
-
-_LAST_CLAIM_SIZE = 1024
 
 
 class State:
@@ -30,15 +28,13 @@ class State:
             name = (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
         self.folder = state_folder / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
         self._database = database
-        self._root = state_folder.resolve()
+        self._lineage: list[str] = []
+        self.root = state_folder.resolve()
 
     @property
-    def _marker(self) -> Path:
-        return self.folder / "used" / "identity"
-
-    @property
-    def _last_claim(self) -> Path:
-        return self.folder / "used" / "last-claim"
+    def memory(self) -> Path:
+        """The folder of what the station knows of the database's past."""
+        return self.folder / "used"
 
     @contextlib.contextmanager
     def writing(self, subfolder: str = "") -> Iterator[Path]:
@@ -52,51 +48,71 @@ class State:
     @property
     def used(self) -> bool:
         """Whether real units have been recorded in the database from here."""
-        return self._known_identity() is not None
+        return self.identity is not None
+
+    @property
+    def identity(self) -> str | None:
+        """That of the database that was at this address when the station used it."""
+        marker = self.memory / "identity"
+        try:
+            return marker.read_text(encoding="ascii", errors="replace")
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise RecordError(f"Cannot read {marker}: {error.strerror}. Check its permissions.") from None
+
+    @property
+    def is_of_first_release(self) -> bool:
+        """That release kept no note of which station in the folder used which database."""
+        return self.used and not (self.memory / "format").exists()
 
     def connect(self, *, mark: bool) -> None:
         """Make the database ready, having checked that it is the one that this station used before."""
         database = self._database
         # The marker first, since another slot may be creating both it and the database.
-        known = self._known_identity()
-        identity = database.identity()
-        if known is not None and identity != known:
-            problem = "is missing or empty" if identity is None else "has been replaced by another"
-            raise self._refusal(problem, self._marker.parent)
+        known = self.identity
+        lineage = database.lineage()
+        if known is not None and known not in lineage:
+            raise RecordError(
+                f"The database {database.name}, which this station has used, "
+                f"{'has been replaced by another' if lineage else 'is missing or empty'}. "
+                "Going on could give out serial numbers twice. Put the database back, or restore a backup. "
+                "If it is lost for good, raise each pool's 'first' above every number given out or leased, "
+                "and run 'pytest-devices database new --station FILE'."
+            )
         database.migrate()
-        if known is not None or mark:
-            with database.reading() as connection:
-                for state in self._knowing(identity):
-                    state.refuse_older_copy(Book(connection, sandbox=False))
+        self._lineage = lineage or database.lineage()
         self._register()
-        if mark and known is None:
+        if (mark or known) and known != self._lineage[0]:
             with self.writing("used"):
-                self._last_claim.unlink(missing_ok=True)
-                write_atomically(self._marker, str(database.identity()).encode())
+                write_atomically(self.memory / "format", b"2")
+                write_atomically(self.memory / "identity", self._lineage[0].encode())
 
     def aliases(self) -> list["State"]:
-        """What the station keeps about this same database under another address, as after a move."""
-        return [each for each in self._knowing(self._known_identity()) if each.folder != self.folder]
+        """The state of this database under other addresses, and of those that were copied into it."""
+        identities = self._lineage or [self.identity or ""]
+        return [
+            each for each in self.siblings() if each.identity in identities and each.folder != self.folder
+        ]
 
-    def refuse_older_copy(self, book: Book) -> None:
-        # Twice, since a read can catch another slot halfway through writing the note.
-        for _ in range(2):
-            if not (last_claim := self._read_last_claim()) or book.has(last_claim["id"]):
-                return
-        raise self._refusal(f"is an older copy, without number {last_claim['number']}", self._last_claim)
+    def siblings(self) -> Iterator["State"]:
+        """The state of every database that the stations in this folder have used."""
+        for folder in sorted(self.folder.parent.glob("db-*")):
+            state = copy.copy(self)
+            state.folder = folder
+            if state.used:
+                yield state
 
-    def note_claim(self, event: Event) -> None:
-        """Remember a claim that the database holds, to know a restored backup by its absence."""
-        note = json.dumps({"id": event.id, "number": event.number[:60]}).ljust(_LAST_CLAIM_SIZE)
-        # Overwritten in place: a safeguard that costs no fsync, and whose loss harms nothing.
-        with contextlib.suppress(OSError):
-            descriptor = os.open(self._last_claim, os.O_WRONLY | os.O_CREAT, 0o666)
-            with os.fdopen(descriptor, "wb") as file:
-                file.write(note.encode())
+    def set_aside(self) -> None:
+        """Forget a database that is lost. What waits to be sent goes to the next one at this address."""
+        aside = self.folder.with_name(f"{self.folder.name}-{time.time_ns()}")
+        with self.writing():
+            aside.mkdir()
+            rename(self.memory, aside / "used")
 
     def _register(self) -> None:
         """Let someone who has only the database find this station's killed runs."""
-        folder = storable(str(self._root))
+        folder = storable(str(self.root))
         name = _registry_prefix() + hashlib.sha256(folder.encode()).hexdigest()[:12]
         known = sa.select(facts.c.name).where(facts.c.name == name)
         with self._database.reading() as connection:
@@ -105,37 +121,6 @@ class State:
         with self._database.writing() as connection:
             if not connection.scalar(known):
                 connection.execute(facts.insert(), {"name": name, "value": folder})
-
-    def _knowing(self, identity: str | None) -> Iterator["State"]:
-        for folder in sorted(self.folder.parent.glob("db-*")) if identity else ():
-            state = copy.copy(self)
-            state.folder = folder
-            if state._known_identity() == identity:
-                yield state
-
-    def _known_identity(self) -> str | None:
-        try:
-            return self._marker.read_text(encoding="ascii", errors="replace")
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError as error:
-            raise RecordError(
-                f"Cannot read {self._marker}: {error.strerror}. Check its permissions."
-            ) from None
-
-    def _read_last_claim(self) -> dict[str, str]:
-        try:
-            return dict(json.loads(self._last_claim.read_bytes()))
-        except (OSError, ValueError):
-            return {}
-
-    def _refusal(self, problem: str, memory: Path) -> RecordError:
-        return RecordError(
-            f"The database {self._database.name}, which this station has used, {problem}. "
-            "Going on could give out serial numbers twice. Put the database back. If it is lost for good, "
-            "raise each pool's 'first' above every number given out or leased, "
-            f"then delete the {'folder' if memory.is_dir() else 'file'} {memory}."
-        )
 
 
 def state_folders(database: Database) -> list[Path]:

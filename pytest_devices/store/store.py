@@ -1,50 +1,41 @@
-"""Where a station's runs and numbers go."""
+"""Where a station's runs go."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from pytest_devices._common.files import discard
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step
 from pytest_devices.records.run_json import RUN_JSON, encode, write_document
-from pytest_devices.serials.ledger import Ledger
-from pytest_devices.serials.pools import Pool
 from pytest_devices.store.connection import Connection
-from pytest_devices.store.database import Database, UnreachableError
+from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.journal import Journal, blame_step, dead_runs
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.saving import save_run
 from pytest_devices.store.spool import Spool
-from pytest_devices.store.state import State, state_folders
+from pytest_devices.store.state import State
 
 
 class Store:
-    """Connects, migrates, and catches up on killed runs and on whatever an outage left behind."""
+    """`real` is false for practice, of which the station remembers nothing."""
 
-    def __init__(
-        self, database: str, *, station: str, state_folder: Path, pools: Sequence[Pool], emulated: bool
-    ) -> None:
-        #: For `records.queries`.
+    def __init__(self, database: str, *, state_folder: Path, real: bool) -> None:
         self.database = database_at(database)
-        self._state = State(state_folder, self.database)
-        self._connection = Connection(self.database, self._state, emulated=emulated)
-        self._spool = Spool(self._state)
+        self.state = State(state_folder, self.database)
+        self.connection = Connection(self.database, self.state, real=real)
+        self._spool = Spool(self.state)
         self._journals: dict[str, Journal] = {}
-        self.ledger = Ledger(self._connection, self._state, station, pools, emulated, self._note_claim)
-        try:
-            self._open()
-        except BaseException:
-            self.close()
-            raise
+        self._before_sending: Callable[[], None] = lambda: None
 
     @property
     def offline(self) -> bool:
-        return self._connection.problem is not None
+        return self.connection.problem is not None
 
     @property
     def offline_reason(self) -> str | None:
-        return self._connection.problem
+        return self.connection.problem
 
     @property
     def spooled(self) -> int:
@@ -56,18 +47,38 @@ class Store:
         """Spooled files that could not be read back, and were set aside."""
         return self._spool.damaged()
 
+    def open(self, before_sending: Callable[[], None]) -> None:
+        """Connect, migrate, and catch up on killed runs and on whatever an outage left behind."""
+        self._before_sending = before_sending
+        try:
+            with self.connection.online():
+                pass
+        except UnreachableError:
+            # A server that has never answered is more likely a mistyped address than an outage.
+            if not self.state.used:
+                raise
+        for state in (self.state, *self.state.aliases()):
+            self._recover(state)
+        if not self.offline:
+            with contextlib.suppress(UnreachableError):
+                self._send()
+
     def begin(self, record: RunRecord, folder: Path) -> None:
         """From now on, a kill leaves a record that says `aborted`."""
         self.database.check_writable()
-        with self._state.writing("running") as journals:
+        with self.state.writing("running") as journals:
             self._journals[record.id] = Journal(journals, record, folder.absolute())
 
     def add_step(self, record: RunRecord, step: Step) -> None:
         if journal := self._journals.get(record.id):
             journal.add_step(record, step)
 
+    def note_claim(self, run_id: str, claim: ClaimRecord) -> None:
+        if journal := self._journals.get(run_id):
+            journal.add_claim(claim)
+
     def blame_step(self, run_id: str, step: Step) -> None:
-        blame_step(self._state.folder / "running", run_id, step)
+        blame_step(self.state.folder / "running", run_id, step)
 
     def finish(self, record: RunRecord, folder: Path) -> None:
         """Make the record safe, or raise RecordError and leave its verdict nowhere."""
@@ -76,8 +87,7 @@ class Store:
             write_document(document, folder)
             self._save(record, folder, document)
         except Exception as error:
-            with contextlib.suppress(OSError):
-                (folder / RUN_JSON).unlink()
+            discard(folder / RUN_JSON)
             if journal := self._journals.pop(record.id, None):
                 journal.abandon(str(error))
             raise
@@ -89,7 +99,6 @@ class Store:
     def close(self) -> None:
         while self._journals:
             self._journals.popitem()[1].abandon()
-        self.ledger.close()
         self.database.close()
 
     def __enter__(self) -> Self:
@@ -97,20 +106,6 @@ class Store:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def _open(self) -> None:
-        try:
-            with self._connection.online():
-                pass
-        except UnreachableError:
-            # A server that has never answered is more likely a mistyped address than an outage.
-            if not self._state.used:
-                raise
-        for state in (self._state, *self._state.aliases()):
-            self._recover(state)
-        if not self.offline:
-            with contextlib.suppress(UnreachableError):
-                self._send()
 
     def _recover(self, state: State) -> None:
         if not (state.folder / "running").is_dir():
@@ -133,9 +128,9 @@ class Store:
                 raise RecordError(f"The database already has a run with the id {record.id}.")
 
     def _send(self) -> None:
-        self.ledger.catch_up()
-        with self._connection.online() as database:
-            for spool in (self._spool, *map(Spool, self._state.aliases())):
+        self._before_sending()
+        with self.connection.online() as database:
+            for spool in (self._spool, *map(Spool, self.state.aliases())):
                 spool.send(database)
 
     def _send_or_wait(self) -> None:
@@ -143,23 +138,4 @@ class Store:
         try:
             self._send()
         except Exception as error:
-            self._connection.problem = str(error)
-
-    def _note_claim(self, run_id: str, claim: ClaimRecord) -> None:
-        if journal := self._journals.get(run_id):
-            journal.add_claim(claim)
-
-
-def catch_up(database: Database, address: str) -> list[str]:
-    """Record the killed and spooled runs of this computer's stations, and return what went wrong."""
-    problems = []
-    for folder in state_folders(database):
-        try:
-            if (state := State(folder, database)).folder.is_dir():
-                with Store(
-                    address, station="", state_folder=folder, pools=(), emulated=not state.used
-                ) as store:
-                    problems += [f"{path} is damaged, so its run is not recorded." for path in store.damaged]
-        except (RecordError, OSError) as error:
-            problems.append(f"Killed or spooled runs may be missing. {error}")
-    return problems
+            self.connection.problem = str(error)

@@ -31,6 +31,7 @@ def server_address(_shared_server_database):
     with database_at(_shared_server_database) as database, database.writing() as connection:
         connection.exec_driver_sql("SET LOCAL session_replication_role = replica")
         tables = [table.name for table in metadata.sorted_tables if table.name != "facts"]
+        connection.exec_driver_sql("DELETE FROM facts WHERE name <> 'identity'")
         connection.exec_driver_sql("; ".join(f"DELETE FROM {table}" for table in tables))
     return _shared_server_database
 

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.records.support import make_pool, query
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.serials import pools
-from pytest_devices.serials.keeping import Keeper, Signature
+from pytest_devices.serials.admin import LedgerAdmin, Signature
 from tests.records.helpers import arrive, claim, issue
 
 POOL = make_pool(first=100, last=199, lease=5)
@@ -21,7 +21,7 @@ def test_only_a_released_number_is_given_out_again(station):
     assert [each.state for each in (confirmed, released, doubtful)] == ["confirmed", "released", "in_doubt"]
     later = station(POOL)
     assert [issue(later), issue(later), later.ledger.remaining("main")] == [101, 103, 96]
-    with pytest.raises(RecordError, match="confirmed already"):
+    with pytest.raises(ConfigError, match="is confirmed, so it cannot be released"):
         confirmed.release("too late")
 
 
@@ -30,7 +30,7 @@ def test_a_retested_unit_keeps_its_number_however_the_claim_ends(station):
     assert [issue(store, "A"), issue(store), issue(store)] == [100, 101, 102]
     again = claim(station(POOL, station="rework"), "A")
     again.release("never written")
-    assert (again.number, again.reused) == (100, True)
+    assert again.number == 100
     assert [issue(store, "B"), issue(store, "A")] == [103, 100]
 
 
@@ -98,7 +98,7 @@ def test_a_number_seen_in_another_unit_cannot_be_released(station):
     assert arrive(store, held.number, "B") == "duplicate"
     held.release("never written")
     with pytest.raises(ConfigError, match="seen in a unit"):
-        Keeper(store.database, [], sandbox=False).release("100", SIGNED)
+        LedgerAdmin(store.database, [], sandbox=False).release("100", SIGNED)
     assert issue(store) == 101
 
 
@@ -169,30 +169,30 @@ def test_a_list_that_overlaps_another_pool_is_refused(station, tmp_path):
 
 def test_people_resolve_and_void_with_their_names(station):
     store = station(POOL)
-    keeper = Keeper(store.database, [POOL], sandbox=False)
+    admin = LedgerAdmin(store.database, [POOL], sandbox=False)
     claim(store), claim(store)
-    keeper.confirm("100", "A", SIGNED)
-    keeper.release("101", SIGNED)
-    keeper.void(["102"], SIGNED)
+    admin.confirm("100", "A", SIGNED)
+    admin.release("101", SIGNED)
+    admin.void(["102"], SIGNED)
     with pytest.raises(ConfigError, match="not in doubt"):
-        keeper.release("100", SIGNED)
+        admin.release("100", SIGNED)
     with pytest.raises(ConfigError, match="999 is not in the ledger"):
-        keeper.void(["103", "999"], SIGNED)
+        admin.void(["103", "999"], SIGNED)
     assert [issue(store, "A"), issue(store), issue(store)] == [100, 101, 103]
-    story = [(event.action, event.who) for event in keeper.trace("101").events]
+    story = [(event.action, event.who) for event in admin.trace("101").events]
     assert story == [("claimed", None), ("released", "quality"), ("claimed", None), ("confirmed", None)]
 
 
 def test_a_number_released_by_hand_under_a_live_run_is_caught(station):
     store = station(POOL)
-    keeper = Keeper(store.database, [POOL], sandbox=False)
+    admin = LedgerAdmin(store.database, [POOL], sandbox=False)
     first, second = claim(store, "A"), claim(store, "B")
-    keeper.release("100", SIGNED), keeper.release("101", SIGNED)
+    admin.release("100", SIGNED), admin.release("101", SIGNED)
     first.confirm()
     assert issue(store, "C") == 101
     with pytest.raises(RecordError, match="given to another unit"):
         second.confirm()
-    assert keeper.clashes() == ["101"]
+    assert list(admin.clashes()) == ["101"]
 
 
 @pytest.mark.parametrize("statement", ["DELETE FROM number_events", "UPDATE number_events SET who = 'x'"])

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.records.support import make_pool, make_record, query
 from pytest_devices.errors import ConfigError, RecordError
-from pytest_devices.serials.keeping import Keeper
+from pytest_devices.serials.admin import LedgerAdmin
 from pytest_devices.store import connection, postgres
 from tests.records.helpers import Network, arrive, claim, issue
 
@@ -64,7 +64,7 @@ def test_the_line_runs_on_its_lease_and_catches_up_once(stores, store, network, 
         "104": "confirmed",
         "150": "seen",
     }
-    story = [event.action for event in Keeper(back.database, [], sandbox=False).trace("101").events]
+    story = [event.action for event in LedgerAdmin(back.database, [], sandbox=False).trace("101").events]
     assert story == ["leased", "claimed", "released", "claimed", "confirmed", "reused"]
 
 
@@ -150,7 +150,7 @@ def test_a_leased_number_seen_elsewhere_is_not_issued(stores, store, network, se
     assert issue(store, "Z") == 102
     network.state = "up"
     store.ledger.catch_up()
-    assert Keeper(other.database, [], sandbox=False).clashes() == ["102"]
+    assert list(LedgerAdmin(other.database, [], sandbox=False).clashes()) == ["102"]
 
 
 def test_a_copy_of_a_station_does_not_share_its_lease(stores, store, network, tmp_path):

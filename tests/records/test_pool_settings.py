@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from benchmarks.records.support import make_pool
 from pytest_devices._common.settings import validate
 from pytest_devices.errors import ConfigError
-from pytest_devices.serials.numbering import Formatted, gs1, identity_of, luhn
+from pytest_devices.records.numbers import identity_of
+from pytest_devices.serials.numbering import Formatted, gs1, luhn
 from pytest_devices.serials.pools import PoolSettings, refuse_overlaps
 
 MAC = "02:00:00:00:00:FE"
@@ -99,8 +100,8 @@ def test_slow_imports_wait_until_they_are_needed(stores, tmp_path):
     stores(str(tmp_path / "line.db")).close()
     script = (
         "import sys, pathlib, pytest_devices.serials.pools; assert 'sqlalchemy' not in sys.modules;"
-        "from pytest_devices.store.store import Store;"
-        "Store('line.db', station='a', state_folder=pathlib.Path('state'), pools=[], emulated=False);"
+        "from pytest_devices.station.storage import Claimant, StationStore;"
+        "StationStore('line.db', pathlib.Path('state'), Claimant(name='a', pools=[]));"
         "print(sorted({'alembic', 'psycopg', 'openpyxl'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == "[]"

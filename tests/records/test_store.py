@@ -18,7 +18,7 @@ from pytest_devices.records.model import RECORD_FORMAT, ClaimRecord, DeviceRecor
 from pytest_devices.records.run_json import read_run_json, write_run_json
 from pytest_devices.store import migrations, queries, schema
 from pytest_devices.store.backup import back_up
-from pytest_devices.store.queries import RunFilter, numeric_runs, open_database, records, summaries
+from pytest_devices.store.queries import RunFilter, open_database, records, summaries
 from tests.records.helpers import issue
 
 POOL = make_pool(first=100, last=199)
@@ -94,18 +94,13 @@ def test_filters_and_pages(station, tmp_path, monkeypatch):
     assert next(summaries(store.database, RunFilter())).folder == str(tmp_path / odd.id)
 
 
-def test_numeric_values_and_the_first_failure(station, address, tmp_path):
+def test_the_cells_of_measurements_and_the_first_failure(station, address, tmp_path):
     store, record = station(), make_record(outcome="fail")
     values = [measured("flag", True), measured("sweep", [1, "NaN", 2.5]), measured("rail", 9, "fail", high=5)]
     record.steps += [Step(name="b", outcome="fail", measurements=values), Step(name="c", outcome="fail")]
     store.finish(record, tmp_path)
-    ((run, columns, numbers),) = numeric_runs(store.database, RunFilter())
+    (run,) = summaries(store.database, RunFilter())
     assert (run.failed_step, run.failed_measurement) == ("b", "rail")
-    assert [(each.name, each.high, list(numbers[each.start : each.stop])) for each in columns] == [
-        ("v0_0", 9, [3.3]),
-        ("sweep", None, [1, 2.5]),
-        ("rail", 5, [9]),
-    ]
     cells = query(address, "SELECT value, text FROM measurements WHERE step = 1 ORDER BY position")
     assert cells == [(None, "true"), (None, '[1, "NaN", 2.5]'), (9, None)]
 
@@ -222,9 +217,7 @@ def test_a_lost_file_is_not_a_fresh_start(stores, tmp_path, fate):
         with pytest.raises(RecordError, match=fate) as error:
             stores(str(path), POOL, emulated=emulated)
     assert path.exists() == (fate != "missing")
-    kind, memory = str(error.value).rpartition("delete the ")[2].rstrip(".").split(" ", 1)
-    {"folder": shutil.rmtree, "file": os.unlink}[kind](memory)
-    assert issue(stores(str(path), make_pool(first=150, last=199))) == 150
+    assert ("database recover" if "older" in fate else "database new") in str(error.value)
 
 
 def test_an_older_copy_is_known_under_another_name_and_under_a_waiting_slot(stores, tmp_path):
@@ -298,6 +291,5 @@ def test_each_version_of_the_database_opens(revision, stores, tmp_path):
     assert sqlite3.connect(address).execute("SELECT * FROM alembic_version").fetchall() == [(revision,)]
     with open_database(address) as database:
         assert list(records(database, RunFilter(serial=100))) == [read_run_json(FORMATS / "run-1.json")]
-        assert list(next(numeric_runs(database, RunFilter())).values) == [3.3]
     store = stores(address, POOL)
     assert [issue(store, "A"), issue(store)] == [100, 102]

@@ -1,28 +1,21 @@
 """What people do with the ledger: look, settle doubts and void numbers."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
 from pytest_devices.errors import ConfigError
-from pytest_devices.serials.book import Book, Event, Row
-from pytest_devices.serials.numbering import identity_of
+from pytest_devices.records.numbers import identity_of
+from pytest_devices.serials.life import CLASHES, STATES, Event
 from pytest_devices.serials.pools import Pool
-from pytest_devices.serials.supply import Supply
+from pytest_devices.serials.stops import refuse_closed
+from pytest_devices.serials.tables import LedgerTables, Row
 from pytest_devices.store.database import Database, storable
 from pytest_devices.store.saving import indexed
 from pytest_devices.store.schema import events, listed, numbers
-
-STATES = {
-    "confirmed": "in a unit",
-    "in_doubt": "in doubt",
-    "leased": "leased to a station",
-    "released": "free",
-    "seen": "found in a unit, though the ledger never gave it out",
-    "void": "void",
-}
 
 
 @dataclass(frozen=True)
@@ -44,7 +37,7 @@ class Story:
     events: Sequence[Row]
 
 
-class Keeper:
+class LedgerAdmin:
     def __init__(self, database: Database, pools: Sequence[Pool], *, sandbox: bool) -> None:
         self.database = database
         self.pools = pools
@@ -66,15 +59,15 @@ class Keeper:
     def free(self, pool: Pool) -> tuple[int, str | None]:
         """How many numbers are free and not leased, and the lowest."""
         with self.database.reading() as connection:
-            supply = Supply(connection, pool, self.sandbox)
-            return supply.count(), supply.peek()
+            free = LedgerTables(connection, self.sandbox).free(pool)
+            return free.count(), free.peek()
 
     def doubts(self) -> Sequence[Row]:
         doubtful = numbers.select().where(numbers.c.sandbox == self.sandbox, numbers.c.state == "in_doubt")
         return self._all(doubtful.order_by(numbers.c.pool, numbers.c.ordinal))
 
-    def clashes(self) -> Sequence[str]:
-        """Numbers that may be in two units, and that nobody has resolved or voided since."""
+    def clashes(self) -> dict[str, str]:
+        """Numbers that may be in two units, and why, unless someone has resolved or voided them since."""
         sandbox, later = events.c.sandbox == self.sandbox, events.alias()
         settled = sa.exists().where(
             later.c.identity == events.c.identity,
@@ -82,61 +75,60 @@ class Keeper:
             later.c.key > events.c.key,
             later.c.who.is_not(None),
         )
-        query = sa.select(events.c.number).where(
-            sandbox, events.c.action.in_(["duplicate", "conflict"]), ~settled
-        )
-        return sorted({row.number for row in self._all(query)})
+        query = events.select().where(sandbox, events.c.action.in_(CLASHES), ~settled)
+        found: dict[str, str] = {}
+        for row in self._all(query.order_by(events.c.number, events.c.key)):
+            found.setdefault(row.number, row.reason or f"also found in unit {row.label}")
+        return found
 
     def trace(self, number: str) -> Story:
         number = indexed(number)
         identity = identity_of(number)
         history = events.select().where(events.c.identity == identity, events.c.sandbox == self.sandbox)
         with self.database.reading() as connection:
-            standing = Book(connection, self.sandbox).find(number)
+            standing = LedgerTables(connection, self.sandbox).find(number)
         listings = self._all(listed.select().where(listed.c.identity == identity).order_by(listed.c.at))
         return Story(standing, listings, self._all(history.order_by(events.c.key)))
 
     def confirm(self, number: str, label: str | None, signature: Signature) -> None:
         """Someone has read the number from a unit."""
-        with self.database.writing() as connection:
-            book = Book(connection, self.sandbox)
-            row = _entered(book, number)
-            if row.state not in ("in_doubt", "seen") and not (row.state == "confirmed" and label):
-                raise _not_in_doubt(row)
-            label = indexed(label) if label else row.label
-            book.change(row.number, state="confirmed", label=label)
-            book.log(_event("confirmed", row._mapping, signature, label))
+        self._resolve("confirmed", number, label and indexed(label), signature)
 
     def release(self, number: str, signature: Signature) -> None:
         """Someone has made sure that no unit holds the number."""
-        with self.database.writing() as connection:
-            book = Book(connection, self.sandbox)
-            row = _entered(book, number)
-            if row.state != "in_doubt":
-                raise _not_in_doubt(row)
-            if book.was_seen(row.number):
-                raise ConfigError(
-                    f"Number {row.number} was seen in a unit, so it cannot be released. Void it."
-                )
-            book.change(row.number, state="released", label=None, run_id=None)
-            book.log(_event("released", row._mapping, signature, row.label))
+        self._resolve("released", number, None, signature)
 
     def void(self, wanted: Sequence[str], signature: Signature) -> list[str]:
         """Void all or none, and return what each was before."""
         before = []
-        with self.database.writing() as connection:
-            book = Book(connection, self.sandbox)
+        with self._changing() as tables:
             for number in map(indexed, wanted):
-                row = book.find(number)
-                if row is None:
-                    event = _event("voided", self._place(connection, number), signature, None)
-                    book.enter(event, "void", None)
-                else:
-                    event = _event("voided", row._mapping, signature, row.label)
-                    book.change(number, state="void", holder=None)
-                book.log(event)
-                before.append(row.state if row else "released")
+                row = tables.find(number)
+                place = row._mapping if row else self._place(tables.connection, number)
+                event = _event("voided", place, signature, row.label if row else None)
+                before.append(tables.apply(event).before.state)
         return before
+
+    def _resolve(self, action: str, number: str, label: str | None, signature: Signature) -> None:
+        with self._changing() as tables:
+            if (row := tables.find(indexed(number))) is None:
+                raise ConfigError(f"Number {number} has never been claimed or seen. Check the number.")
+            change = tables.apply(_event(action, row._mapping, signature, label or row.label))
+            if change.refused and row.state == "in_doubt":
+                raise ConfigError(
+                    f"Number {row.number} was seen in a unit, so it cannot be released. Void it."
+                )
+            if change.refused or (row.state == "confirmed" and not label):
+                raise ConfigError(
+                    f"Number {row.number} is not in doubt: it is {STATES[row.state]}. Nothing was changed."
+                )
+
+    @contextlib.contextmanager
+    def _changing(self) -> Iterator[LedgerTables]:
+        with self.database.writing() as connection:
+            if not self.sandbox:
+                refuse_closed(connection, self.database)
+            yield LedgerTables(connection, self.sandbox)
 
     def _place(self, connection: sa.Connection, number: str) -> Any:
         """Where a number that has never been entered belongs."""
@@ -158,18 +150,6 @@ class Keeper:
     def _all(self, query: sa.Executable) -> Sequence[Row]:
         with self.database.reading() as connection:
             return connection.execute(query).all()
-
-
-def _entered(book: Book, number: str) -> Row:
-    if (row := book.find(indexed(number))) is None:
-        raise ConfigError(f"Number {number} has never been claimed or seen. Check the number.")
-    return row
-
-
-def _not_in_doubt(row: Row) -> ConfigError:
-    return ConfigError(
-        f"Number {row.number} is not in doubt: it is {STATES[row.state]}. Nothing was changed."
-    )
 
 
 def _event(action: str, place: Any, signature: Signature, label: str | None) -> Event:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from pytest_devices.serials.numbering import identity_of
+from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.pools import Pool
 from pytest_devices.store.schema import cursors, listed, numbers
 
@@ -39,7 +39,7 @@ class Free(NamedTuple):
     number: str
 
 
-class Supply:
+class FreeNumbers:
     """One pool, as one transaction sees it. `holder` names the station whose leased numbers count as free."""
 
     def __init__(

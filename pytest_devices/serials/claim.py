@@ -1,0 +1,44 @@
+"""What a plan holds while it writes a number. This is imported early, so it leaves SQLAlchemy alone."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from pytest_devices.errors import ConfigError
+from pytest_devices.records.model import ClaimRecord
+
+Ending = Literal["confirmed", "released"]
+
+
+class Claim:
+    """A number that is in doubt until it is confirmed or released."""
+
+    def __init__(self, record: ClaimRecord, *listeners: Callable[[Ending, str], None]) -> None:
+        self.record = record
+        #: Each hears the ending and its reason, in turn. If one raises, the number stays in doubt.
+        self.listeners = list(listeners)
+
+    @property
+    def number(self) -> int | str:
+        return self.record.number
+
+    @property
+    def state(self) -> str:
+        return self.record.state
+
+    def confirm(self) -> None:
+        """The unit has been read back and holds the number."""
+        self._end("confirmed", "")
+
+    def release(self, reason: str = "released by the plan") -> None:
+        """The number is proven never to have been written, so another unit may have it."""
+        self._end("released", reason)
+
+    def _end(self, ending: Ending, reason: str) -> None:
+        if self.state == ending:
+            return
+        if self.state != "in_doubt":
+            cure = " Claim again." if self.state == "released" else ""
+            raise ConfigError(f"The number {self.number} is {self.state}, so it cannot be {ending}.{cure}")
+        for listener in self.listeners:
+            listener(ending, reason)
+        self.record.state = ending

@@ -1,0 +1,58 @@
+"""A station's store together with its ledger."""
+
+from pathlib import Path
+
+from pytest_devices._common.system.machine import network_share
+from pytest_devices.errors import RecordError
+from pytest_devices.serials.home_ledger import Claimant
+from pytest_devices.serials.ledger import Ledger
+from pytest_devices.store.database import Database
+from pytest_devices.store.state import State, state_folders
+from pytest_devices.store.store import Store
+
+SCRATCH_WARNING = "This run uses a scratch database. Its serial numbers must not go into real units."
+
+
+class StationStore(Store):
+    """Open once it is made."""
+
+    def __init__(self, database: str, state_folder: Path, claimant: Claimant) -> None:
+        super().__init__(database, state_folder=state_folder, real=claimant.is_real)
+        self._scratch = claimant.scratch
+        self.ledger = Ledger(self, claimant)
+        try:
+            self.ledger.open()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def warnings(self) -> list[str]:
+        """For every run, and for `doctor`."""
+        warnings = [SCRATCH_WARNING] if self._scratch else []
+        if not self.database.remote and (share := network_share(Path(self.database.name))):
+            warnings.append(
+                f"The database {self.database.name} is on a network share ({share}), where SQLite can lose "
+                "records and give out a number twice. Move it to a local disk or, if computers share it, to "
+                "PostgreSQL, with 'pytest-devices database copy'."
+            )
+        return warnings
+
+    def close(self) -> None:
+        self.ledger.close()
+        super().close()
+
+
+def catch_up(database: Database, address: str) -> list[str]:
+    """Record the killed and spooled runs of this computer's stations, and return what went wrong."""
+    problems = []
+    for folder in state_folders(database):
+        try:
+            if (state := State(folder, database)).folder.is_dir():
+                with StationStore(
+                    address, folder, Claimant(name="", pools=(), emulated=not state.used)
+                ) as store:
+                    problems += [f"{path} is damaged, so its run is not recorded." for path in store.damaged]
+        except (RecordError, OSError) as error:
+            problems.append(f"Killed or spooled runs may be missing. {error}")
+    return problems
