@@ -1,0 +1,158 @@
+"""What a person declares of a ledger that has stopped a station: that it moved, is new, or must be mended."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+
+from pytest_devices.errors import RecordError
+from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_json import encode
+from pytest_devices.serials import memory, places, stops
+from pytest_devices.serials.custody import Custody
+from pytest_devices.serials.home_ledger import Claimant, HomeLedger
+from pytest_devices.serials.lease import Lease, open_lease
+from pytest_devices.serials.life import UNISSUED, Event, Standing, in_two_units
+from pytest_devices.serials.tables import LedgerTables, Request, standing_of
+from pytest_devices.store import facts
+from pytest_devices.store.saving import indexed, save_run
+from pytest_devices.store.sqlite import SqliteDatabase
+from pytest_devices.store.store import Store
+
+
+def declare_moved(store: Store, signed: str) -> str | None:
+    """This is the one ledger, and the original is retired. Returns where it came from, if from anywhere."""
+    with store.connection.online() as database, database.writing() as connection:
+        stops.refuse_closed(connection, database)
+        origin = places.declare_moved(connection, database) if isinstance(database, SqliteDatabase) else None
+        stops.notice_restore(connection, database)
+        if roll_call := facts.get(connection, stops.ROLL_CALL):
+            if roll_call["finding"]:
+                raise RecordError(stops.why_stopped(connection, database))
+            facts.drop(connection, stops.ROLL_CALL)
+            origin = origin or "a dump"
+        if origin:
+            facts.add_note(connection, f"Moved from {origin}. {signed}")
+    return origin
+
+
+def declare_new(store: Store, claimant: Claimant, signed: str) -> None:
+    """From now on the station draws on this database, whatever it has drawn on before."""
+    if store.state.used and store.state.identity not in store.database.lineage():
+        _give_up_leases(store)
+        store.state.set_aside()
+    with store.connection.online() as database, database.writing() as connection:
+        stops.refuse_closed(connection, database)
+        if isinstance(database, SqliteDatabase):
+            places.declare_split(connection, database, claimant)
+        facts.add_note(connection, f"The station '{claimant.name}' took this ledger as its own. {signed}")
+    HomeLedger(store, claimant).remember(alone=True)
+
+
+@dataclass
+class Recovery:
+    runs: int = 0
+    numbers: set[str] = field(default_factory=set)
+    #: The stations that the ledger waited for when this one had been heard.
+    awaited: list[str] = field(default_factory=list)
+
+
+def recover(
+    store: Store, claimant: Claimant, runs: Iterable[tuple[RunRecord, Path]], signed: str, *, give_up: bool
+) -> Recovery:
+    """Merge in what this station remembers. `give_up` ends the stop without the other stations' word."""
+    HomeLedger(store, claimant).refuse_another()
+    done = Recovery()
+    with store.connection.online() as database:
+        with database.writing() as connection:
+            stops.refuse_closed(connection, database)
+            stops.notice_restore(connection, database)
+        states = [store.state, *store.state.aliases()]
+        _replay(store, [event for state in states for event in memory.everything(state)], done)
+        for state in filter(Lease.is_kept_in, states):
+            with open_lease(state) as lease:
+                _replay(store, lease.outbox, done)
+                memory.remember(state, lease.outbox)
+                lease.outbox.clear()
+                # The first release remembered no more than this, its reports and its last claim.
+                for pool, number, label in lease.units:
+                    _withhold(store, _found(claimant, pool, number, label or None), done)
+        for record, folder in runs:
+            with database.writing(exclusive=False) as connection:
+                done.runs += save_run(connection, record, folder, encode(record))
+            for event in _numbers_in(record, claimant):
+                _withhold(store, event, done)
+        for state in states:
+            for last in memory.last_claim_of_first_release(state):
+                event = _found(claimant, "", last.number, None)
+                _replay(store, [replace(event, action="arrived", id=last.id)], done)
+        _give_up_leases(store)
+        with database.writing() as connection:
+            stops.answer_roll_call(connection, Custody(store, claimant).enrol(connection))
+            if roll_call := facts.get(connection, stops.ROLL_CALL):
+                done.awaited = stops.awaited(connection, roll_call)
+            if done.runs or done.numbers:
+                merged = f"{len(done.numbers):,} numbers and {done.runs:,} runs"
+                facts.add_note(connection, f"The station '{claimant.name}' merged in {merged}. {signed}")
+            if give_up and done.awaited:
+                facts.drop(connection, stops.ROLL_CALL)
+                facts.add_note(connection, f"Went on without {'; '.join(done.awaited)}. {signed}")
+    return done
+
+
+def _replay(store: Store, remembered: list[Event], done: Recovery) -> None:
+    with store.database.reading() as connection:
+        lacking = LedgerTables(connection, sandbox=False).lacking(remembered)
+    # A claim that was released changes nothing, and another station may have had the number since.
+    ends = {(each.number, each.run_id): each.action for each in lacking if each.action != "arrived"}
+    claimed = {(each.number, each.run_id) for each in lacking if each.action == "claimed"}
+    undone = {key for key in claimed if ends[key] == "released"}
+    for start in range(0, len(lacking), 500):
+        with store.database.writing() as connection:
+            tables = LedgerTables(connection, sandbox=False)
+            for event in tables.lacking(lacking[start : start + 500]):
+                if event.action == "leased" or (
+                    (event.number, event.run_id) in undone and event.action != "arrived"
+                ):
+                    tables.add_to_history(event)
+                else:
+                    tables.apply(event)
+                    done.numbers.add(event.number)
+
+
+def _withhold(store: Store, event: Event, done: Recovery) -> None:
+    """Enter a number that is known to have gone to a unit, unless the ledger knows that already."""
+    with store.database.writing() as connection:
+        tables = LedgerTables(connection, sandbox=False)
+        standing = standing_of(tables.find(event.number))
+        if event.run_id and tables.has_heard_from_run(event):
+            return
+        ours = Standing("confirmed", event.label, event.run_id)
+        if standing.state in UNISSUED or (
+            in_two_units(standing, ours) and not tables.has_clashed(event.number)
+        ):
+            tables.apply(event)
+            done.numbers.add(event.number)
+
+
+def _numbers_in(record: RunRecord, claimant: Claimant) -> Iterator[Event]:
+    actions = {"confirmed": "confirmed", "in_doubt": "claimed", "kept": "arrived"}
+    for claim in record.claims:
+        if claim.state in actions:
+            event = _found(claimant, claim.pool, str(claim.number), record.label)
+            at = datetime.fromisoformat(record.started).timestamp()
+            yield replace(event, action=actions[claim.state], run_id=record.id, at=at)
+
+
+def _found(claimant: Claimant, name: str, number: str, label: str | None) -> Event:
+    number, label = indexed(number), label and indexed(label)
+    pools = [pool for pool in claimant.pools if pool.name == name or pool.holds(number)]
+    if not pools:
+        return Event(action="confirmed", number=number, pool=name, series="", ordinal=None, label=label)
+    return Request(pools[0], claimant.name, None, label).event("confirmed", number, pools[0].ordinal(number))
+
+
+def _give_up_leases(store: Store) -> None:
+    for state in filter(Lease.is_kept_in, [store.state, *store.state.aliases()]):
+        with open_lease(state) as lease:
+            lease.give_up_numbers()
