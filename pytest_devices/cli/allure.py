@@ -1,6 +1,5 @@
 """`pytest-devices allure`"""
 
-import shlex
 import sys
 from collections.abc import Iterator
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pytest_devices._common import system
 from pytest_devices.cli import filters
 from pytest_devices.cli.common import OptionalStationOption, ReportsOption
 from pytest_devices.cli.databases import parse_moment
@@ -61,8 +61,7 @@ def command(
     build_report(program, folders[::-1], output)
     more = " (the newest; --limit 0 takes all)" if len(folders) == limit else ""
     print(f"Built {output} from {counted(len(folders), 'run')}{more}. {note}".strip())
-    quoted = f'"{output}"' if sys.platform == "win32" else shlex.quote(str(output))
-    print(f"See it with: allure open {quoted}")
+    print(f"See it with: allure open {system.quote(str(output))}")
 
 
 def _newest_first(root: Path) -> Iterator[tuple[Path, RunRecord]]:

@@ -3,7 +3,6 @@
 import multiprocessing.connection
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from pytest_devices.line.warm_start import ARGUMENTS, process_context, write_output_to
+from pytest_devices._common import system
+from pytest_devices._common.files import scratch_folder
+from pytest_devices.line.warm_start import ARGUMENTS, kill_with_descendants, process_context, write_output_to
 from pytest_devices.plugin.console import Console
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
@@ -39,6 +40,7 @@ class _LeaveFolder(Console):
 
 
 def _run(arguments: list[str], stem: Path) -> None:
+    system.leave_terminal()
     write_output_to(stem.with_suffix(".log"))
     options = [*ARGUMENTS, *arguments]
     sys.exit(int(pytest.main(options, plugins=[_LeaveFolder(stem.with_suffix(".folder"))])))
@@ -48,31 +50,27 @@ def run_batch(jobs: Sequence[list[str]], time_limit: float) -> Iterator[Finished
     """Each job is a list of pytest arguments. Results come as they finish; a job past the limit is killed."""
     waiting = list(enumerate(jobs))
     running: dict[BaseProcess, tuple[int, float]] = {}
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         try:
             while waiting or running:
                 while waiting and len(running) < min(os.cpu_count() or 1, 8):
                     index, arguments = waiting.pop(0)
-                    started = process_context().Process(
-                        target=_run, args=(arguments, Path(scratch, str(index)))
-                    )
+                    started = process_context().Process(target=_run, args=(arguments, scratch / str(index)))
                     started.start()
                     running[started] = index, time.monotonic() + time_limit
                 multiprocessing.connection.wait([process.sentinel for process in running], timeout=0.5)
                 for process, (index, deadline) in list(running.items()):
                     if not process.is_alive() or time.monotonic() > deadline:
                         del running[process]
-                        yield _collect(process, index, Path(scratch, str(index)), time_limit)
+                        yield _collect(process, index, scratch / str(index), time_limit)
         finally:
             for process in running:
-                process.kill()
-                process.join()
+                kill_with_descendants(process)
 
 
 def _collect(process: BaseProcess, index: int, stem: Path, time_limit: float) -> Finished:
     if process.is_alive():
-        process.kill()
-        process.join()
+        kill_with_descendants(process)
         return Finished(index, None, None, None, f"The run did not end within {time_limit:g} s.")
     log, note = stem.with_suffix(".log"), stem.with_suffix(".folder")
     output = log.read_text(encoding="utf-8", errors="replace").strip() if log.exists() else ""

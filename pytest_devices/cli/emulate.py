@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from pytest_devices._common.files import delete
 from pytest_devices._common.spelling import suggest
 from pytest_devices.cli.common import OptionalStationOption, console
 from pytest_devices.devices.base import CanSettings, SerialSettings
@@ -114,7 +115,7 @@ def _linked(link: Path, target: str) -> Iterator[str]:
     """The link exists exactly while the device is served. One left by a killed emulator is replaced."""
     with port_lock(f"{link.absolute()} (served by another emulator)", 0):
         if link.is_symlink() and str(link.readlink()).startswith(("/dev/pts/", "/dev/ttys")):
-            link.unlink()
+            delete(link)
         try:
             link.symlink_to(target)
         except OSError as error:
@@ -124,4 +125,4 @@ def _linked(link: Path, target: str) -> Iterator[str]:
         try:
             yield str(link)
         finally:
-            link.unlink(missing_ok=True)
+            delete(link)

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
+from pytest_devices._common import system
 from pytest_devices.cli import common
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.line.terminal import TerminalShift
-from pytest_devices.plugin.interruptions import on_stop_signals
 from pytest_devices.station.file import Overrides
 
 
@@ -43,7 +43,7 @@ def command(
     launch = Launch(station=station, overrides=overrides, plan=plan, slots=slot or (), answers=answer or ())
     line = Line(launch, operator=operator, lot=lot)
     shift = TerminalShift(line, count)
-    with on_stop_signals(line.ask_to_end), line:
+    with system.on_stop_signals(line.ask_to_end), line:
         shift.work()
     shift.catch_up()
     if line.stopped:

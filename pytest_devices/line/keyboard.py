@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from pytest_devices._common import system
+
 
 class Typed(NamedTuple):
     #: None at the end of the input.
@@ -24,7 +26,7 @@ def _read(deliver: Callable[[Typed], None]) -> None:
     encoding, pending = os.device_encoding(0) or "utf-8-sig", b""
     # Not through sys.stdin, whose lock a waiting thread would hold when Python exits.
     with contextlib.suppress(OSError):
-        while data := os.read(0, 4096):
+        while data := system.read_input():
             *lines, pending = re.split(rb"[\r\n]", pending + data)
             for line in filter(bytes.strip, lines):
                 deliver(Typed(line.decode(encoding, errors="replace").strip(), time.monotonic()))

@@ -14,14 +14,18 @@ from pytest_devices.station.file import StationFile
 # Seconds before a process is killed: to get ready, to obey its time limit, to clean up, and to write reports.
 _LOADING, _OVERRUN, _CLEAN_UP, _REPORTING = 120.0, 3.0, 20.0, 120.0
 _RETIRING = 5.0
-#: A short test ends before the next process competes with it for the processor.
-_QUIET_START = 1.0
 _RETRY_PAUSE = 5.0
-_MOST_REPORTING = 8
+#: A slot's processes that wait for a unit or test one. A slot that runs out of them gets more.
+_FEWEST_PROCESSES, _MOST_PROCESSES = 2, 4
+#: So that a hook that hangs for every unit cannot use up the memory.
+_MOST_REPORTING = 32
 
 
 class Slot:
-    """Every public method is called with `changed` held."""
+    """Every public method is called with `changed` held.
+
+    The process for the next unit is ready before this unit's verdict, so loading costs no cycle time.
+    """
 
     def __init__(
         self,
@@ -37,7 +41,9 @@ class Slot:
         #: Why no process could be made ready.
         self.problem: str | None = None
         self._launch, self._changed, self._on_event = launch, changed, on_event
-        self._spare: Worker | None = None
+        self._spares: list[Worker] = []
+        self._older_than_unit: set[Worker] = set()
+        self._wanted = _FEWEST_PROCESSES
         self._workers: dict[Worker, Unit | None] = {}
         self._retry_at = 0.0
         self._closing = False
@@ -48,14 +54,14 @@ class Slot:
 
     @property
     def ready(self) -> bool:
-        return self._spare is not None and self._spare.ready is not None
+        return any(spare.ready for spare in self._spares)
 
     @property
     def has_processes(self) -> bool:
         return bool(self._workers)
 
     def start(self, unit: Unit) -> None:
-        self.unit, self._retry_at = unit, 0.0
+        self.unit, self._retry_at, self._older_than_unit = unit, 0.0, set(self._spares)
         self.tend()
 
     def answer(self, answer: messages.Answer) -> None:
@@ -76,23 +82,28 @@ class Slot:
     def close(self) -> None:
         self._closing = True
         self.abort()
-        self._retire_spare()
+        for spare in list(self._spares):
+            self._retire(spare)
 
     def tend(self) -> None:
-        """Keep a process ready that has the files as they are now, and hand it the unit that waits."""
-        if self._spare and self._is_stale(self._spare):
-            self._retire_spare()
-        testing = self._tester() is not None
-        if self._spare is None:
-            too_soon = time.monotonic() < self._retry_at or (
-                testing and self.unit is not None and self.unit.seconds < _QUIET_START
-            )
-            if not (self._closing or too_soon or len(self._workers) > _MOST_REPORTING):
-                self._start_spare()
-        elif self.unit and self.busy and not testing and self._spare.ready:
-            worker, self.unit.steps, self._spare = self._spare, self._spare.ready.steps, None
-            self._workers[worker] = self.unit
+        """Keep processes ready that have the files as they are now, and hand one the unit that waits."""
+        for spare in list(filter(self._is_stale, self._spares)):
+            self._retire(spare)
+        worker = next((spare for spare in self._spares if spare.ready), None)
+        if worker and worker.ready and self.unit and self.busy and not self._tester():
+            self._spares.remove(worker)
+            self._workers[worker], self.unit.steps = self.unit, worker.ready.steps
             worker.send(self.unit.request)
+        if self._needs_spare():
+            self._start_spare()
+
+    def _needs_spare(self) -> bool:
+        if self._closing or time.monotonic() < self._retry_at or len(self._workers) > _MOST_REPORTING:
+            return False
+        # One at a time, until the plan is known to load.
+        is_proven = self.ready or (self.unit is not None and self.problem is None)
+        missing = len(self._spares) + (self._tester() is not None) < self._wanted
+        return missing and (is_proven or not self._spares)
 
     def _is_stale(self, spare: Worker) -> bool:
         if spare.ready is None:
@@ -103,27 +114,27 @@ class Slot:
         return next((each for each, unit in self._workers.items() if self.busy and unit is self.unit), None)
 
     def _start_spare(self) -> None:
-        self._spare = worker = Worker(
+        worker = Worker(
             self._launch.pytest_arguments(self.station),
             self._launch.pace,
             on_message=self._on_message,
             before_kill=self._before_kill,
             on_exit=self._on_exit,
         )
+        self._spares.append(worker)
         self._workers[worker] = None
         worker.kill_in(_LOADING)
         worker.start()
 
-    def _retire_spare(self) -> None:
-        if worker := self._spare:
-            self._spare = None
-            worker.send(messages.Stop())
-            worker.kill_in(_RETIRING if worker.ready else 0.0)
+    def _retire(self, spare: Worker) -> None:
+        self._spares.remove(spare)
+        spare.send(messages.Stop())
+        spare.kill_in(_RETIRING if spare.ready else 0.0)
 
     def _on_message(self, worker: Worker, message: Message) -> None:
         with self._changed:
             if isinstance(message, messages.Ready | messages.NotReady):
-                if worker is self._spare:
+                if worker in self._spares:
                     self._on_readiness(worker, message)
             elif unit := self._workers[worker]:
                 self._set_deadline(worker, unit, message)
@@ -135,9 +146,16 @@ class Slot:
             worker.kill_in(None)
             self.tend()
         else:
-            self.problem, self._spare, self._retry_at = message.reason, None, time.monotonic() + _RETRY_PAUSE
+            self._spares.remove(worker)
+            self._retry_at = time.monotonic() + _RETRY_PAUSE
+            self.problem = None if self.ready else message.reason
             if self.unit and self.busy and not self._tester():
-                self._end(self.unit, messages.Judged("error", f"The unit was not tested. {message.reason}"))
+                if worker in self._older_than_unit and not worker.killed:
+                    self._retry_at = 0.0  # the plan may have been mended since that one read it
+                    self.tend()
+                else:
+                    reason = f"The unit was not tested. {message.reason}"
+                    self._end(self.unit, messages.Judged("error", reason))
         self._changed.notify_all()
 
     def _set_deadline(self, worker: Worker, unit: Unit, event: messages.Event) -> None:
@@ -163,11 +181,11 @@ class Slot:
         with contextlib.ExitStack() as afterwards:
             afterwards.callback(lambda: self._forget(worker, unit, verdict))
             if unit and unit.verdict is None:
-                verdict = rescue.rescue(self._launch, self.station, unit)
+                verdict = rescue.rescue(self._launch, self.station, unit, worker.survivors)
 
     def _forget(self, worker: Worker, unit: Unit | None, verdict: messages.Judged) -> None:
         with self._changed:
-            if worker is self._spare:
+            if worker in self._spares:
                 self._on_readiness(worker, messages.NotReady(_why_it_died(worker)))
             elif unit and unit.verdict is None:
                 self._end(unit, verdict)
@@ -185,9 +203,10 @@ class Slot:
     def _tell(self, unit: Unit, event: messages.Event) -> None:
         unit.hear(event)
         self._on_event(unit, event)
+        if isinstance(event, messages.Judged) and unit.folder and not self.ready:
+            self._wanted = min(self._wanted + 1, _MOST_PROCESSES)
         if isinstance(event, messages.Judged | messages.Reported):
             self._changed.notify_all()
-        if isinstance(event, messages.Reported):
             self.tend()
 
 

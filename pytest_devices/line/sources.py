@@ -26,7 +26,8 @@ class Sources:
         """A file written while it was being read counts as edited. The times are in nanoseconds."""
         began, ended = read_between
         stamps = {path: stamp_of(path) for path in files}
-        return cls({path: None if at and began <= at[0] <= ended else at for path, at in stamps.items()})
+        written = {path for path, at in stamps.items() if at and any(began <= t <= ended for t in at[:2])}
+        return cls({path: None if path in written else at for path, at in stamps.items()})
 
     def edited(self) -> bool:
         return any(stamp_of(path) != stamp for path, stamp in self.stamps.items())

@@ -1,12 +1,11 @@
 """Runs a shift in the terminal: scan, test, verdict, next."""
 
 import contextlib
-import os
 import queue
 import time
 from collections import deque
 
-from pytest_devices._common.terminal import discard_typeahead
+from pytest_devices._common import system
 from pytest_devices.errors import DevicesError
 from pytest_devices.line import keyboard, messages
 from pytest_devices.line.keyboard import Typed
@@ -26,10 +25,10 @@ class TerminalShift:
     def __init__(self, line: Line, count: int | None) -> None:
         self.screen = Screen(line, brief=count is not None)
         self._line, self._left = line, count
-        self._at_keyboard = os.isatty(0) and count is None
+        self._at_keyboard = system.is_keyboard() and count is None
         self._inbox: queue.SimpleQueue[Typed | tuple[Unit, messages.Event]] = queue.SimpleQueue()
         self._typed: deque[Typed] = deque()
-        self._input_ended = count is not None and os.isatty(0)
+        self._input_ended = count is not None and system.is_keyboard()
         self._last_scan = Typed(None, 0.0)
         # The loop's own view of the slots, which follows what it has shown and never runs ahead of it.
         self._testing: dict[str, Unit] = {}
@@ -107,7 +106,7 @@ class TerminalShift:
             return False
         if self._asking_since is None or (asked and asked != self._shown):
             if self._at_keyboard:
-                discard_typeahead()
+                system.discard_typeahead()
                 self._typed.clear()
             self._asking_since = time.monotonic()
         if (wanted != self._shown or not self.screen.mid_line) and (self._typed or not self._input_ended):

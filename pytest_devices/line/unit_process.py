@@ -17,30 +17,34 @@ from pathlib import Path
 
 import pytest
 
+from pytest_devices._common import system
+from pytest_devices._common.files import discard
 from pytest_devices.errors import OperatorError
 from pytest_devices.line import messages
 from pytest_devices.line.sources import Sources, users_modules
 from pytest_devices.line.warm_start import ARGUMENTS, write_output_to
 from pytest_devices.plugin.console import Console, UnitRequest
-from pytest_devices.plugin.interruptions import interrupt_main_thread
 from pytest_devices.plugin.outcomes import first_line
 from pytest_devices.plugin.questions import Question
 from pytest_devices.plugin.run import CURRENT_RUN, Run
+from pytest_devices.plugin.supervision import SUPERVISION
 from pytest_devices.records.model import Measurement, RunRecord, Step
 from pytest_devices.reporting import wording
 
 _SHOWN_CHARACTERS = 200
-_ORPHAN_SECONDS = 60.0
+#: With the line gone: for the unit to end, and then for its reports.
+_CLEAN_UP, _REPORTING = 25.0, 60.0
 # Windows interrupts no wait on a lock, so waits are short.
 _WAIT_SLICE = 0.1
 
 
 def serve_one_unit(connection: Connection, arguments: list[str], log: Path, pace: float) -> None:
-    if sys.platform != "win32":
-        os.setsid()  # the line passes on the terminal's signals, once
+    system.leave_terminal()  # the line passes on the terminal's signals, once
     signal.signal(signal.SIGINT, lambda *_: None)
     write_output_to(log)
-    sys.exit(int(pytest.main([*ARGUMENTS, *arguments], plugins=[_LineConsole(connection, pace)])))
+    with system.keeping_descendants():
+        code = pytest.main([*ARGUMENTS, *arguments], plugins=[_LineConsole(connection, pace)])
+    sys.exit(int(code))
 
 
 class _LineConsole(Console):
@@ -48,7 +52,7 @@ class _LineConsole(Console):
         self._connection, self._pace = connection, pace
         self._created = time.time_ns()
         self._writes_bytecode = not sys.dont_write_bytecode
-        self._sending = threading.Lock()
+        self._sending = threading.RLock()  # a signal's handler may send too
         self._requests: queue.SimpleQueue[UnitRequest | None] = queue.SimpleQueue()
         self._answers: queue.SimpleQueue[messages.Answer] = queue.SimpleQueue()
         self._running = self._stopped = False
@@ -86,7 +90,7 @@ class _LineConsole(Console):
         self._folder, self._running = folder, True
         self._send(messages.Started(folder))
         if self._stopped:
-            interrupt_main_thread()
+            self._stop()
 
     def step_started(self, step: Step, time_limit: float | None) -> None:
         self._send(messages.StepStarted(self._places[step.nodeid], step.started, time_limit))
@@ -107,6 +111,9 @@ class _LineConsole(Console):
         if progress != self._progress:
             self._progress = progress
             self._send(progress)
+
+    def output(self, device: str, line: str) -> None:
+        self._send(messages.Printed(device, line[:_SHOWN_CHARACTERS]))
 
     def step_finished(self, step: Step) -> None:
         self._progress = None
@@ -129,6 +136,7 @@ class _LineConsole(Console):
     def verdict(self, record: RunRecord, folder: Path | None) -> None:
         self._running = False
         self._send(messages.Judged.of(record, []))
+        system.lower_priority()  # the reports give way to the units under test
 
     def reported(self, problems: list[str]) -> None:
         self._send(messages.Reported(problems))
@@ -148,8 +156,7 @@ class _LineConsole(Console):
         try:
             yield shutil.copyfile(picture, copy)
         finally:
-            with contextlib.suppress(OSError):
-                copy.unlink()
+            discard(copy)
 
     def _files(self, run: Run) -> set[Path]:
         files = {run.station.path, *run.plan.files, *users_modules()}
@@ -172,15 +179,19 @@ class _LineConsole(Console):
                         self._answers.put(order)
                     case messages.Stop():
                         self._stop()
-        self._stop()
-        time.sleep(_ORPHAN_SECONDS)
+        if self._running and (supervision := self._config.stash.get(SUPERVISION, None)):
+            supervision.take_over()
+        self._stop("Stopped, as the program that ran the line has died.")
+        time.sleep(_CLEAN_UP)
+        if not self._running:
+            time.sleep(_REPORTING)
         os._exit(pytest.ExitCode.INTERRUPTED)
 
-    def _stop(self) -> None:
+    def _stop(self, reason: str = "Stopped by the operator.") -> None:
         self._stopped = True
         self._requests.put(None)
         if self._running:
-            interrupt_main_thread()
+            self._config.stash[CURRENT_RUN].interruptions.abort(reason)
 
 
 def _why_not_ready(run: Run) -> str:

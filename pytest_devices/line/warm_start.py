@@ -1,15 +1,17 @@
 """Clean processes that start fast: forked from a server that has imported libraries, and never a plan."""
 
+import contextlib
 import functools
-import multiprocessing
 import os
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from pytest_devices._common import system
 from pytest_devices.errors import DevicesError, StationError
 
 ResultT = TypeVar("ResultT")
@@ -19,18 +21,25 @@ ARGUMENTS = ["-q", "-p", "no:cacheprovider", "-W", "ignore::pytest.PytestAssertR
 
 @functools.cache
 def process_context() -> SpawnContext:
-    if sys.platform == "win32":
-        return multiprocessing.get_context("spawn")
-    else:  # noqa: RET505, as mypy checks each branch on its own platform only
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["pytest_devices.line.preload"])
-        return cast(SpawnContext, context)
+    return system.process_context(["pytest_devices.line.fork_server", "pytest_devices.line.preload"])
 
 
 def write_output_to(log: Path) -> None:
     with log.open("wb") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # or under -s a plan could not print what the code page lacks
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def kill_with_descendants(process: BaseProcess) -> list[str]:
+    """Gives the names of the programs that could not be ended."""
+    with contextlib.closing(system.ProcessTree(process.pid or -1)) as tree:
+        survivors = tree.end().survivors
+    process.kill()
+    process.join()
+    return survivors
 
 
 def call_apart(time_limit: float, function: Callable[..., ResultT], *arguments: object) -> ResultT:
@@ -56,8 +65,7 @@ def call_apart(time_limit: float, function: Callable[..., ResultT], *arguments: 
 
 
 def _call(connection: Connection, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
-    if sys.platform != "win32":
-        os.setsid()  # Ctrl-C must not cut a rescue short
+    system.leave_terminal()  # Ctrl-C must not cut a rescue short
     try:
         connection.send(function(*arguments))
     except (DevicesError, OSError) as error:

@@ -1,16 +1,14 @@
 """The line's handle on one unit's process."""
 
 import contextlib
-import os
-import signal
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from multiprocessing.connection import wait
 from pathlib import Path
 
+from pytest_devices._common import system
+from pytest_devices._common.files import scratch_folder
 from pytest_devices._common.secrets import scrub
 from pytest_devices.line import messages
 from pytest_devices.line.unit_process import serve_one_unit
@@ -35,6 +33,10 @@ class Worker:
     ) -> None:
         self.ready: messages.Ready | None = None
         self.killed = False
+        #: From the start of its unit to the verdict.
+        self.has_unit = False
+        #: The plan's programs that outlived it, and could not be ended.
+        self.survivors: list[str] = []
         self.exit_code: int | None = None
         #: The end of what pytest printed, if it never got ready.
         self.output = ""
@@ -58,8 +60,8 @@ class Worker:
 
     def _live(self) -> None:
         try:
-            with tempfile.TemporaryDirectory(prefix="pytest-devices-", ignore_cleanup_errors=True) as scratch:
-                self._supervise(Path(scratch, "output.txt"))
+            with scratch_folder() as scratch:
+                self._supervise(scratch / "output.txt")
         except (OSError, EOFError) as error:
             self.output = f"A unit's process cannot start: {error}"
         finally:
@@ -73,6 +75,7 @@ class Worker:
         )
         with self._theirs:
             process.start()
+        tree = system.ProcessTree(process.pid or -1)
         try:
             while self._listen(process.sentinel):
                 if self._kill_at is not None and time.monotonic() > self._kill_at:
@@ -82,14 +85,16 @@ class Worker:
             else:
                 process.join(1.0)
         finally:
-            if process.is_alive() or self.killed:
-                _kill_with_children(process.pid)
+            # What a hook starts after the verdict, such as an upload, may go on.
+            if self.killed or self.has_unit or process.is_alive():
+                self.survivors = tree.end().survivors
                 process.kill()
+            tree.close()
             process.join()
         self.exit_code = process.exitcode
         process.close()
         if self.ready is None and log.exists():
-            self.output = scrub(log.read_text(errors="replace")).strip()[-_SHOWN_OUTPUT:]
+            self.output = scrub(log.read_text("utf-8", "replace")).strip()[-_SHOWN_OUTPUT:]
 
     def _listen(self, sentinel: int) -> bool:
         """False once the process has ended and all that it said is heard."""
@@ -100,12 +105,7 @@ class Worker:
             message = self._ours.recv()
         except (EOFError, OSError):
             return False
+        if isinstance(message, messages.Started | messages.Judged):
+            self.has_unit = isinstance(message, messages.Started)
         self._on_message(self, message)
         return True
-
-
-def _kill_with_children(pid: int | None) -> None:
-    """A programmer or other tool that the plan started would keep the port."""
-    if sys.platform != "win32" and pid:
-        with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_devices._common.terminal import discard_typeahead, printable, read_line
+from pytest_devices._common import system
+from pytest_devices._common.terminal import printable
 from pytest_devices.errors import OperatorError
 from pytest_devices.plugin.questions import Question
 from pytest_devices.records.model import Measurement, RunRecord, Step
@@ -41,7 +42,7 @@ class Console:
     def step_started(self, step: Step, time_limit: float | None) -> None: ...
 
     def countdown(self, seconds: float | None) -> None:
-        """The step's time limit runs, with so many seconds left; None when it stops running."""
+        """This process counts as hung if it has not called again within so many seconds. None: never."""
 
     def measured(self, measurement: Measurement) -> None: ...
 
@@ -99,10 +100,10 @@ class TerminalConsole(Console):
 
     def ask(self, question: Question) -> str:
         with self._uncaptured(stdin=True):
-            if not (sys.stdin and sys.stdin.isatty()):
+            if not system.is_keyboard():
                 return super().ask(question)
-            discard_typeahead()
-            return question.ask_in_terminal(read_line)
+            system.discard_typeahead()
+            return question.ask_in_terminal(system.read_line)
 
     @contextlib.contextmanager
     def _uncaptured(self, *, stdin: bool = False) -> Iterator[None]:

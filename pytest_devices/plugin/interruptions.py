@@ -1,5 +1,10 @@
-"""Ctrl-C, SIGTERM and time limits: each stops a step, and none cuts teardown or the record short."""
+"""Ctrl-C, SIGTERM and time limits: each stops a step, and none cuts teardown or the record short.
 
+A step is stopped by ending the programs that it started and raising in it. It may swallow that, or sit in a
+wait that nothing interrupts, as most on Windows are. Then the run is ended without it: see `give_up`.
+"""
+
+import inspect
 import signal
 import sys
 import threading
@@ -7,8 +12,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+from pytest_devices._common import system
+from pytest_devices.station.programs import Programs
+
 # A further signal within this time is ignored, so that a double Ctrl-C cannot break a clean-up.
 _GRACE_SECONDS = 5.0
+# Seconds for a stopped step to end: if it goes on, and if it is cleaning up or in a call that may return.
+_TO_OBEY, _TO_CLEAN_UP = 3.0, 10.0
+#: After a stop, until whoever watches this process kills it.
+_TO_END = 30.0
+_LOOK_SECONDS, _DEAF_SECONDS = 0.1, 1.0
 
 
 class TimeLimitReached(BaseException):
@@ -18,110 +31,214 @@ class TimeLimitReached(BaseException):
         super().__init__(f"The step ran past its time limit of {seconds:g} s.")
 
 
-@contextmanager
-def on_stop_signals(handler: Callable[[int], None]) -> Iterator[None]:
-    """Handle the signals that ask a process to end, but for a hang-up under `nohup`."""
-    in_main = threading.current_thread() is threading.main_thread()
-    previous = {
-        each: signal.signal(each, lambda number, _frame: handler(number))
-        for each in (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"))
-        if each and in_main and (each.name != "SIGHUP" or signal.getsignal(each) != signal.SIG_IGN)
-    }
-    try:
-        yield
-    finally:
-        for each, earlier in previous.items():
-            signal.signal(each, earlier)
-
-
-def interrupt_main_thread() -> None:
-    """Act as Ctrl-C does, from any thread."""
-    if sys.platform == "win32":
-        signal.raise_signal(signal.SIGINT)
-    else:
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
-
-
 class Interruptions:
     def __init__(self, on_countdown: Callable[[float | None], None]) -> None:
-        self._on_countdown = on_countdown
+        #: Told how many seconds this process has left, unless it says otherwise before then.
+        self.on_countdown = on_countdown
+        #: Ends the run and the process, from any thread, for a step that has ignored this error.
+        self.give_up: Callable[[BaseException], None] | None = None
+        self.programs = Programs()
         #: Why the run must stop. It stays set even if the plan swallows the interrupt.
         self.abort_reason: str | None = None
+        #: That of the part that is running, or ran last.
+        self.time_limit: float | None = None
         self.limit_reached: TimeLimitReached | None = None
         #: While set, no signal raises, however often it comes.
         self.saving = False
-        self._interruptible = False
+        self._part: _Part | None = None
         self._signalled_at = 0.0
-        self._timer: threading.Timer | None = None
-        self._timer_signals = 0
-        self._limit = self._deadline = 0.0
-
-    def installed(self) -> AbstractContextManager[None]:
-        return on_stop_signals(self._on_signal)
+        self._insisting = False
+        #: When the main thread was sent a SIGINT of our own that it has yet to take.
+        self._woken_at: float | None = None
+        self._giving_up = threading.RLock()
+        self._given_up = False
 
     @contextmanager
-    def interruptible(self, time_limit: float | None = None) -> Iterator[None]:
-        """The part of a step that a signal or the time limit may stop."""
-        self.limit_reached = None
-        try:
-            self._interruptible = True
-            if self.abort_reason:
-                raise KeyboardInterrupt
-            if time_limit:
-                self._limit = time_limit
-                self._start_timer(time_limit)
+    def installed(self) -> Iterator[None]:
+        with system.on_stop_signals(self._on_signal), self.programs.watched():
             yield
-        finally:
-            self._interruptible = False
-            self._stop_timer()
-            # The plan may have swallowed the interrupt, or failed only because of it.
-            if self.abort_reason:
-                raise KeyboardInterrupt(self.abort_reason) from None
-            if self.limit_reached:
-                raise self.limit_reached from None
+
+    def interruptible(
+        self, time_limit: float | None = None, *, abortable: bool = True
+    ) -> AbstractContextManager[None]:
+        """The part of a step that may be stopped. If it is not `abortable`, only by its time limit."""
+        return _Part(self, time_limit, abortable)
 
     @contextmanager
     def limit_paused(self) -> Iterator[None]:
         """An operator's thinking time is not the step's."""
-        remaining = self._deadline - time.monotonic() if self._timer else None
-        self._stop_timer()
+        part = self._part
+        remaining = part.stop_timer() if part else None
         try:
             yield
         finally:
-            if remaining is not None:
-                self._start_timer(remaining)
+            if part and part is self._part and remaining is not None:
+                part.start_timer(remaining)
 
-    def _start_timer(self, seconds: float) -> None:
-        self._on_countdown(seconds)
-        self._deadline = time.monotonic() + seconds
-        self._timer = threading.Timer(max(seconds, 0), self._on_timer)
-        self._timer.daemon = True
-        self._timer.start()
+    def stop_step(self, error: BaseException) -> None:
+        """From any thread: raise `error` in the step, as its time limit would."""
+        if (part := self._part) and part.abortable and not part.error:
+            part.stop(error)
 
-    def _stop_timer(self) -> None:
-        timer, self._timer = self._timer, None
-        if timer:
-            timer.cancel()
-            timer.join()
-            self._on_countdown(None)
+    def abort(self, reason: str) -> None:
+        """From any thread. Asked again later, it breaks off a teardown too."""
+        first = self.abort_reason is None
+        if not first and time.monotonic() - self._signalled_at < _GRACE_SECONDS:
+            return
+        self.abort_reason, self._signalled_at = self.abort_reason or reason, time.monotonic()
+        if (part := self._part) and (part.abortable or not first) and not self._given_up:
+            part.stop(KeyboardInterrupt(self.abort_reason))
+        elif not first:
+            self._insisting = True
+            self._wake()
 
-    def _on_timer(self) -> None:
-        self.limit_reached = TimeLimitReached(self._limit)
-        self._timer_signals += 1
-        interrupt_main_thread()
+    def _count_down(self, seconds: float | None) -> None:
+        self.on_countdown(_TO_END if self._given_up else seconds)
 
     def _on_signal(self, number: int) -> None:
-        if number == signal.SIGINT and self._timer_signals:
-            self._timer_signals -= 1
-            if self._interruptible and self.limit_reached:
-                raise self.limit_reached
-            return
-        first = self.abort_reason is None
-        if first:
+        if number == signal.SIGINT and self._woken_at is not None and system.in_main_thread():
+            self._woken_at = None
+            self._obey()
+        else:
             cause = "the operator" if number == signal.SIGINT else signal.Signals(number).name
-            self.abort_reason = f"Stopped by {cause}."
-        elif time.monotonic() - self._signalled_at < _GRACE_SECONDS:
-            return
-        self._signalled_at = time.monotonic()
-        if not self.saving and (self._interruptible or not first):
+            self.abort(f"Stopped by {cause}.")
+
+    def _wake(self) -> None:
+        if system.in_main_thread():
+            self._obey()
+        elif self._woken_at is None:
+            self._woken_at = time.monotonic()
+            system.interrupt_main_thread()
+
+    def _obey(self) -> None:
+        """In the main thread, wherever it was."""
+        with self._giving_up:  # if another thread is ending the run, the plan gets no further than this
+            insisting, self._insisting = self._insisting, False
+        if insisting and not self.saving and not _is_at_a_parts_edge():
             raise KeyboardInterrupt(self.abort_reason)
+        part = self._part
+        if self._given_up or not part or not part.error or _is_at_a_parts_edge():
+            return
+        if part.unraised:
+            part.unraised = False
+            part.end_programs()
+            raise part.error
+        if part.seconds_stopped > (_TO_CLEAN_UP if _is_handling(part.error) else _TO_OBEY):
+            self._end_without(part)
+
+    def _enforce(self, part: "_Part") -> None:
+        """In a thread of its own, from the stop until the part is left."""
+        self._count_down(_TO_END)
+        while not part.left.wait(_LOOK_SECONDS) and not self._given_up:
+            if part.unraised:
+                part.end_programs()  # which frees a step that waits for one
+            # An abort can afford to let a vendor's library finish writing; a time limit has waited already.
+            patience = _TO_OBEY if isinstance(part.error, TimeLimitReached) else _TO_CLEAN_UP
+            deaf = (woken := self._woken_at) is not None and time.monotonic() - woken > _DEAF_SECONDS
+            if deaf and part.seconds_stopped > patience:
+                self._end_without(part)
+            elif part.unraised or part.seconds_stopped > _TO_OBEY:
+                self._wake()
+
+    def _end_without(self, part: "_Part") -> None:
+        if self.give_up and part.error and self._giving_up.acquire(blocking=False):
+            self._given_up, self._part = True, None
+            part.end_programs()
+            self.give_up(part.error)
+
+
+class _Part:
+    def __init__(self, owner: Interruptions, time_limit: float | None, abortable: bool) -> None:
+        self.abortable = abortable
+        self.error: BaseException | None = None
+        self.unraised = False
+        self.left = threading.Event()
+        self._owner, self._limit = owner, time_limit
+        self._timer: threading.Timer | None = None
+        self._enforcer: threading.Thread | None = None
+        self._deadline = self._stopped_at = 0.0
+        self._running_before = owner.programs.running()
+
+    def __enter__(self) -> None:
+        owner = self._owner
+        owner.time_limit, owner.limit_reached, owner._part = self._limit, None, self
+        if self.abortable and owner.abort_reason:
+            owner._part = None
+            raise KeyboardInterrupt(owner.abort_reason)
+        if self._limit:
+            self.start_timer(self._limit)
+
+    def __exit__(self, *exception: object) -> None:
+        __tracebackhide__ = True
+        owner = self._owner
+        owner._part = None
+        self.left.set()
+        self.stop_timer()
+        if self._enforcer and self._enforcer.ident:
+            self._enforcer.join()
+            self.end_programs()
+            owner._count_down(None)
+        # The plan may have swallowed the interrupt, or failed only because of it.
+        if self.abortable and owner.abort_reason:
+            raise KeyboardInterrupt(owner.abort_reason) from None
+        if self.error:
+            raise self.error from None
+
+    @property
+    def seconds_stopped(self) -> float:
+        return time.monotonic() - self._stopped_at
+
+    def stop(self, error: BaseException) -> None:
+        if self._enforcer is None:
+            self._stopped_at = time.monotonic()
+        self.error, self.unraised = error, True
+        if self._enforcer is None and not self.left.is_set():
+            self._enforcer = threading.Thread(target=self._owner._enforce, args=(self,), daemon=True)
+            self._enforcer.start()
+        self._owner._wake()
+
+    def end_programs(self) -> None:
+        """A fixture's server stays until the fixture is torn down."""
+        self._owner.programs.end_since(self._running_before)
+
+    def start_timer(self, seconds: float) -> None:
+        if self.error:
+            return
+        self._owner._count_down(seconds)
+        self._deadline = time.monotonic() + seconds
+        timer = threading.Timer(max(seconds, 0), self._on_timer)
+        timer.daemon = True
+        timer.start()
+        self._timer = timer
+
+    def stop_timer(self) -> float | None:
+        """The seconds that were left, if it ran."""
+        timer, self._timer = self._timer, None
+        if timer is None:
+            return None
+        timer.cancel()
+        timer.join()
+        if not self.error:
+            self._owner._count_down(None)
+        return self._deadline - time.monotonic()
+
+    def _on_timer(self) -> None:
+        if not self.error and self._owner._part is self:
+            self._owner.limit_reached = error = TimeLimitReached(self._limit or 0)
+            self.stop(error)
+
+
+def _is_at_a_parts_edge() -> bool:
+    """Raising here would leave the part half open, and its exit raises in any case."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code not in (_Part.__enter__.__code__, _Part.__exit__.__code__):
+        frame = frame.f_back
+    return frame is not None
+
+
+def _is_handling(error: BaseException) -> bool:
+    """Whether the main thread is in a `finally`, `except` or `__exit__` on the error's way out."""
+    current = sys.exception()
+    while current is not None and current is not error:
+        current = current.__context__
+    return current is not None

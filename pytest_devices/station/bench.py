@@ -19,6 +19,8 @@ from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.file import add_faults
 from pytest_devices.station.port_lock import port_lock
 from pytest_devices.station.portless import WAIT_FOR_SHARED_PORT
+from pytest_devices.station.power import PowerShare
+from pytest_devices.station.programs import Programs
 from pytest_devices.station.schema import PowerTable
 
 if TYPE_CHECKING:
@@ -42,6 +44,7 @@ class Bench:
         seed: int = 0,
         replay: "Replay | None" = None,
         wait_for_ports: bool = False,
+        programs: Programs | None = None,
     ) -> None:
         self.devices = self._configured = devices
         self.prepared = False
@@ -52,6 +55,7 @@ class Bench:
         self._seed = seed
         self._replay = replay
         self._wait_for_ports = wait_for_ports
+        self._programs, self._share = programs or Programs(), PowerShare()
         self._real_clock, self._virtual_clock = RealClock(), VirtualClock()
         self._drivers: dict[str, Driver[Any]] = {}
         self._links: dict[str, tuple[Link, ExitStack]] = {}
@@ -85,7 +89,9 @@ class Bench:
                 unpowered.append(name)  # a unit's own USB port appears only with its power
         if self._power and not self._powered:
             self._powered = True
-            self._switch_power(self._power.device, on=True)
+            with self._supply(self._power.device) as supply:
+                self._share.join(supply)
+                self._switch_power(supply.name, on=True)
             self.sleep(self._power.settle)
         for name in unpowered:
             self._await_enumeration(name)
@@ -97,15 +103,16 @@ class Bench:
             raise ConfigError("The station cannot switch the unit off and on. Give it a [power] table.")
         self.inspect()  # what a port has heard is lost if it vanishes
         self._powered = True
-        self._switch_power(self._power.device, on=False)
-        self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off)
-        with ExitStack() as absent:
+        with self._supply(self._power.device) as supply, ExitStack() as absent:
+            self._share.refuse_cycle(supply)
+            self._switch_power(supply.name, on=False)
+            self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off)
             for link, _ in list(self._links.values()):
                 if getattr(link, "is_gone", bool)():
                     absent.enter_context(link.released(_ENUMERATION_SECONDS + self._power.settle))
             for driver in list(self._drivers.values()):
                 driver._before_restart()
-            self._switch_power(self._power.device, on=True)
+            self._switch_power(supply.name, on=True)
         self.sleep(self._power.settle)
 
     def inspect(self) -> list[DevicesError]:
@@ -125,7 +132,8 @@ class Bench:
     def own_driver(self, name: str) -> Driver[Any]:
         if name not in self._drivers:
             device = self.devices[name]
-            self._drivers[name] = driver = device.type.driver(self._link(device), device.settings)
+            with self._programs.spared():
+                self._drivers[name] = driver = device.type.driver(self._link(device), device.settings)
             if device.emulated and self._is_supply(name):
                 portless.after_switching(driver, partial(self._feed, self.emulators.values()))
         return self._drivers[name]
@@ -143,8 +151,8 @@ class Bench:
                 self._forget(name)
 
     def close(self, *, make_safe: bool = True) -> list[DevicesError]:
-        """Make every device safe, power off, and close. One failure does not stop the rest."""
-        problems: list[DevicesError] = []
+        """End the plan's programs, make devices safe, power off, and close. No failure stops the rest."""
+        problems: list[DevicesError] = [*self._programs.end()]
         self.prepared = False
         for link, _ in self._links.values():
             link._turns.insist()
@@ -154,17 +162,21 @@ class Bench:
         newest_first = reversed(self._drivers)
         for name in sorted(newest_first, key=self._is_supply) if make_safe else ():
             try:
-                self._drivers[name].make_safe()
+                if not (self._is_supply(name) and self.devices[name].takes_turns):
+                    self._drivers[name].make_safe()
             except (Exception, KeyboardInterrupt) as error:
                 problems.append(_unsafe(name, error))
         if self._power and self._powered:
             self._powered = False
             try:
-                self._switch_power(self._power.device, on=False)
+                with self._supply(self._power.device) as supply:
+                    if self._share.leave_as_last(supply):
+                        self._switch_power(supply.name, on=False)
             except (Exception, KeyboardInterrupt) as error:
                 problems.append(
                     StationError(f"The unit may still have power; switch it off by hand: {error}")
                 )
+        self._share.leave()
         for name in list(self._drivers):
             self._forget(name)
         for bus in list(self._links):
@@ -223,6 +235,17 @@ class Bench:
     def _is_supply(self, name: str) -> bool:
         return self._power is not None and self._power.device == name
 
+    @contextmanager
+    def _supply(self, name: str) -> Iterator[DeviceConfig]:
+        """No other run can switch it until the block ends."""
+        for_this_block = self.devices[name].takes_turns and name not in self._drivers
+        try:
+            self.own_driver(name)
+        except DevicesError as error:
+            raise StationError(f"The supply {name} did not open: {error}") from None
+        with self.borrowed(name) if for_this_block else nullcontext():
+            yield self.devices[name]
+
     def _switch_power(self, name: str, *, on: bool) -> None:
         try:
             self.own_driver(name).switch_power(on)
@@ -234,9 +257,6 @@ class Bench:
             ) from None
         except DevicesError as error:
             raise StationError(f"The supply {name} did not switch {'on' if on else 'off'}: {error}") from None
-        finally:
-            if self.devices[name].takes_turns:
-                self._forget(name)
 
     def _forget(self, name: str) -> None:
         if driver := self._drivers.pop(name, None):

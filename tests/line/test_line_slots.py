@@ -60,8 +60,8 @@ def test_each_unit_starts_clean_on_the_files_as_they_are_now(tmp_path):
         assert finished(line.start("6")).outcome == "pass"
         (tmp_path / "test_next.py").write_text("def test_b():\n    assert False, 'The next plan.'\n")
         edit("station.toml", "test_plan.py", "test_next.py")
-        stale = line.slots["1"]._spare
-        eventually(lambda: line.slots["1"]._spare is not stale and line.slots["1"].ready)
+        stale = set(line.slots["1"]._spares)
+        eventually(lambda: not stale & set(line.slots["1"]._spares) and line.slots["1"].ready)
         assert finished(line.start("7")).reason == "B: The next plan."
         edit("station.toml", "[station]", "[station]\nlabel_pattern = 'B-.'")
         with pytest.raises(ConfigError, match="does not match"):

@@ -33,11 +33,16 @@ def flasher_command(folder, name="flasher", depth=0):
     return [sys.executable, "-S", str(folder / "flasher.py"), str(folder / name), str(depth)]
 
 
-def wait_for(path, seconds=90):
+def eventually(look, seconds=90):
     deadline = time.monotonic() + seconds
-    while not path.exists():
-        assert time.monotonic() < deadline, f"{path.name} never appeared"
-        time.sleep(0.01)
+    while not (seen := look()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return seen
+
+
+def wait_for(path):
+    eventually(path.exists)
 
 
 def is_flashing(folder, name="flasher"):

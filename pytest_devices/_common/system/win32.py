@@ -59,11 +59,14 @@ class KeyEvent(ctypes.Structure):
 
 
 ConsoleHandler = ctypes.WINFUNCTYPE(BOOL, DWORD)
+INVALID_HANDLE_VALUE, WAIT_TIMEOUT = HANDLE(-1).value, 0x102
 
 AssignProcessToJobObject = _declare(_kernel32.AssignProcessToJobObject, BOOL, HANDLE, HANDLE)
 CloseHandle = _declare(_kernel32.CloseHandle, BOOL, HANDLE)
+CreateFile = _declare(_kernel32.CreateFileW, HANDLE, LPCWSTR, DWORD, DWORD, LPVOID, DWORD, DWORD, HANDLE)
 CreateJobObject = _declare(_kernel32.CreateJobObjectW, HANDLE, LPVOID, LPCWSTR)
 FlushConsoleInputBuffer = _declare(_kernel32.FlushConsoleInputBuffer, BOOL, HANDLE)
+FlushFileBuffers = _declare(_kernel32.FlushFileBuffers, BOOL, HANDLE)
 GetConsoleMode = _declare(_kernel32.GetConsoleMode, BOOL, HANDLE, LPVOID)
 GetCurrentProcess = _declare(_kernel32.GetCurrentProcess, HANDLE)
 IsProcessInJob = _declare(_kernel32.IsProcessInJob, BOOL, HANDLE, HANDLE, LPVOID)

@@ -2,20 +2,19 @@
 
 import os
 import socket
-import sys
 from collections.abc import Sequence
 
 import uvicorn
 from starlette.applications import Starlette
 from starlette.types import ASGIApp
 
+from pytest_devices._common import system
 from pytest_devices._common.secrets import Secret
 from pytest_devices.errors import ConfigError
 from pytest_devices.line.line import Line
 from pytest_devices.line.panel.api import api_routes
 from pytest_devices.line.panel.guard import Guard, is_loopback
 from pytest_devices.line.panel.pages import page_routes
-from pytest_devices.plugin.interruptions import on_stop_signals
 
 TOKEN_VARIABLE = "PYTEST_DEVICES_TOKEN"
 _SHORTEST_TOKEN = 12
@@ -39,7 +38,7 @@ def serve(line: Line, *, host: str, port: int, names: Sequence[str] = ()) -> Non
         server.should_exit = True
         line.ask_to_end(number)
 
-    with _listen(host, port) as listener, on_stop_signals(end), line:
+    with _listen(host, port) as listener, system.on_stop_signals(end), line:
         shown = "127.0.0.1" if host == "0.0.0.0" else f"[{host}]" if ":" in host else host
         address = f"http://{shown}:{listener.getsockname()[1]}/{'?token=YOUR_TOKEN' * bool(token)}"
         print(f"The panel of {line.station.name} is at {address}\nCtrl-C stops it.", flush=True)
@@ -59,8 +58,7 @@ def _token(host: str, names: Sequence[str]) -> str | None:
 def _listen(host: str, port: int) -> socket.socket:
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     try:
-        if sys.platform != "win32":  # where it would let a second panel take the same port
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        system.claim_address(listener)
         listener.bind((host, port))
         listener.listen()
     except OSError as error:
