@@ -21,6 +21,7 @@ COMMANDS = {
     "history": "Find past runs.",
     "backup": "Copy a live SQLite database safely.",
     "quality": "Write a page of yield and capability.",
+    "gauge": "Make a Gauge R&R study, or a type 1 study.",
     "export": "Write runs as CSV, xlsx, JSON Lines, JUnit XML or STDF.",
     "allure": "Build one Allure report, with history, over many runs.",
 }

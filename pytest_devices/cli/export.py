@@ -5,18 +5,20 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
+from pytest_devices._common.files import discard, rename
 from pytest_devices._common.spelling import suggest
+from pytest_devices.cli import filters
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
-from pytest_devices.cli.databases import open_records, parse_moment
+from pytest_devices.cli.databases import open_records
 from pytest_devices.errors import ConfigError, RecordError
-from pytest_devices.records.model import Outcome, RunRecord
+from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting.exports import FORMATS, SCHEMA, Format
 from pytest_devices.reporting.wording import counted
-from pytest_devices.store.queries import RunFilter, count_outcomes, records
+from pytest_devices.store.queries import count_outcomes, records
 
 
 def command(
@@ -26,40 +28,34 @@ def command(
     form: Annotated[
         str | None, typer.Option("--format", help=f"One of {', '.join(FORMATS)}. Default: by FILE's ending.")
     ] = None,
-    unit: Annotated[str | None, typer.Option(help="The scanned label.")] = None,
-    serial: Annotated[str | None, typer.Option(help="A number that the run claimed or found.")] = None,
-    lot: Annotated[str | None, typer.Option(help="The lot.")] = None,
-    station_name: Annotated[str | None, typer.Option(help="One station of those in the database.")] = None,
-    slot: Annotated[str | None, typer.Option(help="The slot.")] = None,
-    product: Annotated[str | None, typer.Option(help="The product.")] = None,
-    since: Annotated[str | None, typer.Option(metavar="DATE", help="From this day or time.")] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="To the end of this day, or this time.")
-    ] = None,
-    outcome: Annotated[str | None, typer.Option(help=f"One of {', '.join(get_args(Outcome))}.")] = None,
-    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
-    include_emulated: Annotated[
-        bool, typer.Option("--include-emulated", help="Both real and emulated runs.")
-    ] = False,
+    unit: filters.Unit = None,
+    serial: filters.Serial = None,
+    lot: filters.Lot = None,
+    station_name: filters.StationName = None,
+    slot: filters.Slot = None,
+    product: filters.Product = None,
+    since: filters.Since = None,
+    until: filters.Until = None,
+    outcome: filters.Outcome = None,
+    emulated: filters.Emulated = False,
+    include_emulated: filters.IncludeEmulated = False,
     schema: Annotated[bool, typer.Option("--schema", help="Only print run.json's JSON Schema.")] = False,
 ) -> None:
     """Write runs, oldest first, as CSV, xlsx, JSON Lines, JUnit XML or STDF V4."""
     if schema:
         print(SCHEMA.read_text(encoding="utf-8"), end="")
         return
-    if outcome is not None and (outcome := outcome.lower()) not in get_args(Outcome):
-        raise ConfigError(f"There is no outcome '{outcome}'. {suggest(outcome, get_args(Outcome))}")
     output = None if output == Path("-") else output
     chosen = _format(form, output)
-    where = RunFilter(
+    where = filters.run_filter(
         unit=unit,
         serial=serial,
         lot=lot,
         station=station_name,
         slot=slot,
         product=product,
-        since=parse_moment(since, "--since"),
-        until=parse_moment(until, "--until", end=True),
+        since=since,
+        until=until,
         outcome=outcome,
         emulated=None if include_emulated else emulated,
     )
@@ -111,10 +107,11 @@ def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
         try:
             with file:
                 chosen.write(runs, file)
-            partial.replace(path)
+            if not is_stream:
+                rename(partial, path)
         finally:
             if not is_stream:
-                partial.unlink(missing_ok=True)
+                discard(partial)
     except OSError as error:
         raise RecordError(
             f"Cannot write {path}: {error.strerror}. Close it, free some space or name another file."

@@ -9,8 +9,7 @@ import typer
 from pytest_devices.cli import filters
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
 from pytest_devices.cli.databases import one_line, open_records, print_table
-from pytest_devices.errors import ConfigError
-from pytest_devices.reporting.pages import write_page
+from pytest_devices.reporting.pages import page_path, write_page
 from pytest_devices.reporting.quality import words
 from pytest_devices.reporting.quality.analysis import Analysis, Tally, analyse
 from pytest_devices.reporting.quality.page import MOST_PRODUCTS, pareto, render_page
@@ -34,7 +33,7 @@ def command(
     since: filters.Since = None,
     until: filters.Until = None,
     outcome: filters.Outcome = None,
-    emulated: Annotated[bool, typer.Option("--emulated/--real", help="Only these.")] = False,
+    emulated: filters.Emulated = False,
 ) -> None:
     """Write one page of yield, first failures, throughput and capability, and print a summary."""
     where = filters.run_filter(
@@ -49,10 +48,7 @@ def command(
         outcome=outcome,
         emulated=emulated,
     )
-    if output.is_dir():
-        output /= "quality.html"
-    if output.suffix.lower() not in (".html", ".htm"):  # nor can a slip then replace the database
-        raise ConfigError(f"The page is HTML, so {output} cannot be its name. Name it such as quality.html.")
+    output = page_path(output, "quality.html")
     with open_records(station, db) as database:
         analysis = analyse(database, where)
     write_page(output, render_page(analysis))
@@ -71,7 +67,17 @@ def _print_summary(analysis: Analysis) -> None:
         print(f"{counted(analysis.outcomes.total(), 'run')}, {words.period(analysis)}\n")
         rows = [(each.name, *_cells(each.tally)) for each in analysis.products[:MOST_PRODUCTS]]
         rows += [("All", *_cells(analysis.total))] * (len(rows) > 1)
-        print_table(("Product", "Units", "First-pass yield", "Final yield", "Retested", "Cycle time"), rows)
+        heads = (
+            "Product",
+            "Units",
+            "First-pass yield",
+            "Without retries",
+            "Final yield",
+            "Retested",
+            "Cycle time",
+        )
+        print_table(heads, rows)
+        _print_retries(analysis)
         _print_details(analysis)
     for line in (*words.cautions(analysis), *words.left_out(analysis)):
         print(line)
@@ -79,9 +85,19 @@ def _print_summary(analysis: Analysis) -> None:
 
 def _cells(tally: Tally) -> tuple[str, ...]:
     yields = tally.yields
-    parts = (yields.first_passes, yields.final_passes, yields.retested)
+    parts = (yields.first_passes, yields.clean_passes, yields.final_passes, yields.retested)
     cycle_time = seconds(tally.cycle_time.median) if tally.cycle_time else ""
     return f"{yields.units:,}", *(words.percent(part, yields.units) for part in parts), cycle_time
+
+
+def _print_retries(analysis: Analysis) -> None:
+    if retried := [each for each in analysis.retries if each.retried][:_PRINTED_CAUSES]:
+        print()
+        rows = [
+            (each.step, each.product, f"{each.retried:,}", words.percent(each.retried, each.ran))
+            for each in retried
+        ]
+        print_table(("Retried step", "Product", "Units", "Retry rate"), rows)
 
 
 def _print_details(analysis: Analysis) -> None:

@@ -4,12 +4,12 @@ import json
 import os
 import shutil
 import subprocess
-import tempfile
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pytest_devices._common.files import delete, rename, scratch_folder
 from pytest_devices.errors import ConfigError, StationError
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.reporting import wording
@@ -41,16 +41,15 @@ def build_report(program: str, folders: Sequence[Path], output: Path) -> None:
     if any(folder.resolve().is_relative_to(output) for folder in folders):
         raise ConfigError(f"{output} holds runs, and would be replaced. Choose another --output.")
     output.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".allure-", dir=output.parent) as name:
-        scratch = Path(name)
+    with scratch_folder(prefix=".allure-", inside=output.parent) as scratch:
         _gather(folders, scratch / "results")
         _carry_history(output / "history", scratch / "results")
         said = _run(program, "generate", "results", "--output", "report", folder=scratch)
         if not (scratch / "report" / "index.html").is_file():
             raise StationError(f"Allure wrote no report: {said.strip()[-1000:]}")
         if output.exists():
-            output.rename(scratch / "old")
-        (scratch / "report").rename(output)
+            rename(output, scratch / "old")
+        rename(scratch / "report", output)
 
 
 def _run(program: str, *arguments: str, folder: Path | None = None) -> str:
@@ -87,7 +86,7 @@ def _gather(folders: Sequence[Path], results: Path) -> None:
         else:
             Results(record, folder, Wire().read(record, folder)).write(results)
     for name in _SETTING:
-        (results / name).unlink(missing_ok=True)
+        delete(results / name)
     summary = {key: ", ".join(sorted(values)) for key, values in facts.items() if values}
     write_setting(
         results, summary | {"Runs": ", ".join(f"{count:,} {name}" for name, count in outcomes.items())}

@@ -13,7 +13,7 @@ from jinja2.bccache import Bucket
 
 from pytest_devices._common.atomic import write_atomically
 from pytest_devices._common.terminal import printable
-from pytest_devices.errors import RecordError
+from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.reporting import wording
 
 TEMPLATES = Path(__file__).with_name("templates")
@@ -56,6 +56,13 @@ def environment(folder: Path = TEMPLATES) -> jinja2.Environment:
 
 def render(template: str, **values: object) -> str:
     return environment().get_template(template).render(values)
+
+
+def page_path(given: Path, default_name: str) -> Path:
+    path = given / default_name if given.is_dir() else given
+    if path.suffix.lower() not in (".html", ".htm"):  # nor can a slip then replace the database
+        raise ConfigError(f"The page is HTML, so {path} cannot be its name. Name it such as {default_name}.")
+    return path
 
 
 def write_page(path: Path, page: str) -> None:

@@ -1,14 +1,13 @@
-"""Reads runs back, for history, the panel, quality and export.
+"""Reads runs back, for history, the panel and export. `readings` is for statistics.
 
     with open_database(address) as database:
-        for run, columns, values in numeric_runs(database, RunFilter(emulated=False)):
+        for run in summaries(database, RunFilter(emulated=False)):
             ...
 
 Each function streams, so memory does not grow with the number of runs.
 """
 
 import zlib
-from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -21,17 +20,14 @@ from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import decode
 from pytest_devices.store.database import Database
 from pytest_devices.store.opening import open_database
-from pytest_devices.store.packing import Column, unpack_layout, unpack_values
 from pytest_devices.store.saving import indexed
 from pytest_devices.store.schema import run_contents, run_numbers, runs
 
 __all__ = [
-    "Column",
-    "NumericRun",
     "RunFilter",
     "RunSummary",
+    "conditions",
     "count_outcomes",
-    "numeric_runs",
     "open_database",
     "records",
     "summaries",
@@ -89,14 +85,6 @@ class RunSummary(NamedTuple):
     folder: str
 
 
-class NumericRun(NamedTuple):
-    """A run's finite numbers. Runs with the same measurements and limits have equal `columns`."""
-
-    run: RunSummary
-    columns: tuple[Column, ...]
-    values: "array[float]"
-
-
 _SUMMARY = [runs.c[name] for name in RunSummary._fields]
 
 
@@ -116,15 +104,8 @@ def records(
         yield decode(zlib.decompress(row[0]))
 
 
-def numeric_runs(database: Database, where: RunFilter) -> Iterator[NumericRun]:
-    """Every numeric value with its run and its limits, oldest first."""
-    query = sa.select(run_contents.c.layout, run_contents.c.packed, *_SUMMARY).join_from(runs, run_contents)
-    for layout, packed, *summary, _, _ in _stream(database, query, where, False, None):
-        yield NumericRun(RunSummary._make(summary), unpack_layout(layout), unpack_values(packed))
-
-
 def count_outcomes(database: Database, where: RunFilter) -> dict[str, int]:
-    query = sa.select(runs.c.outcome, sa.func.count()).where(*_conditions(where)).group_by(runs.c.outcome)
+    query = sa.select(runs.c.outcome, sa.func.count()).where(*conditions(where)).group_by(runs.c.outcome)
     with database.reading() as connection:
         return {row[0]: row[1] for row in connection.execute(query)}
 
@@ -134,7 +115,7 @@ def _stream(
 ) -> Iterator[Sequence[Any]]:
     """Page by page, so that a slow reader holds no transaction open against the stations."""
     order = (runs.c.started_utc, runs.c.key)
-    query = query.add_columns(*order).where(*_conditions(where))
+    query = query.add_columns(*order).where(*conditions(where))
     query = page = query.order_by(*(each.desc() if newest_first else each for each in order))
     while size := _PAGE if limit is None else min(_PAGE, limit):
         with database.reading() as connection:
@@ -147,7 +128,7 @@ def _stream(
         page = query.where(place < last if newest_first else place > last)
 
 
-def _conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
+def conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
     for name in ("id", "unit", "lot", "station", "slot", "product", "outcome", "kind"):
         if (text := getattr(where, name)) is not None:
             yield runs.c[name] == indexed(str(text))

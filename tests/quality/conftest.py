@@ -23,8 +23,8 @@ class Line:
         self.now = datetime(2026, 3, 2, 8)
         self._unsaved = []
 
-    def run(self, unit, outcome="pass", *, step="test_rail", measurements=(), **keys):
-        steps = [Step(name=step, outcome=outcome, measurements=list(measurements))]
+    def run(self, unit, outcome="pass", *, step="test_rail", measurements=(), attempts=(), **keys):
+        steps = [Step(name=step, outcome=outcome, measurements=list(measurements), attempts=list(attempts))]
         usual = {"product": "board", "started": self.now.astimezone().isoformat(), "cycle_time": 30.0}
         self._unsaved.append(make_record(0, unit=unit, outcome=outcome, **(usual | keys)))
         self._unsaved[-1].steps = steps

@@ -53,8 +53,8 @@ def test_the_summary_and_the_page(line, quality):
     summary = quality(source=("--station", "eol.toml")).splitlines()
     assert summary[0].startswith("4 runs, 2026-03-02 08:00 to 2026-03-02 08:03 UTC")
     assert [each for each in summary[1:] if each] == [
-        "Product Units First-pass yield Final yield Retested Cycle time",
-        "board 2 50.0% 100.0% 50.0% 30.0 s",
+        "Product Units First-pass yield Without retries Final yield Retested Cycle time",
+        "board 2 50.0% 50.0% 100.0% 50.0% 30.0 s",
         "First failure Product Units Share",
         "test_rail board 1 100.0%",
         "Throughput: 34.3 units for each working hour.",
@@ -64,7 +64,7 @@ def test_the_summary_and_the_page(line, quality):
         "Page: quality.html",
     ]
     page = Path("quality.html").read_text(encoding="utf-8")
-    assert re.findall("<dd><b>(.*?)</b>", page) == ["50.0%", "100.0%", "50.0%", "34.3"]
+    assert re.findall("<dd><b>(.*?)</b>", page) == ["50.0%", "50.0%", "100.0%", "50.0%", "34.3"]
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_an_empty_database_gives_a_page_that_says_so(quality):
 
 def test_a_line_with_nothing_but_errors_has_no_yield(line, quality):
     line.run("A", "error", reason="The port is gone.")
-    assert "board 0 n/a n/a n/a" in quality()
+    assert "board 0 n/a n/a n/a n/a" in quality()
     assert "The port is gone." in line.page()
 
 

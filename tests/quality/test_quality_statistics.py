@@ -2,17 +2,18 @@
 
 import random
 
+import numpy as np
 import pytest
 from scipy import stats
 
 from pytest_devices.reporting.quality import statistics
 
-FLOW_RATES = [49.6, 47.6, 49.9, 51.3, 47.8, 51.2, 52.6, 52.4, 53.6, 52.1]
+FLOW_RATES = np.array([49.6, 47.6, 49.9, 51.3, 47.8, 51.2, 52.6, 52.4, 53.6, 52.1])
 
 
 def normal(size, centre=0.0, sigma=1.0, seed=1):
     dice = random.Random(seed)
-    return [dice.gauss(centre, sigma) for _ in range(size)]
+    return np.array([dice.gauss(centre, sigma) for _ in range(size)])
 
 
 def test_the_handbooks_individuals_chart():
@@ -39,7 +40,7 @@ def test_a_small_spread_on_a_large_value_keeps_its_digits():
 
 
 def test_mean_sigma_and_quantiles_match_scipy():
-    values = sorted(normal(137, 3.3, 0.02))
+    values = np.sort(normal(137, 3.3, 0.02))
     assert statistics.mean(values) == pytest.approx(stats.tmean(values), rel=1e-12)
     assert statistics.overall_sigma(values) == pytest.approx(stats.tstd(values), rel=1e-12)
     for percent in (0, 5, 50, 95, 100):
@@ -65,7 +66,7 @@ def test_fishers_test_matches_scipy(counts):
 
 @pytest.mark.parametrize(("size", "shift"), [(30, 0.2), (30, 1.5), (400, 0.4)])
 def test_yuens_test_matches_scipy(size, shift):
-    one, other = sorted(normal(size, shift, 1.5)), sorted(normal(90, seed=2))
+    one, other = np.sort(normal(size, shift, 1.5)), np.sort(normal(90, seed=2))
     assert statistics.trimmed(one).centre == pytest.approx(stats.trim_mean(one, 0.1))
     expected = stats.ttest_ind(one, other, equal_var=False, trim=0.1).pvalue
     found = statistics.shift_p(statistics.trimmed(one), statistics.trimmed(other))
@@ -95,7 +96,7 @@ def test_the_interval_of_ppk_holds_the_truth_19_times_in_20():
     ],
 )
 def test_each_rule_marks_the_value_that_completes_it(values, broken, side):
-    found = statistics.violations([side * each for each in values], 0, 1)
+    found = statistics.violations(side * np.array(values), 0, 1)
     assert {(rule, at) for rule, marks in enumerate(found) for at, mark in enumerate(marks) if mark} == broken
 
 
@@ -106,5 +107,23 @@ def test_the_rules_match_their_plain_reading_and_their_stated_chance():
             side = 1 if value > 0 else -1
             beyond = [side * each > rule.sigmas for each in values[max(at + 1 - rule.window, 0) : at + 1]]
             assert marks[at] == (beyond[-1] and sum(beyond) >= rule.needed)
-        assert marks.count(1) == pytest.approx(rule.chance * len(values), rel=0.3)
+        assert marks.sum() == pytest.approx(rule.chance * len(values), rel=0.3)
     assert statistics.WESTERN_ELECTRIC[0].chance == pytest.approx(2 * stats.norm.sf(3))
+
+
+@pytest.mark.parametrize("size", [50, 400])
+@pytest.mark.parametrize("shape", ["normal", "uniform", "lognormal", "logistic"])
+def test_the_test_for_normality_matches_scipy(shape, size):
+    values = getattr(np.random.default_rng(1), shape)(size=size)
+    assert statistics.normality_p(values) == pytest.approx(stats.normaltest(values).pvalue, rel=1e-6, abs=0)
+
+
+def test_percentile_indices_match_numpy_and_do_not_flatter_a_small_sample():
+    values = np.sort(np.random.default_rng(1).lognormal(size=2000))
+    least, median, most = np.percentile(values, [0.135, 50, 99.865])
+    expected = (31 / (most - least), (30 - median) / (most - median))
+    assert statistics.percentile_indices(values, 0, -1, 30) == pytest.approx(expected)
+    small = [
+        statistics.percentile_indices(np.sort(normal(50, seed=seed)), 0, None, 3)[1] for seed in range(200)
+    ]
+    assert np.median(small) == pytest.approx(1, abs=0.05)

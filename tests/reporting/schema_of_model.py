@@ -7,6 +7,8 @@ from typing import Literal, Union, get_args, get_origin
 from pytest_devices.records.model import RunRecord
 
 _NAMES = {str: "string", int: "integer", float: "number", bool: "boolean", type(None): "null"}
+#: Keys that came later are optional, so that every stored record stays valid.
+_LATER = {"low_exclusive", "high_exclusive", "nominal", "x", "x_unit", "lows", "highs", "monitor", "log"}
 
 
 def implied_schema():
@@ -16,7 +18,11 @@ def implied_schema():
 
 def _object(kind, definitions):
     properties = {field.name: _schema(field.type, definitions) for field in fields(kind)}
-    return {"type": "object", "properties": properties, "required": list(properties)}
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": [each for each in properties if each not in _LATER],
+    }
 
 
 def _schema(kind, definitions):
@@ -37,4 +43,4 @@ def _schema(kind, definitions):
     choices = [_schema(each, definitions) for each in arguments]
     if "enum" in choices[0]:
         return {"enum": [*choices[0]["enum"], None]}
-    return choices[-1] | {"type": [each["type"] for each in choices]}
+    return choices[0] | choices[-1] | {"type": [each["type"] for each in choices]}

@@ -1,16 +1,14 @@
 """The geometry of a measurement's charts, whose size does not grow with the number of values."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from pytest_devices.reporting.quality.comparison import Suspect
-from pytest_devices.reporting.quality.samples import Limits
-from pytest_devices.reporting.quality.statistics import mean, quantile
-from pytest_devices.reporting.quality.units import Place
+from pytest_devices.reporting.quality.comparison import Bounds, Suspect
+from pytest_devices.reporting.quality.history import Place
+from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices, mean, quantile
 
 # These match the view boxes in templates/quality_study.html.
 _BARS_LEFT, _BARS_RIGHT, _BARS_TOP, _BARS_BOTTOM = 78, 392, 18, 84
@@ -74,25 +72,25 @@ class Control(NamedTuple):
 
 
 def histogram(
-    ordered: list[float],
-    limits: Limits,
+    ordered: Floats,
+    limits: Bounds,
+    within: tuple[int, int],
     step: float,
-    by_place: Mapping[Place, list[float]],
+    by_place: Mapping[Place, Floats],
     suspects: Sequence[Suspect],
 ) -> Histogram:
-    low, high = limits
+    """`within` is the start and the end, in `ordered`, of the values that pass."""
+    (low, high), (good_start, good_stop) = limits, within
     least, most = _bulk(ordered)
     reach = _FARTHEST_LIMIT * (most - least) or math.inf
     # A limit that the values have crossed is drawn however far away it is.
     near_low = low if low is not None and low >= least - reach else None
     near_high = high if high is not None and high <= most + reach else None
     shown = [each for each in (least, most, near_low, near_high) if each is not None]
-    x = Scale(*_padded(shown), _BARS_LEFT, _BARS_RIGHT)
+    x = Scale(*padded(shown), _BARS_LEFT, _BARS_RIGHT)
     low_x, high_x = x(-math.inf if low is None else low), x(math.inf if high is None else high)
     edges = _bin_edges(x, ordered, step)
-    places = [0, *(bisect_left(ordered, edge) for edge in edges[1:-1]), len(ordered)]
-    good_start = 0 if low is None else bisect_left(ordered, low)
-    good_stop = len(ordered) if high is None else bisect_right(ordered, high)
+    places = [0, *ordered.searchsorted(edges[1:-1]).tolist(), len(ordered)]
     tallest = max(stop - start for start, stop in pairwise(places))
     inside = outside = ""
     for (left, right), (start, stop) in zip(pairwise(map(x, edges)), pairwise(places), strict=True):
@@ -110,26 +108,26 @@ def histogram(
         [(x(value), text) for value, text in ticks(x.least, x.most)],
         strips,
         len(by_place) - len(strips) if strips else 0,
-        bisect_left(ordered, x.least) + len(ordered) - bisect_right(ordered, x.most),
+        int(ordered.searchsorted(x.least) + len(ordered) - ordered.searchsorted(x.most, "right")),
     )
 
 
 def control(
-    values: list[float],
-    ordered: list[float],
-    owners: Sequence[int],
+    values: Floats,
+    ordered: Floats,
+    owners: Indices,
     centre: float,
     sigma: float,
-    broken: list[bytes],
+    broken: list[Flags],
 ) -> Control:
     """`broken` is empty if there are to be no control limits."""
     levels = (
         {"UCL": centre + 3 * sigma, "mean": centre, "LCL": centre - 3 * sigma} if broken else {"mean": centre}
     )
-    y = Scale(*_padded([*_bulk(ordered), *levels.values()]), _LINE_BOTTOM, _LINE_TOP)
+    y = Scale(*padded([*_bulk(ordered), *levels.values()]), _LINE_BOTTOM, _LINE_TOP)
     earlier = 0 if len(values) <= _MOST_POINTS else len(values) - _LATEST_POINTS
     x = Scale(earlier, len(values) - 1, _LINE_SPLIT + 8 if earlier else _LINE_LEFT + 4, _LINE_RIGHT - 4)
-    points = {index: f"{x(index):g} {y(values[index]):g}" for index in range(earlier, len(values))}
+    points = {index: f"{x(index):g} {y(float(values[index])):g}" for index in range(earlier, len(values))}
     beyond = [point for index, point in points.items() if broken and broken[0][index]]
     patterns = [point for index, point in points.items() if any(rule[index] for rule in broken[1:])]
     ranges, means = "", []
@@ -137,7 +135,7 @@ def control(
     across = Scale(0, count - 1, _LINE_LEFT + 2, _LINE_SPLIT - 6)
     for number in range(count):
         stretch = values[number * earlier // count : (number + 1) * earlier // count]
-        left, least, most = across(number), min(stretch), max(stretch)
+        left, least, most = across(number), float(stretch.min()), float(stretch.max())
         ranges += f"M{left:g} {y(least):g}V{y(most):g}"
         means.append(f"{left:g} {y(mean(stretch)):g}")
         if broken:
@@ -152,7 +150,7 @@ def control(
         levels=_spaced([(y(value), name, value) for name, value in levels.items()]),
         earlier=earlier,
         latest=len(points),
-        split_owner=owners[earlier],
+        split_owner=int(owners[earlier]),
     )
 
 
@@ -169,27 +167,27 @@ def ticks(least: float, most: float, about: int = 5) -> list[tuple[float, str]]:
     return list(zip(values, texts, strict=True))[:: 2 if max(map(len, texts), default=0) > 8 else 1]
 
 
-def _bulk(ordered: list[float]) -> tuple[float, float]:
+def _bulk(ordered: Floats) -> tuple[float, float]:
     """The range without wild values, which would squeeze the rest into one bar."""
     lower, upper = quantile(ordered, 0.1), quantile(ordered, 0.9)
     reach = 2.5 * (upper - lower) or math.inf
-    return max(ordered[0], lower - reach), min(ordered[-1], upper + reach)
+    return max(float(ordered[0]), lower - reach), min(float(ordered[-1]), upper + reach)
 
 
-def _padded(values: list[float]) -> tuple[float, float]:
+def padded(values: list[float]) -> tuple[float, float]:
     least, most = min(values), max(values)
     pad = max((most - least) * 0.07, abs(most) * 1e-14) if most > least else abs(most) * 0.1 or 1.0
     return least - pad, most + pad
 
 
-def _bin_edges(x: Scale, ordered: list[float], step: float) -> list[float]:
+def _bin_edges(x: Scale, ordered: Floats, step: float) -> list[float]:
     """Bins hold a whole number of the instrument's steps: otherwise every few bars would stand out."""
     span = x.most - x.least
     least, most = _bulk(ordered)
     width = min(max((most - least) / (2 * len(ordered) ** (1 / 3)), span / _BINS), span / 12) or span
     if width / 8 < step < width * 4:
         width = math.ceil(width / step) * step
-    origin = ordered[len(ordered) // 2] - (min(step, width) or width) / 2
+    origin = float(ordered[len(ordered) // 2]) - (min(step, width) or width) / 2
     first = math.floor((x.least - origin) / width)
     return [origin + (first + count) * width for count in range(math.ceil(span / width) + 2)]
 
@@ -205,7 +203,7 @@ def _dots(points: Iterable[str]) -> str:
     return "".join(f"M{point}h0" for point in points)
 
 
-def _strips(x: Scale, by_place: Mapping[Place, list[float]], suspects: Sequence[Suspect]) -> list[Strip]:
+def _strips(x: Scale, by_place: Mapping[Place, Floats], suspects: Sequence[Suspect]) -> list[Strip]:
     def suspect(place: Place) -> bool:
         return any(each.station == place.station and each.slot in (None, place.slot) for each in suspects)
 

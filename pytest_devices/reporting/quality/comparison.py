@@ -4,16 +4,17 @@ A slot is compared with the others of its station. A station is compared with th
 slots, so that one bad slot does not condemn it. A difference must be both large and beyond chance.
 """
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from pytest_devices.reporting.quality import statistics
-from pytest_devices.reporting.quality.samples import Limits
-from pytest_devices.reporting.quality.statistics import Trimmed
-from pytest_devices.reporting.quality.units import Place, Unit
+from pytest_devices.reporting.quality.history import Place
+from pytest_devices.reporting.quality.statistics import Floats, Indices, Trimmed
+from pytest_devices.reporting.quality.units import Units
 
 #: Fewer units than this are not compared, nor is their yield trusted.
 FEWEST_UNITS = 30
@@ -24,7 +25,9 @@ _SHIFT_SIGMAS, _SCATTER_RATIO, _TOLERANCE_SHARE = 1.0, 2.0, 0.05
 _LEAST_OVERLAP = 5
 
 Group = tuple[Place, ...]
-Observations = Iterable[tuple[Unit, float]]
+Bounds = tuple[float | None, float | None]
+#: For a place, the batch and the value of each of its units.
+Observe = Callable[[Place], tuple[Indices, Floats]]
 
 
 class Suspect(NamedTuple):
@@ -48,41 +51,41 @@ class _Difference(NamedTuple):
     theirs: float
 
 
-def yield_suspects(units: Mapping[Place, Sequence[Unit]], alpha: float) -> list[Suspect]:
-    failures = {place: sum(unit.failure is not None for unit in each) for place, each in units.items()}
+def yield_suspects(units: Units, tested: Mapping[Place, Indices], alpha: float) -> list[Suspect]:
+    failures = {place: int((~units.passed_first[each]).sum()) for place, each in tested.items()}
 
     def counts(group: Group) -> tuple[int, int]:
-        return sum(failures[place] for place in group), sum(len(units[place]) for place in group)
+        return sum(failures[place] for place in group), sum(len(tested[place]) for place in group)
 
     def worst(groups: list[Group]) -> _Difference | None:
         found = []
         everyone = counts(tuple(chain(*groups)))
         for group in groups:
-            failed, tested = counts(group)
-            other_failed, other_tested = everyone[0] - failed, everyone[1] - tested
-            if min(tested, other_tested) < FEWEST_UNITS:
+            failed, size = counts(group)
+            other_failed, other_tested = everyone[0] - failed, everyone[1] - size
+            if min(size, other_tested) < FEWEST_UNITS:
                 continue
-            own, theirs = failed / tested, other_failed / other_tested
+            own, theirs = failed / size, other_failed / other_tested
             if own >= max(theirs * _FAILURE_RATIO, theirs + _FAILURE_GAP):
-                p = statistics.excess_p(failed, tested, other_failed, other_tested)
+                p = statistics.excess_p(failed, size, other_failed, other_tested)
                 found.append((p, group, 1 - own, 1 - theirs))
         if not found or min(found)[0] >= alpha:
             return None
         _, group, own, theirs = min(found)
         return _Difference(group, _others(groups, group), "yield", own, theirs)
 
-    def observations() -> Observations:
-        return ((unit, float(unit.failure is None)) for unit in chain(*units.values()))
+    def observe(place: Place) -> tuple[Indices, Floats]:
+        return units.batch[tested[place]], units.passed_first[tested[place]].astype(float)
 
-    return [_suspect(each, whole, observations()) for each, whole in _by_level(units, worst)]
+    return [_suspect(each, whole, observe) for each, whole in _by_level(tested, worst)]
 
 
 def value_suspects(
-    ordered: Mapping[Place, list[float]],
-    limits: Limits,
+    ordered: Mapping[Place, Floats],
+    limits: Bounds,
     step: float,
     alpha: float,
-    observations: Callable[[], Observations],
+    observe: Observe,
 ) -> list[Suspect]:
     """`ordered` has each place's sorted values, and `step` is their resolution."""
     summaries: dict[Group, Trimmed] = {}
@@ -92,16 +95,17 @@ def value_suspects(
         if len(groups) < 2:
             return None
         for group in set(groups) - set(summaries):
-            summary = statistics.trimmed(sorted(chain(*(ordered[place] for place in group))))
+            parts = [ordered[place] for place in group]
+            summary = statistics.trimmed(np.sort(np.concatenate(parts)) if parts[1:] else parts[0])
             summaries[group] = summary._replace(sigma=max(summary.sigma, step / 2))
         return _odd_one({group: summaries[group] for group in groups}, limits, alpha)
 
-    def tamed(difference: _Difference) -> Observations:
+    def tamed(difference: _Difference) -> Observe:
         """A dead unit's wild value must not outweigh its batch."""
         ranges = [ordered[place] for place in (*difference.group, *difference.peers)]
         least = min(statistics.quantile(each, 0.1) for each in ranges)
         most = max(statistics.quantile(each, 0.9) for each in ranges)
-        return ((unit, min(max(value, least), most)) for unit, value in observations())
+        return lambda place: ((seen := observe(place))[0], seen[1].clip(least, most))
 
     return [_suspect(each, whole, tamed(each)) for each, whole in _by_level(ordered, worst)]
 
@@ -124,7 +128,7 @@ def _by_level(
     yield from eliminate([tuple(chain(*groups)) for groups in slots.values()], True)
 
 
-def _odd_one(groups: dict[Group, Trimmed], limits: Limits, alpha: float) -> _Difference | None:
+def _odd_one(groups: dict[Group, Trimmed], limits: Bounds, alpha: float) -> _Difference | None:
     middle = statistics.quantile(sorted(each.centre for each in groups.values()), 0.5)
     if len(groups) > 2:
         farthest = max(groups, key=lambda group: abs(groups[group].centre - middle))
@@ -155,9 +159,9 @@ def _others(groups: Iterable[Group], left_out: Group) -> Group:
     return tuple(chain(*(group for group in groups if group != left_out)))
 
 
-def _suspect(difference: _Difference, whole: bool, observations: Observations) -> Suspect:
+def _suspect(difference: _Difference, whole: bool, observe: Observe) -> Suspect:
     product, station, slot = difference.group[0]
-    confirmed = _holds_like_for_like(difference, observations)
+    confirmed = _holds_like_for_like(difference, observe)
     return Suspect(
         product,
         station,
@@ -169,23 +173,30 @@ def _suspect(difference: _Difference, whole: bool, observations: Observations) -
     )
 
 
-def _holds_like_for_like(difference: _Difference, observations: Observations) -> bool:
+def _holds_like_for_like(difference: _Difference, observe: Observe) -> bool:
     """A fixture that merely had the bad lot or the bad week does not differ within each lot and day."""
-    sides = dict.fromkeys(difference.group, 0) | dict.fromkeys(difference.peers, 1)
-    batches: dict[int, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
-    for unit, value in observations:
-        if (side := sides.get(unit.place)) is not None:
-            batches[unit.batch][side].append(value)
-    statistic, fewest = (
-        (statistics.overall_sigma, 2) if difference.kind == "scatter" else (statistics.mean, 1)
+    own, theirs = (
+        [np.concatenate(column) for column in zip(*map(observe, group), strict=True)]
+        for group in (difference.group, difference.peers)
     )
-    gaps = [
-        (len(own) * len(theirs) / (len(own) + len(theirs)), statistic(own) - statistic(theirs))
-        for own, theirs in batches.values()
-        if min(len(own), len(theirs)) >= fewest
-    ]
-    overlap = sum(weight for weight, _ in gaps)
-    if overlap < _LEAST_OVERLAP:
+    batches, scatter = 1 + int(max(own[0].max(), theirs[0].max())), difference.kind == "scatter"
+    (sizes, figures), (other_sizes, others) = (
+        _by_batch(batch, values, batches, scatter) for batch, values in (own, theirs)
+    )
+    shared = np.minimum(sizes, other_sizes) >= (2 if scatter else 1)
+    weights = (sizes * other_sizes)[shared] / (sizes + other_sizes)[shared]
+    if weights.sum() < _LEAST_OVERLAP:
         return False
-    gap = math.fsum(weight * each for weight, each in gaps) / overlap
+    gap = float(np.average((figures - others)[shared], weights=weights))
     return gap / (difference.own - difference.theirs) >= 0.4
+
+
+def _by_batch(batch: Indices, values: Floats, batches: int, scatter: bool) -> tuple[Indices, Floats]:
+    """Each batch's size, and its sigma or else its mean."""
+    sizes = np.bincount(batch, minlength=batches)
+    means = np.bincount(batch, values, batches) / np.maximum(sizes, 1)
+    if not scatter:
+        return sizes, means
+    return sizes, np.sqrt(
+        np.bincount(batch, (values - means[batch]) ** 2, batches) / np.maximum(sizes - 1, 1)
+    )

@@ -17,6 +17,7 @@ from pytest_devices.reporting.quality.units import Cause, Yield
 from pytest_devices.reporting.wording import counted
 
 MOST_PRODUCTS, MOST_FIXTURES, MOST_CAUSES, MOST_STUDIES, MOST_CHARTS = 24, 80, 8, 1000, 200
+MOST_ROWS = 40
 _VIEW_LEFT, _VIEW_RIGHT = 40, 496
 
 
@@ -77,6 +78,7 @@ def render_page(analysis: Analysis) -> str:
         charted=charted,
         anchor=lambda study: next((f"m{n}" for n, each in enumerate(charted) if each is study), ""),
         fewest={"units": FEWEST_UNITS, "capability": FEWEST_FOR_CAPABILITY, "control": FEWEST_FOR_CONTROL},
+        most_rows=MOST_ROWS,
         version=__version__,
     )
 

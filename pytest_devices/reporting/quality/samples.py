@@ -1,24 +1,18 @@
-"""Gathers each measurement's values from first attempts: a retest would count its unit twice."""
+"""Keeps the first readings of many runs in eight bytes each, and gives them back by measurement."""
 
+import math
 from array import array
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import chain, repeat
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import sqlalchemy as sa
+import numpy as np
 
-from pytest_devices.reporting.quality.statistics import mean
-from pytest_devices.reporting.quality.units import Stages
-from pytest_devices.reporting.wording import NOT_FINITE
-from pytest_devices.store.database import Database
-from pytest_devices.store.queries import Column, NumericRun
-from pytest_devices.store.schema import measurements, runs, steps
+from pytest_devices.reporting.quality.statistics import Floats, Indices
+from pytest_devices.store.packing import Column, Origin, Tried, unpack_layout
 
-Limits = tuple[float | None, float | None]
-_REMEMBERED_LAYOUTS = 256
-_REDUCERS: dict[str, Callable[[Sequence[float]], float]] = {"lowest": min, "highest": max, "mean": mean}
+_REMEMBERED_LAYOUTS = 4096
+_CHUNK_BYTES = 1 << 21
 
 
 class Name(NamedTuple):
@@ -28,133 +22,141 @@ class Name(NamedTuple):
     variant: str
     step: str
     measurement: str
-    #: Which number stands for a series: "lowest", "highest" or "mean".
+    #: Which number stands for a series.
     part: str
     #: Counts up when a step measures one name several times.
     occurrence: int
     unit: str
 
 
-@dataclass
-class Sample:
-    values: "array[float]" = field(default_factory=lambda: array("d"))
-    #: For each value, its unit's place in `Units.chosen`.
-    owners: "array[int]" = field(default_factory=lambda: array("I"))
-    #: Each entry of `limits` holds from the value at that entry of `changes`.
-    changes: "array[int]" = field(default_factory=lambda: array("I"))
-    limits: list[Limits] = field(default_factory=list)
+class Course(NamedTuple):
+    """How a run went, apart from its values."""
 
-    def limits_of_each(self) -> Iterator[Limits]:
-        ends = chain(self.changes[1:], [len(self.values)])
-        lengths = (end - start for start, end in zip(self.changes, ends, strict=True))
-        return chain.from_iterable(map(repeat, self.limits, lengths))
+    product: str
+    plan: str
+    steps: tuple[Tried, ...]
+    origin: Origin
 
 
-class _Route(NamedTuple):
-    """Where the values of runs with one layout go."""
+class Sample(NamedTuple):
+    """One measurement, with an entry for each unit in the order of testing."""
 
-    #: Held so that its `id` stays its own.
-    columns: tuple[Column, ...]
-    samples: list[Sample]
-    limits: list[Limits]
-    #: None if every measurement is a single value.
-    reducers: list[tuple[Callable[[Sequence[float]], float], int, int]] | None
+    values: Floats
+    #: The unit's place in `Units`.
+    owners: Indices
+    #: The value's row in `limits`.
+    judged_by: Indices
+    #: A row for each different set: low, high, and 1 if each is exclusive. An open side is infinite.
+    limits: Floats
 
 
-@dataclass
 class _Block:
-    """Runs in a row with one layout. Dealing out their values one by one would take most of the time."""
+    """The runs that have the same columns."""
 
-    route: _Route
-    rows: "array[float]" = field(default_factory=lambda: array("d"))
-    owners: "array[int]" = field(default_factory=lambda: array("I"))
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.runs, self.judged_by, self.limits = array("i"), array("i"), array("d")
+        self.pending = bytearray()
+        self._chunks: list[Floats] = []
 
-    def deal_out(self) -> None:
-        width = len(self.route.samples)
-        for column, (sample, limits) in enumerate(zip(self.route.samples, self.route.limits, strict=True)):
-            if not sample.limits or sample.limits[-1] != limits:
-                sample.changes.append(len(sample.values))
-                sample.limits.append(limits)
-            sample.values.extend(self.rows[column::width])
-            sample.owners.extend(self.owners)
+    def settle(self) -> None:
+        """Turn the waiting rows into columns."""
+        if self.pending:
+            self._chunks.append(np.frombuffer(self.pending, "<f8").reshape(-1, self.width).T.copy())
+            self.pending = bytearray()
+
+    def column(self, place: int) -> Floats:
+        self.settle()
+        return np.concatenate([chunk[place] for chunk in self._chunks])
 
 
 class Samples:
     def __init__(self) -> None:
-        self.by_name: dict[Name, Sample] = {}
-        #: Values such as NaN, by product, variant, step and measurement.
-        self.not_numbers: Counter[tuple[str, ...]] = Counter()
-        self._routes: dict[tuple[str, str, int], _Route] = {}
-        self._blocks: dict[tuple[str, str], _Block] = {}
+        self.courses: dict[Course, int] = {}
+        self._count = 0
+        self._blocks: dict[tuple[str, str, tuple[Column, ...]], _Block] = {}
+        #: The block, the row of its limits and the course.
+        self._routes: dict[tuple[str, str | None, str, bytes], tuple[_Block, int, int]] = {}
 
-    def add(self, numeric: NumericRun, owner: int) -> None:
-        """The values reach `by_name` by the next `flush`."""
-        run, columns, packed = numeric
-        model = (run.product, run.variant or "")
-        route = self._routes.get((*model, id(columns))) or self._route(model, columns)
-        block = self._blocks.get(model)
-        if not block or block.route is not route:
-            if block:
-                block.deal_out()
-            block = self._blocks[model] = _Block(route)
-        if route.reducers:
-            block.rows.extend(_reduced(reduce, packed[start:stop]) for reduce, start, stop in route.reducers)
-        else:
-            block.rows.extend(packed)
-        block.owners.append(owner)
+    def add(
+        self,
+        products: Sequence[str],
+        variants: Sequence[str | None],
+        plans: Sequence[str],
+        layouts: Sequence[bytes],
+        values: Sequence[bytes],
+    ) -> Indices:
+        """Take the next runs, and return each one's number in `courses`."""
+        courses, filled = [], set()
+        keys = zip(products, variants, plans, layouts, strict=True)
+        for run, (key, packed) in enumerate(zip(keys, values, strict=True), self._count):
+            block, limits, course = self._routes.get(key) or self._route(*key)
+            block.pending += packed
+            block.runs.append(run)
+            block.judged_by.append(limits)
+            courses.append(course)
+            filled.add(block)
+        self._count += len(courses)
+        for block in filled:
+            if len(block.pending) > _CHUNK_BYTES:
+                block.settle()
+        return np.array(courses, np.int32)
 
-    def flush(self) -> None:
-        for block in self._blocks.values():
-            block.deal_out()
-        self._blocks.clear()
+    def names(self) -> set[Name]:
+        return {name for shape in self._blocks for name in names_of(*shape)}
 
-    def count_not_numbers(self, database: Database, failed_ids: Sequence[str], stages: Stages) -> None:
-        """They are not among a run's packed values. As they never pass, only failed runs can have them."""
-        if not failed_ids:
-            return
-        in_step = (measurements.c.run_key == steps.c.run_key) & (measurements.c.step == steps.c.step)
-        query = (
-            sa.select(runs.c.product, runs.c.plan, runs.c.variant, steps.c.name)
-            .add_columns(measurements.c.name, measurements.c.text)
-            .select_from(runs.join(steps).join(measurements, in_step))
-            .where(
-                runs.c.id.in_(failed_ids), measurements.c.outcome == "fail", measurements.c.value.is_(None)
+    def by_name(self, unit_of_run: Indices) -> Iterator[tuple[Name, Sample]]:
+        """Runs whose unit is -1 are left out: a retest would count its unit twice."""
+        sources: dict[Name, list[tuple[_Block, int]]] = defaultdict(list)
+        kept: dict[_Block, tuple[Indices, Indices]] = {}
+        for (product, variant, columns), block in self._blocks.items():
+            owners = unit_of_run[np.frombuffer(block.runs, np.intc)]
+            if len(rows := np.flatnonzero(owners >= 0)):
+                kept[block] = rows, owners[rows]
+                for place, name in enumerate(names_of(product, variant, columns)):
+                    sources[name].append((block, place))
+        for name, found in sources.items():
+            yield name, _gathered([(block, place, *kept[block]) for block, place in found])
+
+    def _route(self, product: str, variant: str | None, plan: str, packed: bytes) -> tuple[_Block, int, int]:
+        layout = unpack_layout(packed)
+        shape = (product, variant or "", layout.columns)
+        block = self._blocks.get(shape) or self._blocks.setdefault(shape, _Block(len(layout.columns)))
+        row = len(block.limits) // (4 * block.width or 1)
+        for low, high, *exclusive in layout.limits:
+            block.limits.extend(
+                (-math.inf if low is None else low, math.inf if high is None else high, *exclusive)
             )
+        course = self.courses.setdefault(
+            Course(product, plan, layout.steps, layout.origin), len(self.courses)
         )
-        with database.reading() as connection:
-            for product, plan, variant, step, name, text in connection.execute(query):
-                if text is None or any(word in text for word in (*NOT_FINITE, "null")):
-                    self.not_numbers[stages.name(product, plan), variant or "", step, name] += 1
-
-    def _route(self, model: tuple[str, str], columns: tuple[Column, ...]) -> _Route:
-        samples, limits, reducers = [], [], []
-        seen: dict[tuple[str, str], int] = {}
-        for column in columns:
-            title = (column.step, column.name)
-            seen[title] = occurrence = seen.get(title, 0) + 1
-            for part, pair in _parts(column):
-                name = Name(*model, *title, part, occurrence, column.unit or "")
-                samples.append(self.by_name.get(name) or self.by_name.setdefault(name, Sample()))
-                limits.append(pair)
-                reducers.append((_REDUCERS.get(part, min), column.start, column.stop))
         if len(self._routes) >= _REMEMBERED_LAYOUTS:
             self._routes.clear()
-        has_series = any(column.series for column in columns)
-        route = _Route(columns, samples, limits, reducers if has_series else None)
-        self._routes[*model, id(columns)] = route
-        return route
+        self._routes[product, variant, plan, packed] = block, row, course
+        return block, row, course
 
 
-def _parts(column: Column) -> list[tuple[str, Limits]]:
-    """A series passes or fails by its extremes, and its points are not independent samples."""
-    if not column.series:
-        return [("", (column.low, column.high))]
-    sides = [("lowest", (column.low, None)), ("highest", (None, column.high))]
-    return [side for side in sides if side[1] != (None, None)] or [("mean", (None, None))]
+def names_of(product: str, variant: str, columns: Sequence[Column]) -> Iterator[Name]:
+    seen: dict[tuple[str, ...], int] = {}
+    for column in columns:
+        seen[column[:3]] = occurrence = seen.get(column[:3], 0) + 1
+        yield Name(product, variant, column.step, column.name, column.part, occurrence, column.unit)
 
 
-def _reduced(reduce: Callable[[Sequence[float]], float], series: Sequence[float]) -> float:
-    try:
-        return reduce(series)
-    except OverflowError:
-        return max(series, key=abs)
+def _gathered(sources: list[tuple[_Block, int, Indices, Indices]]) -> Sample:
+    """Each source is a block, the column in it, the rows to take and their units."""
+    values = np.concatenate([block.column(place)[rows] for block, place, rows, _ in sources])
+    owners = np.concatenate([each[3] for each in sources])
+    tables = [
+        np.frombuffer(block.limits).reshape(-1, block.width, 4)[:, place] for block, place, _, _ in sources
+    ]
+    limits = np.concatenate(tables)
+    if (limits == limits[0]).all():
+        limits, judged_by = limits[:1], np.zeros(len(values), np.intc)
+    else:
+        limits, distinct = np.unique(limits, axis=0, return_inverse=True)
+        starts = np.cumsum([0, *map(len, tables[:-1])])
+        own = [np.frombuffer(block.judged_by, np.intc)[rows] for block, _, rows, _ in sources]
+        judged_by = distinct.ravel()[np.concatenate(list(map(np.add, own, starts)))]
+    order = np.argsort(owners, kind="stable")
+    return Sample(values[order], owners[order], judged_by[order], limits)

@@ -1,16 +1,23 @@
-"""The arithmetic. Loops over values stay inside built-in functions, which is what makes NumPy unnecessary."""
+"""The arithmetic of capability and control. `ordered` is always a sorted array."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from itertools import islice, repeat
-from operator import sub
-from typing import NamedTuple
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
 
 #: The mean range of two normal values, in sigmas.
 D2 = 1.128
 _Z95 = 1.959964
 _TRIM = 0.1
+#: The share of a normal distribution that lies beyond three sigmas, on each side.
+_TAIL = 0.00135
 #: The standard deviation of a unit normal whose outer tenths are pulled in to their edges.
 _WINSORIZED_SIGMA = 0.8238
 
@@ -49,26 +56,68 @@ class Trimmed(NamedTuple):
     freedom: int
 
 
-def mean(values: Sequence[float]) -> float:
-    return math.fsum(values) / len(values)
+def mean(values: Floats) -> float:
+    return float(np.mean(values))
 
 
-def overall_sigma(values: Sequence[float]) -> float:
+def overall_sigma(values: Floats) -> float:
     """The sample standard deviation."""
-    count = len(values)
-    return math.dist(values, [mean(values)] * count) / math.sqrt(count - 1) if count > 1 else 0.0
+    return float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
 
 
-def within_sigma(values: Sequence[float]) -> float:
+def within_sigma(values: Floats) -> float:
     """From the mean moving range of values in the order that they were taken."""
-    ranges = map(abs, map(sub, islice(values, 1, None), values))
-    return sum(ranges) / (len(values) - 1) / D2 if len(values) > 1 else 0.0
+    return float(np.abs(np.diff(values)).mean()) / D2 if len(values) > 1 else 0.0
 
 
 def indices(centre: float, sigma: float, low: float | None, high: float | None) -> tuple[float | None, float]:
     """Cp and Cpk, or Pp and Ppk, by which sigma is given. With one limit only the second exists."""
     width = None if low is None or high is None else (high - low) / (6 * sigma)
     return width, margin(centre, low, high) / (3 * sigma)
+
+
+def percentile_indices(
+    ordered: Floats, step: float, low: float | None, high: float | None
+) -> tuple[float | None, float]:
+    """Pp and Ppk of any distribution: the median stands for the mean, and a percentile for three sigmas."""
+    count, median = len(ordered), quantile(ordered, 0.5)
+    if count * _TAIL >= 1:
+        least, most, stretch = quantile(ordered, _TAIL), quantile(ordered, 1 - _TAIL), 1.0
+    else:  # So few values do not reach those percentiles, and their extremes alone would flatter them.
+        least, most = float(ordered[0]), float(ordered[-1])
+        stretch = max(3 / NormalDist().inv_cdf((count - 0.375) / (count + 0.25)), 1)
+    below, above = (
+        max(each * stretch, step / 2, math.ulp(median)) for each in (median - least, most - median)
+    )
+    width = None if low is None or high is None else (high - low) / (below + above)
+    return width, min(margin(median, low, None) / below, margin(median, None, high) / above)
+
+
+def normality_p(values: Floats) -> float:
+    """D'Agostino and Pearson's test of skewness and kurtosis, which an instrument's steps do not upset."""
+    n = len(values)
+    scores = (values - np.mean(values)) / np.std(values)
+    squares = scores * scores
+    skewness, kurtosis = float(np.mean(squares * scores)), float(np.mean(squares * squares))
+
+    y = skewness * math.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    beta = 3 * (n * n + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    w = math.sqrt(2 * (beta - 1)) - 1
+    z_skewness = math.asinh(y * math.sqrt((w - 1) / 2)) / math.sqrt(math.log(w) / 2)
+
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    x = (kurtosis - 3 * (n - 1) / (n + 1)) / math.sqrt(variance)
+    root = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
+    root *= math.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    a = 6 + 8 / root * (2 / root + math.sqrt(1 + 4 / root**2))
+    z_kurtosis = 1 - 2 / (9 * a) - math.cbrt((1 - 2 / a) / (1 + x * math.sqrt(2 / (a - 4)) or 1e-300))
+    return math.exp(-(z_skewness**2 + z_kurtosis**2 * 9 * a / 2) / 2)
+
+
+def poisson_tail(seen: int, expected: float) -> float:
+    """The chance of `seen` or more rare events."""
+    fewer = (math.exp(k * math.log(expected) - expected - math.lgamma(k + 1)) for k in range(seen))
+    return 0.0 if seen > 10 * expected + 20 else max(1 - math.fsum(fewer), 0.0)
 
 
 def margin(value: float, low: float | None, high: float | None) -> float:
@@ -82,50 +131,45 @@ def index_interval(index: float, count: int) -> tuple[float, float]:
     return index - reach, index + reach
 
 
-def violations(values: Sequence[float], centre: float, sigma: float) -> list[bytes]:
-    """For each Western Electric rule, a byte for each value: 1 if it completes the rule's pattern."""
-    # A value that is exactly on a line is not beyond it, on either side.
-    edges = [centre + k * sigma for k in (-3, -2, -1, 0)]
-    edges += [math.nextafter(centre + k * sigma, math.inf) for k in (0, 1, 2, 3)]
-    zones = bytes(map(bisect_right, repeat(sorted(edges)), values))
-    return [_completions(zones, rule) for rule in WESTERN_ELECTRIC]
+def violations(values: Floats, centre: float, sigma: float) -> list[Flags]:
+    """For each Western Electric rule, whether each value completes the rule's pattern."""
+    found = []
+    for rule in WESTERN_ELECTRIC:
+        completes = np.zeros(len(values), bool)
+        # A value that is exactly on a line is not beyond it, on either side.
+        for beyond in (values > centre + rule.sigmas * sigma, values < centre - rule.sigmas * sigma):
+            in_window = beyond.astype(np.uint8)
+            for back in range(1, rule.window):
+                in_window[back:] += beyond[:-back].view(np.uint8)
+            completes |= beyond & (in_window >= rule.needed)
+        found.append(completes)
+    return found
 
 
-def _completions(zones: bytes, rule: Rule) -> bytes:
-    """Zone 4 is the centre line. One long integer holds a byte for each value, so shifts add up a window."""
-    size, found = len(zones), 0
-    enough = bytes(total >= rule.needed for total in range(256))
-    for side in (-1, 1):
-        table = bytes(side * (zone - 4) > rule.sigmas for zone in range(256))
-        beyond = int.from_bytes(zones.translate(table), "little")
-        totals = sum(beyond << 8 * back for back in range(rule.window)).to_bytes(size + rule.window, "little")
-        found |= beyond & int.from_bytes(totals.translate(enough), "little")
-    return found.to_bytes(size, "little")
-
-
-def quantile(ordered: Sequence[float], share: float) -> float:
+def quantile(ordered: Floats | Sequence[float], share: float) -> float:
+    """As `numpy.quantile`, which would sort again."""
     place, rest = divmod(share * (len(ordered) - 1), 1)
-    value = ordered[int(place)]
-    return value + rest * (ordered[int(place) + 1] - value) if rest else value
+    value = float(ordered[int(place)])
+    return value + rest * (float(ordered[int(place) + 1]) - value) if rest else value
 
 
-def resolution(ordered: Sequence[float]) -> float:
+def resolution(ordered: Floats) -> float:
     """The smallest step between the values around the median, or 0 if all are equal."""
     steps: list[float] = []
     value = ordered[len(ordered) // 2]
     for _ in range(5):
-        if place := bisect_left(ordered, value):
+        if place := ordered.searchsorted(value):
             value = ordered[place - 1]
-    while len(steps) < 10 and (place := bisect_right(ordered, value)) < len(ordered):
-        steps.append(ordered[place] - value)
+    while len(steps) < 10 and (place := ordered.searchsorted(value, "right")) < len(ordered):
+        steps.append(float(ordered[place] - value))
         value = ordered[place]
     return min(steps, default=0.0)
 
 
-def trimmed(ordered: list[float]) -> Trimmed:
+def trimmed(ordered: Floats) -> Trimmed:
     size, cut = len(ordered), int(_TRIM * len(ordered))
     kept = ordered[cut : size - cut]
-    spread = overall_sigma(kept[:1] * cut + kept + kept[-1:] * cut)
+    spread = overall_sigma(ordered.clip(kept[0], kept[-1]))
     error = spread * math.sqrt((size - 1) / (len(kept) * (len(kept) - 1)))
     return Trimmed(size, mean(kept), spread / _WINSORIZED_SIGMA, error, len(kept) - 1)
 

@@ -1,25 +1,29 @@
 """Capability and control, for each measurement under each set of limits that it has had."""
 
 import math
-from bisect import bisect_left, bisect_right
-from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, compress
 from typing import NamedTuple
 
+import numpy as np
+
+from pytest_devices.records.readings import OVERLOAD
 from pytest_devices.reporting.quality import charts, statistics
 from pytest_devices.reporting.quality.comparison import Suspect, value_suspects
-from pytest_devices.reporting.quality.samples import Limits, Name, Sample
-from pytest_devices.reporting.quality.units import Place, Unit
+from pytest_devices.reporting.quality.samples import Name, Sample
+from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices
+from pytest_devices.reporting.quality.units import Units, by_place
+from pytest_devices.store.packing import Limits
 
 FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL = 50, 20
 CAPABLE, BARELY_CAPABLE = 1.33, 1.0
+#: Below this chance, the values are taken not to be normal, or the failures too many for the index.
+SIGNIFICANT = 0.01
 #: With more sets of limits than this, they are taken to be worked out for each unit.
 _MOST_LIMIT_SETS = 6
 _FEWEST_LEVELS = 5
 #: Larger numbers are read as this, so that their sums and squares stay finite.
-_LARGEST = 1e150
+_LARGEST = 1e75
 
 
 class Signal(NamedTuple):
@@ -35,23 +39,30 @@ class Study:
     unit: str
     low: float | None
     high: float | None
-    size: int
+    low_exclusive: bool
+    high_exclusive: bool
     first_owner: int
     last_owner: int
-    mean: float
-    sigma: float
-    within: float
-    outside: int
+    #: Readings that were numbers, and those that were not, such as NaN.
+    size: int
+    not_numbers: int
+    mean: float = 0.0
+    sigma: float = 0.0
+    within: float = 0.0
+    outside: int = 0
     #: Whether the values take so few levels that a normal curve says little about them.
-    coarse: bool
+    coarse: bool = False
     rescaled: bool = False
     #: Whether a later study has the same measurement, with other limits or another unit.
     superseded: bool = False
-    not_numbers: int = 0
     cp: float | None = None
     cpk: float | None = None
     pp: float | None = None
     ppk: float | None = None
+    #: The test for normality, if it could be made.
+    normality_p: float | None = None
+    #: What a normal curve would give, where `pp` and `ppk` are from percentiles instead.
+    normal_ppk: float | None = None
     signals: list[Signal] = field(default_factory=list)
     suspects: list[Suspect] = field(default_factory=list)
     histogram: charts.Histogram | None = None
@@ -62,19 +73,44 @@ class Study:
         return self.low is not None or self.high is not None
 
     @property
+    def by_percentiles(self) -> bool:
+        return self.normal_ppk is not None
+
+    @property
     def verdict(self) -> str:
-        if not self.has_limits:
+        if not self.has_limits and not self.not_numbers:
             return "no limits"
-        if self.size < FEWEST_FOR_CAPABILITY:
+        if self.size + self.not_numbers < FEWEST_FOR_CAPABILITY:
             return "too few"
-        if self.ppk is None:
-            return "no variation" if not self.sigma else "exact value"
-        shown = round(self.ppk, 2)
-        return "capable" if shown >= CAPABLE else "marginal" if shown >= BARELY_CAPABLE else "not capable"
+        if (self.ppk is not None and round(self.ppk, 2) < BARELY_CAPABLE) or self._fails_more_than(
+            BARELY_CAPABLE
+        ):
+            return "not capable"
+        if (self.ppk is not None and round(self.ppk, 2) < CAPABLE) or self._fails_more_than(CAPABLE):
+            return "marginal"
+        if self.ppk is not None:
+            return "capable"
+        return "no limits" if not self.has_limits else "exact value" if self.sigma else "no variation"
+
+    @property
+    def held_down(self) -> bool:
+        """Whether it is the failures, and not the index, that decide the verdict."""
+        least = {"not capable": BARELY_CAPABLE, "marginal": CAPABLE}.get(self.verdict)
+        return least is not None and (self.ppk is None or round(self.ppk, 2) >= least)
+
+    def _fails_more_than(self, index: float) -> bool:
+        """An index promises a share of failures. No curve foresees a reading that is no number."""
+        promised = 2 * statistics.normal_tail(3 * index) * (self.size + self.not_numbers)
+        failed = self.outside + self.not_numbers
+        return self.not_numbers > promised or statistics.poisson_tail(failed, promised) < SIGNIFICANT
 
     @property
     def ppk_interval(self) -> tuple[float, float] | None:
-        return None if self.ppk is None else statistics.index_interval(self.ppk, self.size)
+        return (
+            None
+            if self.ppk is None or self.by_percentiles
+            else statistics.index_interval(self.ppk, self.size)
+        )
 
     @property
     def unstable(self) -> bool:
@@ -89,130 +125,138 @@ def _beyond_chance(signals: Sequence[Signal]) -> bool:
 
 
 class _Values(NamedTuple):
-    values: list[float]
-    owners: Sequence[int]
+    values: Floats
+    owners: Indices
     limits: Limits
     #: Set if it is not the measurement's own.
     scale: str | None = None
 
 
-class Studier:
-    def __init__(self, units: Sequence[Unit], alpha: float) -> None:
-        self._units, self._alpha = units, alpha
-        numbers: dict[Place, int] = {}
-        self._place_numbers = [numbers.setdefault(unit.place, len(numbers)) for unit in units]
-        self._places = list(numbers)
+def studies_of(name: Name, sample: Sample, units: Units, alpha: float) -> list[Study]:
+    """`alpha` is the chance of a false suspect that each comparison may take."""
+    return [_study(name, each, units, alpha) for each in _split(sample)]
 
-    def studies(self, name: Name, sample: Sample) -> list[Study]:
-        return [self._study(name, each) for each in _split(sample)]
 
-    def _study(self, name: Name, part: _Values) -> Study:
-        values, owners, (low, high), scale = part
-        low, high = (each and _tamed(each) for each in (low, high))
-        by_place = self._sorted_by_place(values, owners)
-        if any(max(-each[0], each[-1]) > _LARGEST for each in by_place.values()):
-            return self._study(name, part._replace(values=list(map(_tamed, values))))
-        ordered = sorted(chain(*by_place.values()))
-        varies, step = ordered[0] < ordered[-1], statistics.resolution(ordered)
-        inside = len(ordered) if high is None else bisect_right(ordered, high)
-        inside -= 0 if low is None else bisect_left(ordered, low)
-        study = Study(
-            name=name,
-            unit=name.unit if scale is None else scale.format(name.unit).strip(),
-            low=low,
-            high=high,
-            size=len(values),
-            first_owner=owners[0],
-            last_owner=owners[-1],
-            mean=statistics.mean(values) if varies else values[0],
-            sigma=statistics.overall_sigma(values) if varies else 0.0,
-            within=statistics.within_sigma(values),
-            outside=len(values) - inside,
-            coarse=varies and len(values) >= FEWEST_FOR_CONTROL and _levels(ordered) < _FEWEST_LEVELS,
-            rescaled=scale is not None,
+def _study(name: Name, part: _Values, units: Units, alpha: float) -> Study:
+    values, owners, limits, scale = part
+    is_number = ~np.isnan(values)
+    size = int(is_number.sum())
+    study = Study(
+        name=name,
+        unit=name.unit if scale is None else scale.format(name.unit).strip(),
+        **limits._asdict(),
+        first_owner=int(owners[0]),
+        last_owner=int(owners[-1]),
+        size=size,
+        not_numbers=len(values) - size,
+        rescaled=scale is not None,
+    )
+    if study.not_numbers:
+        values, owners = values[is_number], owners[is_number]
+    if size:
+        _describe(study, values, owners, units, alpha)
+    return study
+
+
+def _describe(study: Study, values: Floats, owners: Indices, units: Units, alpha: float) -> None:
+    ordered, bounds = np.sort(values), (study.low, study.high)
+    varies, step = bool(ordered[0] < ordered[-1]), statistics.resolution(ordered)
+    start, stop = _passing(ordered, study)
+    study.outside = study.size - (stop - start)
+    study.mean = statistics.mean(values) if varies else float(values[0])
+    study.sigma = statistics.overall_sigma(values) if varies else 0.0
+    study.within = statistics.within_sigma(values)
+    study.coarse = varies and study.size >= FEWEST_FOR_CONTROL and _levels(ordered) < _FEWEST_LEVELS
+    if not varies and not study.has_limits and not study.not_numbers:
+        return
+    rows = {place: each for place, each in by_place(units.places, units.place[owners]).items() if len(each)}
+    ordered_at = {place: np.sort(values[each]) for place, each in rows.items()}
+    if study.has_limits and study.sigma and study.within:
+        _add_indices(study, ordered, step)
+        study.suspects = value_suspects(
+            ordered_at, bounds, step, alpha, lambda at: (units.batch[owners[rows[at]]], values[rows[at]])
         )
-        if study.has_limits and study.sigma and study.within:
-            _add_indices(study)
-            study.suspects = value_suspects(
-                by_place,
-                (low, high),
-                step,
-                self._alpha,
-                lambda: zip(map(self._units.__getitem__, owners), values, strict=True),
-            )
-        if varies or study.has_limits:
-            study.histogram = charts.histogram(ordered, (low, high), step, by_place, study.suspects)
-            _add_control(study, values, ordered, owners)
-        return study
-
-    def _sorted_by_place(self, values: list[float], owners: Sequence[int]) -> dict[Place, list[float]]:
-        groups: dict[int, list[float]] = defaultdict(list)
-        deque(
-            map(list.append, map(groups.__getitem__, map(self._place_numbers.__getitem__, owners)), values), 0
-        )
-        return {self._places[number]: sorted(each) for number, each in groups.items()}
+    study.histogram = charts.histogram(ordered, bounds, (start, stop), step, ordered_at, study.suspects)
+    _add_control(study, values, ordered, owners)
 
 
-def _add_indices(study: Study) -> None:
-    if study.size >= FEWEST_FOR_CAPABILITY and study.low != study.high:
-        study.cp, study.cpk = statistics.indices(study.mean, study.within, study.low, study.high)
-        study.pp, study.ppk = statistics.indices(study.mean, study.sigma, study.low, study.high)
+def _passing(ordered: Floats, study: Study) -> tuple[int, int]:
+    start, stop = 0, len(ordered)
+    if study.low is not None:
+        start = int(ordered.searchsorted(study.low, "right" if study.low_exclusive else "left"))
+    if study.high is not None:
+        stop = int(ordered.searchsorted(study.high, "left" if study.high_exclusive else "right"))
+    return start, max(start, stop)
 
 
-def _add_control(study: Study, values: list[float], ordered: list[float], owners: Sequence[int]) -> None:
-    broken: list[bytes] = []
+def _add_indices(study: Study, ordered: Floats, step: float) -> None:
+    if study.size < FEWEST_FOR_CAPABILITY or study.low == study.high:
+        return
+    study.cp, study.cpk = statistics.indices(study.mean, study.within, study.low, study.high)
+    study.pp, study.ppk = statistics.indices(study.mean, study.sigma, study.low, study.high)
+    if not study.coarse:
+        study.normality_p = statistics.normality_p(ordered)
+        if study.normality_p < SIGNIFICANT:
+            study.normal_ppk = study.ppk
+            study.pp, study.ppk = statistics.percentile_indices(ordered, step, study.low, study.high)
+
+
+def _add_control(study: Study, values: Floats, ordered: Floats, owners: Indices) -> None:
+    broken: list[Flags] = []
     if study.size >= FEWEST_FOR_CONTROL and study.within:
         broken = statistics.violations(values, study.mean, study.within)
         study.signals = [
-            Signal(rule.text, each.count(1), rule.chance * study.size)
+            Signal(rule.text, int(np.count_nonzero(each)), rule.chance * study.size)
             for rule, each in zip(statistics.WESTERN_ELECTRIC, broken, strict=True)
         ]
     study.control = charts.control(values, ordered, owners, study.mean, study.within, broken)
 
 
 def _split(sample: Sample) -> Iterator[_Values]:
-    values, distinct = sample.values.tolist(), list(dict.fromkeys(sample.limits))
-    if len(distinct) == 1:
-        yield _Values(values, sample.owners, distinct[0])
+    values, owners, judged_by, table = sample
+    has_limits = np.isfinite(table[:, :2]).any()
+    # With no limits, so large a number may be a chip's id.
+    values = (
+        np.where(np.abs(values) < OVERLOAD, values, np.nan)
+        if has_limits
+        else values.clip(-_LARGEST, _LARGEST)
+    )
+    table = np.where(np.isinf(table), table, table.clip(-_LARGEST, _LARGEST))
+    if len(table) == 1:
+        yield _Values(values, owners, _limits(table[0]))
         return
-    limits = list(sample.limits_of_each())
-    rescale = len(distinct) > _MOST_LIMIT_SETS
-    keys: Sequence[object] = list(map(_shape, limits)) if rescale else limits
-    for key in dict.fromkeys(keys):
-        chosen = [each == key for each in keys]
-        own_values, own_limits = list(compress(values, chosen)), list(compress(limits, chosen))
-        owners = list(compress(sample.owners, chosen))
-        if len(set(own_limits)) == 1:
-            yield _Values(own_values, owners, own_limits[0])
+    groups = judged_by
+    if np.count_nonzero(np.bincount(judged_by)) > _MOST_LIMIT_SETS:
+        shapes = np.column_stack((np.isinf(table[:, :2]), table[:, 0] == table[:, 1], table[:, 2:]))
+        groups = np.unique(shapes, axis=0, return_inverse=True)[1].ravel()[judged_by]
+    for group in np.flatnonzero(np.bincount(groups)):
+        chosen = groups == group
+        own = judged_by[chosen]
+        if (own == own[0]).all():
+            yield _Values(values[chosen], owners[chosen], _limits(table[own[0]]))
         else:
-            yield _rescaled(own_values, owners, own_limits)
+            yield _rescaled(values[chosen], owners[chosen], table[own])
 
 
-def _shape(limits: Limits) -> tuple[bool, bool, bool]:
-    low, high = limits
-    return low is None, high is None, low == high
+def _limits(row: Floats) -> Limits:
+    low, high = (None if math.isinf(each) else float(each) for each in row[:2])
+    return Limits(low, high, bool(row[2]), bool(row[3]))
 
 
-def _rescaled(values: list[float], owners: Sequence[int], limits: list[Limits]) -> _Values:
+def _rescaled(values: Floats, owners: Indices, table: Floats) -> _Values:
     """Limits that follow a reference differ for each unit. Each value is then placed against its own."""
-    lows, highs = ([_tamed(pair[side] or 0.0) for pair in limits] for side in (0, 1))
-    no_low, no_high, exact = _shape(limits[0])
-    if no_low or no_high or exact:
-        gaps = [value - limit for value, limit in zip(values, highs if no_low else lows, strict=True)]
-        return _Values(gaps, owners, (None if no_low else 0.0, None if no_high else 0.0), "{} from its limit")
-    shares = [
-        (value - low) / (high - low or 1) * 100 for value, low, high in zip(values, lows, highs, strict=True)
-    ]
-    return _Values(shares, owners, (0.0, 100.0), "% of its band")
+    lows, highs, like = table[:, 0], table[:, 1], _limits(table[0])
+    if like.low is None or like.high is None or like.low == like.high:
+        zeros = like._replace(low=None if like.low is None else 0.0, high=None if like.high is None else 0.0)
+        return _Values(values - (highs if like.low is None else lows), owners, zeros, "{} from its limit")
+    with np.errstate(over="ignore"):
+        shares = ((values - lows) / (highs - lows) * 100).clip(-_LARGEST, _LARGEST)
+    return _Values(shares, owners, like._replace(low=0.0, high=100.0), "% of its band")
 
 
-def _levels(ordered: list[float]) -> int:
+def _levels(ordered: Floats) -> int:
     """How many different values there are, counted only as far as matters."""
     count = place = 0
     while place < len(ordered) and count < _FEWEST_LEVELS:
-        count, place = count + 1, bisect_right(ordered, ordered[place])
+        count, place = count + 1, int(ordered.searchsorted(ordered[place], "right"))
     return count
-
-
-def _tamed(value: float) -> float:
-    return min(max(value, -_LARGEST), _LARGEST)

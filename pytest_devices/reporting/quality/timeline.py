@@ -5,6 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import numpy as np
+
+from pytest_devices.reporting.quality.history import Runs
+from pytest_devices.reporting.quality.statistics import Flags
+
 #: A longer pause between runs is a break, and is not working time.
 LONGEST_PAUSE = 15 * 60
 #: Every time zone starts its hours on one of these.
@@ -46,22 +51,21 @@ class Bucket:
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, runs: Runs, is_first: Flags) -> None:
+        started = runs.started
+        self.first = float(started[0]) if len(started) else None
+        self.last = float(started[-1]) if len(started) else 0.0
+        busy_until = np.maximum.accumulate(started + runs.cycle_time)
+        before = np.concatenate(([-np.inf], busy_until))[:-1]
         #: Seconds in which any station was at work.
-        self.working_time = 0.0
-        self.first: float | None = None
-        self.last = 0.0
-        self._busy_until = float("-inf")
-        self._quarters: dict[int, list[int]] = {}
-
-    def add(self, started: float, cycle_time: float, column: int | None) -> None:
-        """Take runs in order. `column` is 0 for a first pass, 1 for a first failure and 2 for a retest."""
-        self.first, self.last = started if self.first is None else self.first, started
-        since = started if started - self._busy_until > LONGEST_PAUSE else self._busy_until
-        self._busy_until = max(self._busy_until, started + cycle_time)
-        self.working_time += self._busy_until - since
-        if column is not None:
-            self._quarters.setdefault(int(started // _QUARTER), [0, 0, 0])[column] += 1
+        self.working_time = float(
+            (busy_until - np.where(started - before > LONGEST_PAUSE, started, before)).sum()
+        )
+        quarters, of_run = np.unique(started[runs.judged] // _QUARTER, return_inverse=True)
+        column = np.where(is_first, ~runs.passed, 2)[runs.judged]
+        counts = np.bincount(3 * of_run + column, minlength=3 * len(quarters)).reshape(-1, 3)
+        #: First passes, first failures and retests.
+        self._quarters: dict[float, list[int]] = dict(zip(quarters.tolist(), counts.tolist(), strict=True))
 
     def buckets(self) -> tuple[str, list[Bucket]]:
         """The finest period that gives a readable chart, and each one from the first run to the last."""

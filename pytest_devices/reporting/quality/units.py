@@ -1,25 +1,13 @@
 """Follows each unit through its attempts. An attempt is a production run that was judged pass or fail."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import sqlalchemy as sa
+import numpy as np
 
-from pytest_devices.store.database import Database
-from pytest_devices.store.queries import NumericRun, RunFilter, RunSummary
-from pytest_devices.store.schema import runs
-
-JUDGED = ("pass", "fail")
-
-
-class Place(NamedTuple):
-    """Where a product was tested. The slot is empty at a station that has none."""
-
-    product: str
-    station: str
-    slot: str
+from pytest_devices.reporting.quality.history import UNNAMED, Attempts, History, Place
+from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices
 
 
 class Cause(NamedTuple):
@@ -28,132 +16,95 @@ class Cause(NamedTuple):
     measurement: str
 
 
-@dataclass(slots=True)
-class Unit:
-    """All but `attempts` and `passed` describe its first attempt."""
-
-    place: Place
-    #: Units of one lot and one day, which should be alike wherever they are tested.
-    batch: int
-    named: bool
-    failure: Cause | None
-    attempts: int = 1
-    passed: bool = False
-
-
 @dataclass
 class Yield:
-    units: int = 0
-    first_passes: int = 0
-    final_passes: int = 0
-    retested: int = 0
-    unnamed: int = 0
+    units: int
+    first_passes: int
+    #: First passes in which no step was retried.
+    clean_passes: int
+    final_passes: int
+    retested: int
+    unnamed: int
     #: First failures, and those of them whose unit passed in the end.
-    causes: Counter[Cause] = field(default_factory=Counter)
-    recovered: Counter[Cause] = field(default_factory=Counter)
+    causes: Counter[Cause]
+    recovered: Counter[Cause]
 
     @property
     def first_failures(self) -> int:
         return self.units - self.first_passes
 
 
-def yield_of(units: Iterable[Unit]) -> Yield:
-    found = Yield()
-    for unit in units:
-        found.units += 1
-        found.final_passes += unit.passed
-        found.retested += unit.attempts > 1
-        found.unnamed += not unit.named
-        if unit.failure:
-            found.causes[unit.failure] += 1
-            found.recovered[unit.failure] += unit.passed
-    found.first_passes = found.units - found.causes.total()
-    return found
-
-
-class _Past(NamedTuple):
-    first_id: str
-    attempts: int
-    passed: bool
-
-
-class Stages:
-    """A product that goes through several plans has a yield at each: its second plan is not a retest."""
-
-    def __init__(self, database: Database, where: RunFilter) -> None:
-        query = sa.select(runs.c.product, runs.c.plan).distinct().where(*_attempts(where))
-        with database.reading() as connection:
-            plans = Counter(connection.scalars(query))
-        self._staged = {product for product, count in plans.items() if count > 1}
-
-    def name(self, product: str, plan: str) -> str:
-        return f"{product} / {plan}" if product in self._staged else product
-
-    def named(self, numeric: NumericRun) -> NumericRun:
-        if (run := numeric.run).product not in self._staged:
-            return numeric
-        return numeric._replace(run=run._replace(product=self.name(run.product, run.plan)))
-
-
-def _attempts(where: RunFilter) -> list[sa.ColumnElement[bool]]:
-    return [runs.c.outcome.in_(JUDGED), runs.c.kind == where.kind, runs.c.emulated == where.emulated]
-
-
 class Units:
-    """The units whose first attempt is among the chosen runs, wherever their retests took place."""
+    """The units whose first attempt is among the chosen runs, wherever their retests took place.
 
-    def __init__(self, database: Database, where: RunFilter) -> None:
-        self.chosen: list[Unit] = []
+    Each array has an entry for each unit, in the order of first attempts, and describes that attempt.
+    """
+
+    def __init__(self, history: History) -> None:
+        runs, self._causes, self.places = history.runs, history.causes, history.places
+        judged = np.flatnonzero(runs.judged)
+        chosen = (runs.key, runs.started, history.products[runs.place], runs.name, runs.passed)
+        columns = zip((column[judged] for column in chosen), history.hidden, strict=True)
+        attempts = Attempts._make(map(np.concatenate, columns))
+        first, last, count = _followed(attempts, len(judged))
+        visible = first < len(judged)
         #: Attempts among the chosen runs on units that were first tested outside them.
-        self.foreign_retests = 0
-        self.stages = Stages(database, where)
-        self._database, self._where = database, where
-        hiding_nothing = RunFilter(emulated=where.emulated, kind=where.kind)
-        self._sees_all = replace(where, product=None, unit=None, until=None) == hiding_nothing
-        self._by_name: dict[tuple[str, str], Unit] = {}
-        self._pasts: dict[tuple[str, str], _Past] = {}
-        self._places: dict[tuple[str, str, str], Place] = {}
-        self._batches: dict[tuple[str | None, str], int] = {}
+        self.foreign_retests = len(judged) - int(count[visible].sum())
+        order = np.flatnonzero(visible)[np.argsort(first[visible])]
+        #: Its place in the history's runs.
+        self.run: Indices = judged[first[order]]
+        self.place: Indices = runs.place[self.run]
+        self.batch: Indices = runs.batch[self.run]
+        self.course: Indices = runs.course[self.run]
+        self.started: Floats = runs.started[self.run]
+        self.passed_first: Flags = runs.passed[self.run]
+        self.passed_last: Flags = attempts.passed[last[order]]
+        self.retested: Flags = last[order] != first[order]
+        retried = [any(step.retried for step in course.steps) for course in history.samples.courses]
+        self.retried: Flags = np.array(retried, bool)[self.course]
+        self._cause, self._unnamed = runs.cause[self.run], runs.name[self.run] == UNNAMED
+        #: For each of the history's runs, the unit whose first attempt it is, or -1.
+        self.of_run: Indices = np.full(len(runs.key), -1, np.int32)
+        self.of_run[self.run] = np.arange(len(self.run))
 
-    def prepare(self, coming: Sequence[RunSummary]) -> None:
-        """Look up the attempts that the filter hides, so that a retest is not taken for a first pass."""
-        if self._sees_all:
-            return
-        early = runs.c.started_utc < self._where.until if self._where.until else sa.true()
-        query = sa.select(runs.c.product, runs.c.plan, runs.c.unit, runs.c.id, runs.c.outcome, early).where(
-            runs.c.unit.in_(sa.bindparam("names", expanding=True)), *_attempts(self._where)
+    def yield_of(self, some: Indices) -> Yield:
+        passed = self.passed_first[some]
+        failed = some[~passed]
+        return Yield(
+            units=len(some),
+            first_passes=int(passed.sum()),
+            clean_passes=int((passed & ~self.retried[some]).sum()),
+            final_passes=int(self.passed_last[some].sum()),
+            retested=int(self.retested[some].sum()),
+            unnamed=int(self._unnamed[some].sum()),
+            causes=self._count_causes(failed),
+            recovered=self._count_causes(failed[self.passed_last[failed]]),
         )
-        self._pasts = {}
-        with self._database.reading() as connection:
-            names = list({run.unit for run in coming if run.unit})
-            rows = connection.execute(query.order_by(runs.c.started_utc, runs.c.key), {"names": names}).all()
-        for product, plan, name, run_id, outcome, in_time in rows:
-            if in_time:
-                key = (self.stages.name(product, plan), name)
-                first_id, attempts, _ = self._pasts.get(key, (run_id, 0, False))
-                self._pasts[key] = _Past(first_id, attempts + 1, outcome == "pass")
 
-    def add(self, run: RunSummary) -> Unit | None:
-        """Take an attempt, in the order of time. Returns its unit if it is the unit's first."""
-        key = (run.product, run.unit or "")
-        if unit := self._by_name.get(key):
-            if self._sees_all:
-                unit.attempts, unit.passed = unit.attempts + 1, run.outcome == "pass"
-            return None
-        past = self._pasts.get(key) or _Past(run.id, 1, run.outcome == "pass")
-        if past.first_id != run.id:
-            self.foreign_retests += 1
-            return None
-        batch = self._batches.setdefault((run.lot, run.started[:10]), len(self._batches))
-        failure = None
-        if run.outcome == "fail":
-            failure = Cause(run.product, run.failed_step or "", run.failed_measurement or "")
-        unit = Unit(self.place_of(run), batch, bool(run.unit), failure, past.attempts, past.passed)
-        self.chosen.append(unit)
-        if run.unit:
-            self._by_name[key] = unit
-        return unit
+    def _count_causes(self, failed: Indices) -> Counter[Cause]:
+        found: Counter[Cause] = Counter()
+        pairs = Counter(zip(self.place[failed].tolist(), self._cause[failed].tolist(), strict=True))
+        for (place, cause), count in pairs.items():
+            step, measurement = self._causes[cause]
+            found[Cause(self.places[place].product, step or "", measurement or "")] += count
+        return found
 
-    def place_of(self, run: RunSummary) -> Place:
-        key = (run.product, run.station, run.slot or "")
-        return self._places.get(key) or self._places.setdefault(key, Place(*key))
+
+def _followed(attempts: Attempts, chosen: int) -> tuple[Indices, Indices, Indices]:
+    """For each unit: its first attempt, its last, and how many it has among the first `chosen` entries."""
+    size = len(attempts.key)
+    # A run with no name is a unit of its own.
+    names = np.where(attempts.name == UNNAMED, -1 - np.arange(size), attempts.name)
+    order = np.lexsort((attempts.key, attempts.started, attempts.product, names))
+    changes = np.ones(size + 1, bool)
+    changes[1:-1] = (np.diff(names[order]) != 0) | (np.diff(attempts.product[order]) != 0)
+    edges = np.flatnonzero(changes)
+    among_chosen = np.concatenate(([0], np.cumsum(order < chosen)))
+    return order[edges[:-1]], order[edges[1:] - 1], np.diff(among_chosen[edges])
+
+
+def by_place(places: list[Place], codes: Indices) -> dict[Place, Indices]:
+    """The entries of `codes` that have each place, in their order."""
+    order = np.argsort(codes.astype(np.min_scalar_type(len(places))), kind="stable")
+    ends = np.cumsum(np.bincount(codes, minlength=len(places)))
+    return dict(zip(places, np.split(order, ends)[:-1], strict=True))

@@ -1,6 +1,7 @@
 """How the page and the summary put an analysis into words."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import fields
@@ -9,9 +10,11 @@ from typing import NamedTuple
 
 from pytest_devices.reporting.quality.analysis import Analysis
 from pytest_devices.reporting.quality.comparison import FEWEST_UNITS, Suspect
+from pytest_devices.reporting.quality.history import Place
+from pytest_devices.reporting.quality.samples import Name
 from pytest_devices.reporting.quality.studies import FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL, Study
 from pytest_devices.reporting.quality.timeline import local
-from pytest_devices.reporting.quality.units import Cause, Place
+from pytest_devices.reporting.quality.units import Cause
 from pytest_devices.reporting.wording import counted, number
 from pytest_devices.store.queries import RunFilter
 
@@ -27,6 +30,8 @@ VERDICTS = {
 }
 _LONGEST_NAME = 80
 _MOST_FINDINGS, _MOST_REASONS = 8, 3
+#: A step that is retried on this share of its units needs attention.
+_OFTEN_RETRIED = 0.02
 
 
 class Finding(NamedTuple):
@@ -36,8 +41,9 @@ class Finding(NamedTuple):
     #: The product, where the page has several.
     product: str
     text: str
-    #: None if it is about a fixture.
     study: Study | None = None
+    #: The part of the page that has more, if there is no chart of the study.
+    section: str = "capability"
 
 
 def clipped(text: str, limit: int = _LONGEST_NAME) -> str:
@@ -71,18 +77,26 @@ def day_and_time(timestamp: float) -> str:
 
 
 def title(study: Study) -> str:
-    name = study.name
+    return name_of(study.name)
+
+
+def name_of(name: Name) -> str:
     notes = [name.part, f"reading {name.occurrence}" if name.occurrence > 1 else ""]
     return clipped(name.measurement) + (f" ({', '.join(filter(None, notes))})" if any(notes) else "")
 
 
-def origin(study: Study) -> str:
-    return " · ".join(clipped(each) for each in study.name[:3] if each)
+def origin(name: Name) -> str:
+    return " · ".join(clipped(each) for each in name[:3] if each)
 
 
 def limits(study: Study) -> str:
-    low, high = (None if each is None else number(each) for each in (study.low, study.high))
-    text = f"{low} to {high}" if low and high else f"≥ {low}" if low else f"≤ {high}" if high else ""
+    low, high = (None if each is None else number(each, 12) for each in (study.low, study.high))
+    sides = [
+        low and f"{'>' if study.low_exclusive else '≥'} {low}",
+        high and f"{'<' if study.high_exclusive else '≤'} {high}",
+    ]
+    is_range = low and high and not study.low_exclusive and not study.high_exclusive
+    text = f"{low} to {high}" if is_range else ", ".join(filter(None, sides))
     return f"{low if low and study.low == study.high else text} {clipped(study.unit)}".strip()
 
 
@@ -116,9 +130,21 @@ def period(analysis: Analysis) -> str:
     first, last = analysis.timeline.first, analysis.timeline.last
     if first is None:
         return ""
-    offset = f"{local(last).astimezone():%z}"
-    zone = f"UTC{offset[:3]}:{offset[3:5]}".removesuffix("+00:00")
-    return f"{day_and_time(first)} to {day_and_time(last)} {zone}"
+    return f"{day_and_time(first)} to {_with_zone(last)}"
+
+
+def now() -> str:
+    return _with_zone(time.time())
+
+
+def _with_zone(timestamp: float) -> str:
+    offset = f"{local(timestamp).astimezone():%z}"
+    return f"{day_and_time(timestamp)} UTC{offset[:3]}:{offset[3:5]}".removesuffix("+00:00")
+
+
+def limits_files(analysis: Analysis) -> str:
+    names = list(dict.fromkeys(clipped(each.origin.limits_file or "the plan") for each in analysis.limits))
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
 
 
 def per_hour(analysis: Analysis) -> str:
@@ -158,7 +184,7 @@ def left_out(analysis: Analysis) -> Iterator[str]:
             yield f"Left out {counted(count, 'emulated run')}; --emulated shows emulated runs alone."
     if count := analysis.regression:
         yield f"Left out {counted(count, 'regression run')}."
-    if count := analysis.foreign_retests:
+    if count := analysis.units.foreign_retests:
         yield f"Left out of yield: {counted(count, 'retest')} of units first tested outside this selection."
 
 
@@ -197,6 +223,13 @@ def remarks(study: Study) -> Iterator[str]:
         yield "Every value is the same, so there is no sigma to divide by."
     if study.coarse:
         yield "The values take fewer than five levels, so the indices and the rules are only a rough guide."
+    if study.by_percentiles:
+        yield (
+            "The values are not normal, so Pp and Ppk are from percentiles. A normal curve, "
+            f"which Cp and Cpk still assume, would give a Ppk of {index(study.normal_ppk)}."
+        )
+    if study.held_down:
+        yield f"It is {study.verdict} by its failures: {_failures(study)}."
     if study.rescaled:
         yield "The limits differ from unit to unit, so each value is shown against its own."
     if study.not_numbers:
@@ -210,11 +243,20 @@ def remarks(study: Study) -> Iterator[str]:
         yield f"At {fixture(each.station, each.slot)}, {difference(each, study)}{doubt}."
 
 
+def _failures(study: Study) -> str:
+    failed, count = study.outside + study.not_numbers, study.size + study.not_numbers
+    return f"{failed:,} of {counted(count, 'first reading')} failed"
+
+
 def findings(analysis: Analysis) -> tuple[list[Finding], int]:
     """What needs attention, the worst first, and how many more there are."""
     several = len(analysis.products) > 1
     of_studies = (_study_finding(each, several) for each in analysis.studies)
-    found = [*_fixture_findings(analysis, several), *filter(None, of_studies)]
+    found = [
+        *_fixture_findings(analysis, several),
+        *filter(None, of_studies),
+        *_retry_findings(analysis, several),
+    ]
     found.sort(key=lambda each: each.tone != "bad")
     return found[:_MOST_FINDINGS], max(len(found) - _MOST_FINDINGS, 0)
 
@@ -230,16 +272,29 @@ def _fixture_findings(analysis: Analysis, several: bool) -> Iterator[Finding]:
         more = f"; and {len(found) - len(reasons)} more" if len(found) > len(reasons) else ""
         advice = "Check the fixture." if confirmed else "Its lots or days may be the cause, not the fixture."
         text = f"{'; '.join(reasons)}{more}. {advice}"
-        yield Finding("bad" if confirmed else "warn", name, clipped(product) if several else "", text)
+        yield Finding(
+            "bad" if confirmed else "warn", name, clipped(product) if several else "", text, None, "fixtures"
+        )
+
+
+def _retry_findings(analysis: Analysis, several: bool) -> Iterator[Finding]:
+    for each in analysis.retries:
+        if each.ran >= FEWEST_UNITS and each.retried >= _OFTEN_RETRIED * each.ran:
+            text = f"retried on {percent(each.retried, each.ran)} of units; {each.passed:,} then passed."
+            yield Finding("warn", clipped(each.step), clipped(each.product * several), text, None, "retries")
 
 
 def _study_finding(study: Study, several: bool) -> Finding | None:
-    if study.superseded or not study.has_limits:
+    if study.superseded or not (study.has_limits or study.not_numbers):
         return None
     problems = []
-    if study.verdict in ("not capable", "marginal"):
-        problems.append(f"{study.verdict}, with Ppk {index(study.ppk)}")
-    if study.unstable:
+    if study.held_down:
+        problems.append(f"{study.verdict}, as {_failures(study)}")
+    elif study.verdict in ("not capable", "marginal"):
+        problems.append(
+            f"{study.verdict}, with Ppk {index(study.ppk)}{' by percentiles' * study.by_percentiles}"
+        )
+    if study.unstable and study.has_limits:
         problems.append("not in control")
     if study.not_numbers:
         problems.append(f"{counted(study.not_numbers, 'unit')} gave no number")
