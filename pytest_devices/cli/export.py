@@ -13,7 +13,7 @@ from pytest_devices._common.files import discard, rename
 from pytest_devices._common.spelling import suggest
 from pytest_devices.cli import filters
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
-from pytest_devices.cli.databases import open_records
+from pytest_devices.cli.databases import one_line, open_records
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting.exports import FORMATS, SCHEMA, Format
@@ -64,11 +64,13 @@ def command(
             raise ConfigError(f"{output} is the database itself. Export to another file.")
         runs = _Counted(records(database, where))
         if output:
-            _write_whole(output, chosen, runs)
+            warnings = _write_whole(output, chosen, runs)
         else:
-            chosen.write(runs, sys.stdout.buffer)
+            warnings = chosen.write(runs, sys.stdout.buffer)
             sys.stdout.buffer.flush()
         left_out = count_outcomes(database, replace(where, emulated=True)) if where.emulated is False else {}
+    for warning in warnings or ():
+        print(f"Warning: {one_line(warning)}", file=sys.stderr)
     print(f"Exported {counted(runs.count, 'run')}{f' to {output}' if output else ''}.", file=sys.stderr)
     if count := sum(left_out.values()):
         print(f"Left out {counted(count, 'emulated run')}; --include-emulated adds them.", file=sys.stderr)
@@ -97,7 +99,7 @@ def _format(name: str | None, output: Path | None) -> Format:
     return FORMATS[name]
 
 
-def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
+def _write_whole(path: Path, chosen: Format, runs: _Counted) -> list[str] | None:
     """An export that stops half way must not be taken for a whole one."""
     is_stream = path.exists() and not path.is_file()  # such as a named pipe
     partial = path if is_stream else path.with_name(f".{path.name}.{os.getpid()}.partial")
@@ -106,7 +108,7 @@ def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
         file = partial.open("wb")
         try:
             with file:
-                chosen.write(runs, file)
+                warnings = chosen.write(runs, file)
             if not is_stream:
                 rename(partial, path)
         finally:
@@ -116,3 +118,4 @@ def _write_whole(path: Path, chosen: Format, runs: _Counted) -> None:
         raise RecordError(
             f"Cannot write {path}: {error.strerror}. Close it, free some space or name another file."
         ) from None
+    return warnings

@@ -21,13 +21,15 @@ from allure_pytest.utils import allure_labels, allure_title
 
 from pytest_devices._common.secrets import scrub_bytes
 from pytest_devices.errors import RecordError
-from pytest_devices.records.judging import clean
+from pytest_devices.records.judging import clean, clean_value
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting.allure_results import Heard, Json, Results
+from pytest_devices.reporting.earlier_runs import EarlierRuns
 from pytest_devices.reporting.wire import Wire
 
 _NOT_TEXT = ("status", "source", "type", "uuid", "mode", "testCaseId", "historyId")
-_CAPTURED = {"log": "caplog", "stdout": "capstdout", "stderr": "capstderr"}
+# The record has the log.
+_CAPTURED = {"stdout": "capstdout", "stderr": "capstderr"}
 
 
 class _Listener(AllureListener):  # type: ignore[misc]
@@ -116,13 +118,13 @@ class AllureCapture:
         while self._open[1:]:
             self._logger.drop_test(self._open.pop())
 
-    def write(self, record: RunRecord, folder: Path, wire: Wire) -> None:
+    def write(self, record: RunRecord, folder: Path, wire: Wire, earlier: EarlierRuns) -> None:
         wanted = {step.nodeid for step in record.steps}
         heard = {"": _plain(self._live[""])}
         for nodeid, item in self._items.items():
-            if (key := clean(nodeid)) in wanted:
+            if (key := clean_value(nodeid)) in wanted:
                 heard[key] = self._describe(item)
-        results = Results(record, folder, wire, Heard(heard, self._files.scrubbed()))
+        results = Results(record, folder, wire, Heard(heard, self._files.scrubbed()), earlier)
         for target in filter(None, (folder / "allure-results", self._users_folder)):
             try:
                 results.write(target)

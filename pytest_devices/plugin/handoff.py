@@ -15,8 +15,8 @@ from pytest_devices.records.model import to_dict
 
 def hand_off(config: pytest.Config, run: Run, reports: Reports) -> list[str]:
     jobs: list[tuple[str, Callable[[], object]]] = [
-        ("The HTML report", partial(reports.write_html, run.record, run.folder)),
-        ("The Allure results", partial(reports.write_allure, run.record, run.folder)),
+        ("The HTML report", partial(reports.write_html, run)),
+        ("The Allure results", partial(reports.write_allure, run)),
     ]
     if labeller := run.options.labeller:
         jobs.insert(0, ("The label", partial(labeller.label, run.record, run.folder)))

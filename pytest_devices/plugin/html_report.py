@@ -15,10 +15,12 @@ from pytest_html.basereport import BaseReport
 from pytest_html.report_data import ReportData
 from pytest_html.selfcontained_report import SelfContainedReport
 
+from pytest_devices._common.files import discard
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.judging import clean, storable_data
+from pytest_devices.records.judging import clean, clean_value, storable_data
 from pytest_devices.records.model import RunRecord, Step
 from pytest_devices.reporting import unit_page, wording
+from pytest_devices.reporting.earlier_runs import NO_EARLIER_RUNS, EarlierRuns
 from pytest_devices.reporting.pages import environment, write_page
 from pytest_devices.reporting.wire import Wire
 
@@ -71,12 +73,19 @@ class HtmlCapture:
         if self.users_path and self._written:
             terminalreporter.write_sep("-", f"Generated html report: {self.users_path.as_uri()}")
 
-    def write(self, record: RunRecord, folder: Path, wire: Wire, path: Path | None = None) -> None:
+    def write(
+        self,
+        record: RunRecord,
+        folder: Path,
+        wire: Wire,
+        path: Path | None = None,
+        earlier: EarlierRuns = NO_EARLIER_RUNS,
+    ) -> None:
         self._take_over()
         config = _Guard(self._session)
-        report = _UnitReport(config, record, folder, wire)
+        report = _UnitReport(config, record, folder, wire, earlier)
         report.pytest_sessionstart(config)
-        heard = {clean(nodeid): reports for nodeid, reports in self._reports.items()}
+        heard = {clean_value(nodeid): reports for nodeid, reports in self._reports.items()}
         for step in filter(None, [*record.steps, wording.unexplained(record)]):
             report.add_step(step, heard.get(step.nodeid, []))
         report.pytest_sessionfinish(config)
@@ -91,8 +100,7 @@ class HtmlCapture:
         if plugin := self._users_plugin:
             self._users_plugin = None
             self._config.pluginmanager.unregister(plugin)
-            with contextlib.suppress(OSError):  # the last unit's verdict must not outlive a crash
-                plugin._report_path.unlink()
+            discard(plugin._report_path)  # the last unit's verdict must not outlive a crash
 
 
 class _Guard:
@@ -129,11 +137,13 @@ class _Guard:
 class _UnitReport(SelfContainedReport):  # type: ignore[misc]
     page = ""
 
-    def __init__(self, config: _Guard, record: RunRecord, folder: Path, wire: Wire) -> None:
+    def __init__(
+        self, config: _Guard, record: RunRecord, folder: Path, wire: Wire, earlier: EarlierRuns
+    ) -> None:
         template = environment(Path(pytest_html.__file__).with_name("resources")).get_template("index.jinja2")
         css = unit_page.styles(record) + _users_css(config)
         super().__init__(str(folder / "report.html"), config, ReportData(config), template, css)
-        self._record, self._folder, self._wire = record, folder, wire
+        self._record, self._folder, self._wire, self._earlier = record, folder, wire, earlier
         self._report.title = unit_page.title(record)
         self._report.collected_items = len(record.steps)
         self._suite_start_time -= record.duration
@@ -158,7 +168,9 @@ class _UnitReport(SelfContainedReport):  # type: ignore[misc]
 
     def _write_report(self, rendered_report: str) -> None:
         heading = "" if self._report.title == unit_page.title(self._record) else str(self._report.title)
-        certificate = unit_page.certificate(self._record, self._folder, self._wire, clean(heading))
+        certificate = unit_page.certificate(
+            self._record, self._folder, self._wire, clean(heading), self._earlier
+        )
         head, body = re.split(r"</head>\s*<body>", rendered_report, maxsplit=1)
         unfolded = " open" if self._has_extras or any(self._report.additional_summary.values()) else ""
         self.page = (

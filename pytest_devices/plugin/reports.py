@@ -12,8 +12,16 @@ from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.allure_listening import AllureCapture
 from pytest_devices.plugin.html_report import HtmlCapture
 from pytest_devices.plugin.outcomes import WORST_FIRST
+from pytest_devices.plugin.run import Run
+from pytest_devices.records.judging import clean
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
+from pytest_devices.reporting.earlier_runs import (
+    NO_EARLIER_RUNS,
+    EarlierRuns,
+    can_have_earlier_runs,
+    earlier_runs,
+)
 from pytest_devices.reporting.wire import Wire
 
 
@@ -23,21 +31,33 @@ class Reports:
     def __init__(self, config: pytest.Config) -> None:
         self._config = config
         self._html, self._allure = HtmlCapture(config), AllureCapture(config)
-        self._wire: Wire | None = None
+        self._context: tuple[Wire, EarlierRuns] | None = None
         config.pluginmanager.register(self._html, "station-html")
         config.pluginmanager.register(self._allure, "station-allure")
 
-    def write_html(self, record: RunRecord, folder: Path) -> None:
+    def write_html(self, run: Run) -> None:
         if hasattr(self._config, "workeroutput"):
-            self._config.workeroutput["station_folder"] = str(folder)
-        self._html.write(record, folder, self._read_wire(record, folder), folder / "report.html")
+            self._config.workeroutput["station_folder"] = str(run.folder)
+        wire, earlier = self._read(run)
+        self._html.write(run.record, run.folder, wire, run.folder / "report.html", earlier)
 
-    def write_allure(self, record: RunRecord, folder: Path) -> None:
-        self._allure.write(record, folder, self._read_wire(record, folder))
+    def write_allure(self, run: Run) -> None:
+        self._allure.write(run.record, run.folder, *self._read(run))
 
-    def _read_wire(self, record: RunRecord, folder: Path) -> Wire:
-        self._wire = self._wire or Wire().read(record, folder)
-        return self._wire
+    def _read(self, run: Run) -> tuple[Wire, EarlierRuns]:
+        self._context = self._context or (Wire().read(run.record, run.folder), _earlier_runs(run))
+        return self._context
+
+
+def _earlier_runs(run: Run) -> EarlierRuns:
+    if not can_have_earlier_runs(run.record) or run.startup_problem:
+        return NO_EARLIER_RUNS
+    if run.store.offline:
+        return EarlierRuns(problem="The database is offline.")
+    try:
+        return earlier_runs(run.store.database, run.record)
+    except DevicesError as error:
+        return EarlierRuns(problem=clean(str(error)))
 
 
 class WorkersReport:

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pytest_devices._common.files import delete, rename, scratch_folder
+from pytest_devices._common.files import rename, scratch_folder
 from pytest_devices.errors import ConfigError, StationError
+from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.allure_results import Results, write_setting
+from pytest_devices.reporting.allure_units import write_unit
 from pytest_devices.reporting.wire import Wire
 
 _INSTALL = "Install Java and Allure 2 (npm install -g allure-commandline@2), or name it with --allure."
@@ -79,18 +81,24 @@ def _gather(folders: Sequence[Path], results: Path) -> None:
         for key, value in zip(facts, (mode, record.station, record.product, record.lot), strict=True):
             facts[key] |= {value} if value else set()
         # The setting is written last. Without it, the run was killed before its results were whole.
-        if (source / _SETTING[0]).is_file():
-            for path in source.iterdir():
-                if path.name not in _SETTING and path.is_file():
-                    shutil.copyfile(path, results / path.name)
-        else:
-            Results(record, folder, Wire().read(record, folder)).write(results)
-    for name in _SETTING:
-        delete(results / name)
+        if not ((source / _SETTING[0]).is_file() and _add(record, source, results)):
+            with scratch_folder(inside=results.parent) as made:
+                Results(record, folder, Wire().read(record, folder)).write(made)
+                _add(record, made, results)
     summary = {key: ", ".join(sorted(values)) for key, values in facts.items() if values}
     write_setting(
         results, summary | {"Runs": ", ".join(f"{count:,} {name}" for name, count in outcomes.items())}
     )
+
+
+def _add(record: RunRecord, source: Path, results: Path) -> bool:
+    """A regression suite tests no unit, so there each test counts."""
+    if record.kind == "production":
+        return write_unit(record, source, results)
+    for path in source.iterdir():
+        if path.name not in _SETTING and path.is_file():
+            shutil.copyfile(path, results / path.name)
+    return True
 
 
 def _carry_history(history: Path, results: Path) -> None:

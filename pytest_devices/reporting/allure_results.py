@@ -11,8 +11,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pytest_devices.records.model import Attachment, Attempt, Measurement, RunRecord, Step
-from pytest_devices.reporting import wording
+from pytest_devices.records.model import Attachment, Measurement, RunRecord, Step
+from pytest_devices.reporting import earlier_runs, plots, wording
+from pytest_devices.reporting.earlier_runs import NO_EARLIER_RUNS, EarlierRuns
+from pytest_devices.reporting.pages import render
 from pytest_devices.reporting.wire import Wire
 
 Json = dict[str, Any]
@@ -42,16 +44,23 @@ class Heard:
 
 
 class Results:
-    def __init__(self, record: RunRecord, folder: Path, wire: Wire, heard: Heard | None = None) -> None:
+    def __init__(
+        self,
+        record: RunRecord,
+        folder: Path,
+        wire: Wire,
+        heard: Heard | None = None,
+        earlier: EarlierRuns = NO_EARLIER_RUNS,
+    ) -> None:
         heard = heard or Heard()
         self._record, self._folder, self._wire = record, folder, wire
         self._files: dict[str, bytes | Path] = dict(heard.files)
         self._ended = _milliseconds(record.finished or record.started)
-        self._unit = record.unit or (
-            "suite" if record.kind == "regression" else f"unlabelled {record.id[:8]}"
-        )
-        self._results = [self._of_step(step, heard.results.get(step.nodeid, {})) for step in record.steps]
-        self._results.append(self._of_run(heard.results.get("", {})))
+        self._results = [
+            self._of_step(step, title, heard.results.get(step.nodeid, {}))
+            for step, title in zip(record.steps, numbered_titles(record), strict=True)
+        ]
+        self._results.append(self._of_run(heard.results.get("", {}), earlier))
 
     def write(self, target: Path) -> None:
         target.mkdir(parents=True, exist_ok=True)
@@ -64,25 +73,32 @@ class Results:
             (target / f"{result['uuid']}-result.json").write_bytes(json.dumps(result).encode())
         write_setting(target, _environment(self._record))
 
-    def _of_step(self, step: Step, heard: Json) -> Json:
+    def _of_step(self, step: Step, title: str, heard: Json) -> Json:
         result = {"name": step.name, "fullName": step.nodeid or step.name, **heard, **self._times(step)}
         result |= _status(step.outcome, wording.why(step), step.blame, heard.get("trace"))
         result.pop("trace", None)
-        if step.attempts:
+        if wording.went_wrong(step):
             result["statusDetails"]["flaky"] = step.outcome == "pass"
-        result["steps"] = [*heard.get("steps", ()), *_at(result["stop"], _parts(step))]
+        result["steps"] = [*heard.get("steps", ()), *_at(result["stop"], self._parts(step))]
         result["attachments"] = [*heard.get("attachments", ()), *self._files_of(step.attachments)]
+        if step.log:
+            result["attachments"].append(
+                self._attach("log", "text/plain", ".txt", wording.log_text(step.log))
+            )
         result["attachments"] += self._trace(step.nodeid) if step.nodeid else ()
         # Allure folds cases whose parameters print alike, as all bytes do, into retries of one.
         case = _parameters({"case": step.name.partition("[")[2][:-1]})
         result["parameters"] = [*heard.get("parameters", ()), *case]
+        if self._record.kind == "production":
+            # Allure sorts by name, and the results keep pytest's names. This puts them in the plan's order.
+            labels = [each for each in result.get("labels", ()) if each.get("name") != "subSuite"]
+            result["labels"] = [*labels, {"name": "subSuite", "value": title}]
         return self._placed(result, step.nodeid or step.name)
 
-    def _of_run(self, heard: Json) -> Json:
+    def _of_run(self, heard: Json, earlier: EarlierRuns) -> Json:
         """The verdict has a result of its own, as a run can go wrong though every step passed."""
         record, start = self._record, _milliseconds(self._record.started)
-        files = sorted({step.nodeid.partition("::")[0] for step in record.steps})
-        name = f"{', '.join(files) or record.plan}#verdict"
+        name = _verdict_key(record)
         summary = [
             {"name": step.title or step.name, **_status(step.outcome, ""), **self._times(step)}
             for step in record.steps
@@ -94,10 +110,40 @@ class Results:
             **_status(record.outcome, record.reason, record.blame),
             "start": start,
             "stop": start + round(record.cycle_time * 1000),
-            "steps": [*_at(start, _notes(record)), *summary, *heard.get("steps", ())],
+            "steps": [*_at(start, _notes(record, earlier)), *summary, *heard.get("steps", ())],
             "attachments": [*heard.get("attachments", ()), *self._files_of([run_json]), *self._trace("")],
         }
         return self._placed(result, name)
+
+    def _parts(self, step: Step) -> Iterator[Json]:
+        for place, attempt in enumerate(step.attempts, 1):
+            steps = list(map(self._of_measurement, attempt.measurements))
+            yield {"name": f"Try {place}", **_status(attempt.outcome, attempt.message), "steps": steps}
+        yield from map(self._of_measurement, step.measurements)
+        for prompt in step.prompts:
+            answer = "no answer" if prompt.answer is None else wording.as_text(prompt.answer)
+            yield {"name": f"Operator: {prompt.question} Answer: {answer}"}
+        for reason in step.retries[:_LISTED_RETRIES]:
+            yield {"name": f"Wire retry: {reason}"}
+        if more := len(step.retries[_LISTED_RETRIES:]):
+            yield {"name": wording.counted(more, "more wire retry", "more wire retries")}
+
+    def _of_measurement(self, measurement: Measurement) -> Json:
+        reading = wording.read(measurement)
+        facts = {"value": reading.value, "unit": measurement.unit, "low": reading.low, "high": reading.high}
+        facts["marginal"] = reading.marginal.removeprefix("marginal ")
+        facts["limits from"] = None if measurement.limits_from == "plan" else measurement.limits_from
+        result: Json = {
+            "name": wording.sentence(measurement, reading),
+            "status": _STATUSES[measurement.outcome],
+            "parameters": _parameters(facts),
+        }
+        if shape := plots.plot(measurement):
+            picture = render("plot.svg", shape=shape, measurement=measurement, plots=plots)
+            result["attachments"] = [
+                self._attach(f"plot of {measurement.name}", "image/svg+xml", ".svg", picture)
+            ]
+        return result
 
     def _times(self, step: Step) -> Json:
         start = _milliseconds(step.started) if step.started else self._ended
@@ -111,9 +157,7 @@ class Results:
     def _placed(self, result: Json, key: str) -> Json:
         """Allure folds results with one history id into retries, so the id tells units apart."""
         record, mode = self._record, wording.mode(self._record)
-        # With no label there is no telling a retest from the next unit.
-        retestable = bool(record.label) or record.kind == "regression"
-        identity = {"unit": self._unit, "station": record.station, "mode": mode or None}
+        identity, retestable = _identity(record), _is_retestable(record)
         ours = _parameters(identity) + _parameters({"run": record.id[:8]}, excluded=retestable)
         taken = {each["name"] for each in ours}
         theirs = [
@@ -123,27 +167,57 @@ class Results:
         labels = list(result.get("labels", ()))
         marked = f"{mode} {record.product or record.station}".strip()
         file = key.partition("::")[0].removesuffix("#verdict")
-        suite = self._unit if record.kind == "production" else file
+        suite = identity["unit"] if record.kind == "production" else file
         defaults = {"parentSuite": marked, "suite": suite, "framework": "pytest"}
         given = {each.get("name") for each in labels}
         labels += [{"name": name, "value": value} for name, value in defaults.items() if name not in given]
         labels += [{"name": "tag", "value": mode}] if mode else []
         return result | {
             "uuid": str(uuid.uuid4()),
-            "testCaseId": result.get("testCaseId") or _digest(result["fullName"]),
-            "historyId": _digest([key, identity, None if retestable else record.id]),
+            "testCaseId": result.get("testCaseId") or digest(result["fullName"]),
+            "historyId": _history_id(record, key),
             "parameters": ours + theirs,
             "labels": labels,
         }
 
     def _trace(self, key: str) -> Iterator[Json]:
         if excerpt := self._wire.excerpts.get(key):
-            yield self._attach("wire trace", "text/plain", ".txt", excerpt.text().encode(errors="replace"))
+            yield self._attach("wire trace", "text/plain", ".txt", excerpt.text())
 
-    def _attach(self, name: str, media_type: str, suffix: str, content: bytes | Path) -> Json:
+    def _attach(self, name: str, media_type: str, suffix: str, content: str | Path) -> Json:
         source = f"{uuid.uuid4()}-attachment{suffix}"
-        self._files[source] = content
+        self._files[source] = content.encode(errors="replace") if isinstance(content, str) else content
         return {"name": name, "type": media_type, "source": source}
+
+
+def numbered_titles(record: RunRecord) -> list[str]:
+    width = len(str(len(record.steps)))
+    return [f"{place:0{width}} {step.title or step.name}" for place, step in enumerate(record.steps, 1)]
+
+
+def history_ids(record: RunRecord) -> list[str]:
+    """Of each step's result, and last of the verdict's."""
+    keys = [*(step.nodeid or step.name for step in record.steps), _verdict_key(record)]
+    return [_history_id(record, key) for key in keys]
+
+
+def _verdict_key(record: RunRecord) -> str:
+    files = sorted({step.nodeid.partition("::")[0] for step in record.steps})
+    return f"{', '.join(files) or record.plan}#verdict"
+
+
+def _is_retestable(record: RunRecord) -> bool:
+    """With no label there is no telling a retest from the next unit."""
+    return bool(record.label) or record.kind == "regression"
+
+
+def _identity(record: RunRecord) -> dict[str, str | None]:
+    unit = record.unit or ("suite" if record.kind == "regression" else f"unlabelled {record.id[:8]}")
+    return {"unit": unit, "station": record.station, "mode": wording.mode(record) or None}
+
+
+def _history_id(record: RunRecord, key: str) -> str:
+    return digest([key, _identity(record), None if _is_retestable(record) else record.id])
 
 
 def write_setting(target: Path, environment: Mapping[str, str]) -> None:
@@ -195,46 +269,24 @@ def _at(moment: int, steps: Iterable[Json]) -> list[Json]:
     ]
 
 
-def _notes(record: RunRecord) -> Iterator[Json]:
+def _notes(record: RunRecord, earlier: EarlierRuns) -> Iterator[Json]:
     facts = {key: getattr(record, key) for key in ("product", "variant", "serial", "lot", "slot", "operator")}
     facts |= {f"{each.name}.{key}": text for each in record.devices for key, text in each.identity.items()}
     facts |= {f"params.{key}": value for key, value in record.params.items()}
     facts |= {f"info.{key}": value for key, value in record.info.items()}
     yield {"name": "About the unit", "status": "passed", "parameters": _parameters(facts)}
+    if headline := earlier.headline():
+        yield {
+            "name": headline,
+            "steps": [{"name": earlier_runs.sentence(each)} for each in earlier.listed()],
+        }
+    if unjudged := wording.unjudged_values(record):
+        yield {"name": unjudged}
     for claim in record.claims:
         name = f"Number {claim.number} of {claim.pool}: {claim.state.replace('_', ' ')}"
         yield {"name": name, "status": "broken" if claim.state == "in_doubt" else "passed"}
     for text in record.warnings:
         yield {"name": f"Warning: {text}"}
-
-
-def _parts(step: Step) -> Iterator[Json]:
-    for place, attempt in enumerate(step.attempts, 1):
-        yield _of_attempt(place, attempt)
-    yield from map(_of_measurement, step.measurements)
-    for prompt in step.prompts:
-        answer = "no answer" if prompt.answer is None else wording.as_text(prompt.answer)
-        yield {"name": f"Operator: {prompt.question} Answer: {answer}"}
-    for reason in step.retries[:_LISTED_RETRIES]:
-        yield {"name": f"Wire retry: {reason}"}
-    if more := len(step.retries[_LISTED_RETRIES:]):
-        yield {"name": wording.counted(more, "more wire retry", "more wire retries")}
-
-
-def _of_attempt(place: int, attempt: Attempt) -> Json:
-    steps = list(map(_of_measurement, attempt.measurements))
-    return {"name": f"Try {place}", **_status(attempt.outcome, attempt.message), "steps": steps}
-
-
-def _of_measurement(measurement: Measurement) -> Json:
-    reading = wording.read(measurement)
-    facts = {"value": reading.value, "unit": measurement.unit, "low": reading.low, "high": reading.high}
-    facts["limits from"] = None if measurement.limits_from == "plan" else measurement.limits_from
-    return {
-        "name": wording.sentence(measurement, reading),
-        "status": _STATUSES[measurement.outcome],
-        "parameters": _parameters(facts),
-    }
 
 
 def _parameters(facts: Mapping[str, object], *, excluded: bool = False) -> list[Json]:
@@ -250,5 +302,5 @@ def _milliseconds(stamp: str) -> int:
     return round(datetime.fromisoformat(stamp).timestamp() * 1000)
 
 
-def _digest(data: object) -> str:
+def digest(data: object) -> str:
     return hashlib.md5(json.dumps(data).encode(), usedforsecurity=False).hexdigest()

@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pytest_devices.records.model import Measurement, RunRecord
-from pytest_devices.reporting.wording import counted, is_number, number
+from pytest_devices.reporting.wording import counted, is_number
 
 # Where the limits stand on a gauge, in percent of its width. A value outside them has the rest.
 _LOW, _HIGH, _EDGE = 14.0, 86.0, 3.0
-PLOT_LEFT, PLOT_RIGHT, PLOT_TOP, PLOT_BOTTOM = 70, 800, 4, 96
-_BUCKETS = 240
-_DOTTED_POINTS = 64
 _TIMED_STEPS = 8
 
 
@@ -21,18 +18,6 @@ class Gauge(NamedTuple):
     clear: tuple[float, float]
     limits: list[float]
     values: list[float]
-
-
-class Plot(NamedTuple):
-    #: An SVG path, broken where a value is not a finite number.
-    path: str
-    #: x, y and whether the value is out of limits.
-    dots: list[tuple[float, float, bool]]
-    #: x of the values that are not finite numbers.
-    holes: list[float]
-    #: y, label and whether it is a limit.
-    levels: list[tuple[float, str, bool]]
-    band: tuple[float, float] | None
 
 
 class Share(NamedTuple):
@@ -66,55 +51,6 @@ def gauge(measurement: Measurement) -> Gauge | None:
     clear = place(measurement.marginal_low, band[0]), place(measurement.marginal_high, band[1])
     clear = max(clear[0], band[0]), min(max(clear), band[1])
     return Gauge(band, clear, [place(each) for each in limits], [place(each) for each in extremes])
-
-
-def plot(measurement: Measurement) -> Plot | None:
-    series, low, high = measurement.value, measurement.low, measurement.high
-    if not isinstance(series, list):
-        return None
-    points = [(index, each) for index, each in enumerate(series) if is_number(each)]
-    if len(points) < 3:
-        return None
-    limits = [each for each in (low, high) if is_number(each)]
-    values = [each for _, each in points]
-    least, most = min(*values, *limits), max(*values, *limits)
-
-    def x(index: int) -> float:
-        return round(PLOT_LEFT + 6 + index / (len(series) - 1) * (PLOT_RIGHT - PLOT_LEFT - 12), 1)
-
-    def y(value: float) -> float:
-        share = (value - least) / (most - least) if most - least else 0.5
-        return round(PLOT_BOTTOM - 6 - share * (PLOT_BOTTOM - PLOT_TOP - 12), 1)
-
-    def outside(value: float) -> bool:
-        return (low is not None and value < low) or (high is not None and value > high)
-
-    whole, points = len(points) <= 2 * _BUCKETS, _thinned(points)
-    starts = {index for index, _ in points if whole and not is_number(series[index - 1])} | {points[0][0]}
-    path = "".join(f"{'M' if index in starts else 'L'}{x(index)} {y(value)}" for index, value in points)
-    dotted = len(series) <= _DOTTED_POINTS
-    dots = [(x(index), y(value), outside(value)) for index, value in points if dotted or outside(value)]
-    holes = sorted({round(x(index)) for index, each in enumerate(series) if not is_number(each)})
-    levels: list[tuple[float, str, bool]] = []
-    for value, is_limit in (*((each, True) for each in limits), (least, False), (most, False)):
-        crowded = any(abs(y(value) - other[0]) < 12 for other in levels)
-        if is_limit or not crowded:
-            levels.append((y(value), "" if crowded else number(value, 6), is_limit))
-    band = y(high) if is_number(high) else PLOT_TOP, y(low) if is_number(low) else PLOT_BOTTOM
-    return Plot(path, dots, list(holes), levels, band if limits else None)
-
-
-def _thinned(points: list[tuple[int, float]]) -> list[tuple[int, float]]:
-    """The lowest and the highest of each stretch, so that no spike is lost."""
-    if len(points) <= 2 * _BUCKETS:
-        return points
-    size = -(-len(points) // _BUCKETS)
-    stretches = (points[start : start + size] for start in range(0, len(points), size))
-    return [
-        point
-        for stretch in stretches
-        for point in sorted({pick(stretch, key=lambda each: each[1]) for pick in (min, max)})
-    ]
 
 
 def time_shares(record: RunRecord) -> Sequence[Share]:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from markupsafe import Markup, escape
 
 from pytest_devices.records.model import PROBLEMS, Attachment, RunRecord
-from pytest_devices.reporting import figures, wording
+from pytest_devices.reporting import earlier_runs, figures, plots, wording
+from pytest_devices.reporting.earlier_runs import NO_EARLIER_RUNS, EarlierRuns
 from pytest_devices.reporting.pages import TEMPLATES, render, write_page
 from pytest_devices.reporting.wire import Wire
 
@@ -56,7 +57,9 @@ def styles(record: RunRecord) -> str:
     return f'{"".join(sheets)}@page {{ @bottom-left {{ content: "{quoted}"; }} }}\n'
 
 
-def certificate(record: RunRecord, folder: Path, wire: Wire, heading: str = "") -> Markup:
+def certificate(
+    record: RunRecord, folder: Path, wire: Wire, heading: str = "", earlier: EarlierRuns = NO_EARLIER_RUNS
+) -> Markup:
     measurements = [each for step in record.steps for each in step.measurements]
     problems = (place for place, step in enumerate(record.steps, 1) if step.outcome in PROBLEMS)
     page = render(
@@ -71,7 +74,11 @@ def certificate(record: RunRecord, folder: Path, wire: Wire, heading: str = "") 
         first_problem=next(problems, 0),
         shares=figures.time_shares(record),
         embed=partial(_embed, folder),
+        earlier=earlier,
+        earlier_sentence=earlier_runs.sentence,
+        unjudged=wording.unjudged_values(record),
         figures=figures,
+        plots=plots,
         wording=wording,
     )
     return Markup(page)

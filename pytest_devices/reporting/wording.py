@@ -1,10 +1,13 @@
 """How every report words a record's values, limits and times."""
 
 import json
+import math
+from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple, TypeGuard
 
-from pytest_devices.records.model import Measurement, RunRecord, Step, Value
+from pytest_devices.records.judging import is_within
+from pytest_devices.records.model import PROBLEMS, LogLine, Measurement, RunRecord, Step, Value, unjudged
 
 NOT_FINITE = ("NaN", "Infinity", "-Infinity")
 _DIGITS, _EXACT_DIGITS = 7, 17
@@ -12,13 +15,17 @@ _LISTED_VALUES = 6
 
 
 class Reading(NamedTuple):
-    """A measurement as text. `low`, `high` and `demand` are empty where it has none."""
+    """A measurement as text. All but `value` are empty where they do not apply."""
 
     value: str
     low: str
     high: str
     #: What it must equal or match.
     demand: str
+    #: Where a passing value is marginal.
+    marginal: str
+    #: Of a curve or a monitor: how many points it has, and the first that fails.
+    points: str
 
 
 def is_number(value: object) -> TypeGuard[float]:
@@ -31,6 +38,19 @@ def number(value: float, digits: int = _DIGITS) -> str:
         return repr(value)
     text = f"{value:.{digits}g}"
     return f"{value:.0f}" if "e+" in text and abs(value) < 1e15 else text
+
+
+def ticks(least: float, most: float, about: int = 5) -> list[tuple[float, str]]:
+    """Round values between the two, with their text."""
+    rough = (most - least) / about
+    if rough < 1e-300:
+        return []
+    power = math.floor(math.log10(rough))
+    step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
+    values = [count * step for count in range(math.ceil(least / step), math.floor(most / step) + 1)]
+    digits = max(math.floor(math.log10(max(abs(least), abs(most)))) - power + 1, 6)
+    texts = [f"{value:.{digits}g}" for value in values]
+    return list(zip(values, texts, strict=True))[:: 2 if max(map(len, texts), default=0) > 8 else 1]
 
 
 def seconds(duration: float) -> str:
@@ -78,6 +98,11 @@ def why(step: Step) -> str:
     return step.message or {"skipped": "Skipped.", "aborted": "Stopped before the end."}.get(step.outcome, "")
 
 
+def went_wrong(step: Step) -> bool:
+    """Whether an earlier try did. A step of a retry group is also repeated for another's sake."""
+    return any(attempt.outcome in PROBLEMS for attempt in step.attempts)
+
+
 def unexplained(record: RunRecord) -> Step | None:
     """For formats that know only steps: one more, when no step shows the run's own outcome."""
     if record.outcome == "pass" or any(step.outcome == record.outcome for step in record.steps):
@@ -91,11 +116,21 @@ def unexplained(record: RunRecord) -> Step | None:
     )
 
 
+def unjudged_values(record: RunRecord) -> str:
+    count = len(unjudged(record))
+    return f"{counted(count, 'value was', 'values were')} only recorded, and not judged." if count else ""
+
+
+def log_text(lines: list[LogLine]) -> str:
+    return "\n".join(f"{each.time:9.3f} {each.level:7} {each.logger}: {each.message}" for each in lines)
+
+
 def read(measurement: Measurement) -> Reading:
     value, low, high = measurement.value, measurement.low, measurement.high
     numbers = [each for each in value if is_number(each)] if isinstance(value, list) else []
     extremes = [min(numbers), max(numbers)] if numbers else [value]
-    digits = _digits_to_tell_apart(*extremes, low, high, measurement.equals)
+    band = measurement.marginal_low, measurement.marginal_high
+    digits = digits_to_tell_apart(*extremes, low, high, measurement.equals, *band)
     if isinstance(value, list) and numbers and len(value) > _LISTED_VALUES:
         shown = " to ".join(dict.fromkeys(listed(each, digits) for each in extremes))
     else:
@@ -105,18 +140,75 @@ def read(measurement: Measurement) -> Reading:
         demands.append(f"equals {listed(measurement.equals, digits)}")
     if measurement.pattern is not None:
         demands.append(f"matches {measurement.pattern}")
-    limits = ("" if each is None else number(each, digits) for each in (low, high))
-    return Reading(shown, next(limits), next(limits), " and ".join(demands))
+    if measurement.lows or measurement.highs:
+        demands.append("within its mask")
+    sides = [
+        f"{side} {number(each, digits)}"
+        for side, each in zip(("below", "above"), band, strict=True)
+        if each is not None
+    ]
+    return Reading(
+        shown,
+        "" if low is None else "> " * measurement.low_exclusive + number(low, digits),
+        "" if high is None else "< " * measurement.high_exclusive + number(high, digits),
+        " and ".join(demands),
+        f"marginal {' or '.join(sides)}" if sides else "",
+        _points(measurement),
+    )
+
+
+def point_passes(measurement: Measurement, index: int, value: object) -> bool:
+    """Whether one point of a series is within its limits."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return is_within(measurement, index, value)
+    return value not in NOT_FINITE and measurement.limits_at(index) == (None, None)
+
+
+def place_of(measurement: Measurement, index: int) -> str:
+    if not measurement.x:
+        return f"point {index + 1}"
+    return f"{number(measurement.x[index], 12)} {measurement.x_unit or ''}".strip()
+
+
+def _points(measurement: Measurement) -> str:
+    values = measurement.value
+    if not isinstance(values, list) or not (measurement.x or measurement.lows or measurement.highs):
+        return ""
+    text = counted(len(values), "sample" if measurement.monitor else "point")
+    if measurement.monitor and measurement.x:
+        text += f" over {seconds(measurement.x[-1])}"
+    failing = (
+        [at for at, each in enumerate(values) if not point_passes(measurement, at, each)]
+        if measurement.outcome == "fail"
+        else []
+    )
+    if failing:
+        first = failing[0]
+        shown = listed(values[first], digits_to_tell_apart(values[first], *measurement.limits_at(first)))
+        text += f"; {len(failing):,} outside, first {shown} at {place_of(measurement, first)}"
+    return text
 
 
 def sentence(measurement: Measurement, reading: Reading | None = None) -> str:
     """Such as "supply: 12.1 V (11 to 14 V)"."""
-    value, low, high, demand = reading or read(measurement)
+    value, low, high, demand, marginal, points = reading or read(measurement)
     unit = f" {measurement.unit}" if measurement.unit else ""
-    limits = f"{low} to {high}" if low and high else f"at least {low}" if low else high and f"at most {high}"
+    if low and high and not measurement.low_exclusive and not measurement.high_exclusive:
+        limits = f"{low} to {high}"
+    else:
+        above = low and (low.replace(">", "above") if measurement.low_exclusive else f"at least {low}")
+        below = high and (high.replace("<", "below") if measurement.high_exclusive else f"at most {high}")
+        limits = " and ".join(filter(None, (above, below)))
     result = result_of(measurement)
-    notes = [limits and limits + unit, demand, result if result in ("marginal", "recorded") else ""]
+    notes = [limits and limits + unit, demand, marginal + unit if result == "marginal" else ""]
+    notes += ["recorded" if result == "recorded" else "", points]
     return f"{measurement.name}: {value}{unit} ({', '.join(filter(None, notes)) or 'must be finite'})"
+
+
+def earlier_tries(step: Step) -> Iterator[str]:
+    for place, attempt in enumerate(step.attempts, 1):
+        yield f"Try {place}: {attempt.outcome}. {attempt.message}".strip()
+        yield from (f"Try {place}: {sentence(each)}" for each in attempt.measurements)
 
 
 def listed(value: Value, digits: int = _DIGITS, most: int = _LISTED_VALUES) -> str:
@@ -128,7 +220,7 @@ def listed(value: Value, digits: int = _DIGITS, most: int = _LISTED_VALUES) -> s
     return "no value" if value is None else shortened(as_text(value), 500) or '""'
 
 
-def _digits_to_tell_apart(*values: object) -> int:
+def digits_to_tell_apart(*values: object) -> int:
     """Rounding must not make a value that misses its limit look equal to it."""
     numbers = {each for each in values if is_number(each)}
     for digits in range(_DIGITS, _EXACT_DIGITS):

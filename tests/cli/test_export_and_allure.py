@@ -142,6 +142,7 @@ def test_supply(measure):
     if os.environ["VOLTS"] == "stop":
         raise KeyboardInterrupt
     measure("supply", int(os.environ["VOLTS"]), 11, 14, "V")
+def test_afterwards(): pass
 """
 
 
@@ -157,28 +158,31 @@ def test_allure_2_builds_one_report_with_history(command, tmp_path):
     run_source(tmp_path, PLAN, "", "--station-unit=U-3", env={"VOLTS": "13"})
     report = tmp_path / "reports/allure-report"
 
-    def cases(name):
+    def units():
         found = (json.loads(path.read_bytes()) for path in report.glob("data/test-cases/*.json"))
-        return [each for each in found if each["name"] == name and not each["hidden"]]
+        return [each for each in found if not each["hidden"]]
 
-    def verdicts():
-        return sorted(
-            (each["status"], *(c["name"] for c in each["extra"]["categories"])) for each in cases("Verdict")
-        )
+    def headline():
+        return json.loads((report / "widgets/summary.json").read_bytes())["statistic"]["total"]
 
-    assert verdicts() == [
+    assert sorted(
+        (each["status"], *(c["name"] for c in each["extra"]["categories"])) for each in units()
+    ) == [
         ("broken", "Operator stops"),
         ("broken", "Station errors"),
         ("failed", "Unit failures"),
         ("passed",),
     ]
-    (failed,) = (each for each in cases("test_supply") if each["status"] == "failed")
-    assert failed["testStage"]["steps"][0]["name"] == "supply: 9 V (11 to 14 V)"
+    (failed,) = (each for each in units() if each["status"] == "failed")
+    _, supply, after = failed["testStage"]["steps"]
+    assert (supply["name"], after["name"], after["status"]) == ("1 Supply", "2 Afterwards", "skipped")
+    assert supply["steps"][0]["name"] == "supply: 9 V (11 to 14 V)"
+    assert headline() == 4
 
     assert "from 5 runs" in command("allure", "--include-emulated")[1]
-    assert [
-        each["buildOrder"] for each in json.loads((report / "widgets/history-trend.json").read_bytes())
-    ] == [2, 1]
-    (retested,) = (each for each in cases("Verdict") if each["retriesCount"])
+    trend = json.loads((report / "widgets/history-trend.json").read_bytes())
+    assert ([each["buildOrder"] for each in trend], headline()) == ([2, 1], 4)
+    (retested,) = (each for each in units() if each["retriesCount"])
+    assert (retested["name"], retested["status"]) == ("U-3", "passed")
     assert [each["status"] for each in retested["extra"]["history"]["items"]] == ["broken"]
-    assert [each for each in cases("Verdict") if each["extra"].get("history", {}).get("items")] == [retested]
+    assert [each for each in units() if each["extra"].get("history", {}).get("items")] == [retested]

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_devices.records.model import Attachment, Attempt, ClaimRecord, DeviceRecord, Prompt
-from pytest_devices.reporting import figures, unit_page, wording
+from pytest_devices.reporting import figures, plots, unit_page, wording
 from pytest_devices.reporting.wire import Wire
 from tests.reporting.samples import HOSTILE, measured, record, step
 
@@ -59,7 +59,7 @@ def test_values_stand_beside_their_limits(tmp_path):
     claim = ClaimRecord(pool="cdm", number=7, state="in_doubt")
     text = text_of(record(tried, step("test_lock", "not_run"), outcome="fail", claims=[claim]), tmp_path)
     for row in (
-        "rail 3.39 V 3.2 3.4 MARGINAL",
+        "rail 3.39 V 3.2 marginal above 3.38 3.4 MARGINAL",
         "noise 7 no limits recorded",
         "model L-2 matches L-.* PASS",
         "drift NaN must be a finite number FAIL",
@@ -129,19 +129,19 @@ def test_any_value_draws_well_formed_figures(tmp_path_factory, value, low, high)
     run = record(step("s", "pass", measured("m", value, low=low, high=high)))
     for figure in re.findall("<svg.*?</svg>", page_of(run, tmp_path_factory.getbasetemp()), re.S):
         assert not re.search("nan|inf", figure)
-        assert ElementTree.fromstring(figure).tag == "svg"
+        assert ElementTree.fromstring(figure).tag.endswith("svg")
 
 
 def test_a_long_series_is_thinned_but_keeps_its_spike():
     series = [1.0] * 50_000
     series[31_337] = 9.0
-    plot = figures.plot(measured("m", series, high=2))
+    plot = plots.plot(measured("m", series, high=2))
     assert plot.path.count("L") < 500
     assert [outside for _, _, outside in plot.dots] == [True]
 
 
 def test_a_line_is_broken_at_a_value_that_is_no_number():
-    plot = figures.plot(measured("m", [1, 2, math.nan, 3, 4]))
+    plot = plots.plot(measured("m", [1, 2, math.nan, 3, 4]))
     assert (plot.path.count("M"), len(plot.holes)) == (2, 1)
 
 

@@ -14,7 +14,8 @@ SCHEMA = Path(__file__).with_name("run.schema.json")
 
 
 class Format(NamedTuple):
-    write: Callable[[Iterable[RunRecord], BinaryIO], None]
+    #: May return warnings about what the format could not hold.
+    write: Callable[[Iterable[RunRecord], BinaryIO], list[str] | None]
     endings: tuple[str, ...]
     binary: bool = False
 

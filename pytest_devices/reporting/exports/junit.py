@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from pytest_devices.records.model import RunRecord, Step
+from pytest_devices.records.model import RunRecord, Step, unjudged
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.exports.tables import for_xml
 
@@ -27,6 +27,7 @@ def _suite(record: RunRecord) -> Element:
     suite.set("hostname", for_xml(record.station))
     properties = SubElement(suite, "properties")
     facts = {key: getattr(record, key) for key in _PROPERTIES} | {"mode": wording.mode(record) or "real"}
+    facts["unjudged_values"] = len(unjudged(record))
     for key, value in facts.items():
         if value is not None:
             _add(properties, "property", {"name": key, "value": str(value)})
@@ -43,8 +44,13 @@ def _add_case(suite: Element, unit: str, step: Step) -> None:
     if tag := _TAGS.get(step.outcome, "error"):
         message = wording.why(step)
         _add(case, tag, {"type": step.outcome, "message": message.partition("\n")[0]}, message)
-    if step.measurements:
-        _add(case, "system-out", {}, "\n".join(map(wording.sentence, step.measurements)))
+    lines = [
+        *wording.earlier_tries(step),
+        *map(wording.sentence, step.measurements),
+        wording.log_text(step.log),
+    ]
+    if any(lines):
+        _add(case, "system-out", {}, "\n".join(filter(None, lines)))
 
 
 def _add(parent: Element, tag: str, attributes: Mapping[str, str], text: str = "") -> Element:

@@ -8,18 +8,25 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from typing import Any, BinaryIO
 
-from pytest_devices.records.model import Measurement, RunRecord, Step
+from pytest_devices.records.model import Attempt, Measurement, RunRecord, Step, unjudged
 from pytest_devices.reporting import wording
 
 Row = tuple[object, ...]
 
-RUN_COLUMNS = (
+_RUN_COLUMNS = (
     *("run", "started", "mode", "kind", "station", "slot", "product", "variant", "unit", "serial", "lot"),
     *("operator", "outcome", "reason", "cycle_time"),
 )
+RUN_COLUMNS = (*_RUN_COLUMNS, "unjudged_values")
+# New columns go at the end, since people's sheets refer to columns by their place.
 _STEP_COLUMNS = ("step", "step_outcome", "step_message", "step_seconds", "step_tries")
-_VALUE_COLUMNS = ("measurement", "index", "value", "value_unit", "low", "high", "equals", "pattern", "result")
-COLUMNS = RUN_COLUMNS + _STEP_COLUMNS + _VALUE_COLUMNS
+_VALUE_COLUMNS = (
+    *("measurement", "index", "value", "value_unit", "low", "high", "equals", "pattern", "result"),
+    *("marginal_low", "marginal_high", "low_exclusive", "high_exclusive", "nominal", "limits_from"),
+    *("x", "x_unit", "point_result"),
+)
+_TRY_COLUMNS = ("try", "last_try", "step_log")
+COLUMNS = (*_RUN_COLUMNS, *_STEP_COLUMNS, *_VALUE_COLUMNS, *_TRY_COLUMNS, "unjudged_values")
 
 SHEET_ROWS = 1_048_576
 _CELL_CHARACTERS = 32_767
@@ -37,8 +44,8 @@ def write_csv(records: Iterable[RunRecord], file: BinaryIO) -> None:
     file.write(codecs.BOM_UTF8)  # without it, Excel reads a legacy code page
     file.write(_lines([COLUMNS]))
     for record in records:
-        run = _defused(_run_row(record))
-        file.write(_lines(run + _defused(row) for row in _rows(record)))
+        run, last = _defused(_run_row(record)), (len(unjudged(record)),)
+        file.write(_lines(run + _defused(row) + last for row in _rows(record)))
 
 
 def _lines(rows: Iterable[Row]) -> bytes:
@@ -62,9 +69,10 @@ def write_xlsx(records: Iterable[RunRecord], file: BinaryIO) -> None:
     for record in records:
         # A spreadsheet has no time zones: this is the time on the station's clock.
         run = _run_row(record, datetime.fromisoformat(record.started).replace(tzinfo=None))
-        runs.append(run)
+        last = (len(unjudged(record)),)
+        runs.append(run + last)
         for row in _rows(record):
-            values.append(run + row)
+            values.append(run + row + last)
     book.save(file)
 
 
@@ -132,29 +140,36 @@ def _run_row(record: RunRecord, started: datetime | None = None) -> Row:
 def _rows(record: RunRecord) -> Iterator[Row]:
     """A step with no measurement, and a run with no step, each have a row too."""
     if not record.steps:
-        yield (None,) * (len(_STEP_COLUMNS) + len(_VALUE_COLUMNS))
+        yield (None,) * len(_STEP_COLUMNS + _VALUE_COLUMNS + _TRY_COLUMNS)
     for step in record.steps:
-        head = _step_row(step)
-        if not step.measurements:
-            yield head + (None,) * len(_VALUE_COLUMNS)
-        for measurement in step.measurements:
-            for row in _value_rows(measurement):
-                yield head + row
+        yield from _step_rows(step)
 
 
-def _step_row(step: Step) -> Row:
-    tries = len(step.attempts) + (step.outcome not in ("not_run", "skipped"))
-    return step.name, step.outcome, step.message.partition("\n")[0], step.duration, tries
+def _step_rows(step: Step) -> Iterator[Row]:
+    """Each try in turn. The log is of them all, and stands in the first row."""
+    ran = step.outcome not in ("not_run", "skipped")
+    tries, log = len(step.attempts) + ran, wording.log_text(step.log) or None
+    every: list[Attempt | Step] = [*step.attempts, step]
+    for place, each in enumerate(every, 1):
+        head = (step.name, each.outcome, each.message.partition("\n")[0], each.duration, tries)
+        rows = [row for measurement in each.measurements for row in _value_rows(measurement)]
+        for row in rows or [(None,) * len(_VALUE_COLUMNS)]:
+            yield (*head, *row, place if place <= tries else None, each is step, log)
+            log = None
 
 
-def _value_rows(measurement: Measurement) -> Iterator[Row]:
-    value, equals = measurement.value, measurement.equals
-    points = list(enumerate(value, 1)) if isinstance(value, list) else [(None, value)]
-    for index, point in points or [(None, None)]:
-        expected = equals
-        if isinstance(equals, list):
-            expected = equals[index - 1] if index and index <= len(equals) else None
-        yield (
-            *(measurement.name, index, point, measurement.unit, measurement.low, measurement.high),
-            *(expected, measurement.pattern, wording.result_of(measurement)),
-        )
+def _value_rows(each: Measurement) -> Iterator[Row]:
+    exclusive = each.low_exclusive or None, each.high_exclusive or None
+    details = (each.marginal_low, each.marginal_high, *exclusive, each.nominal, each.limits_from)
+    judgement = (each.pattern, wording.result_of(each), *details)
+    if not isinstance(each.value, list) or not each.value:
+        value, equals = (None if isinstance(cell, list) else cell for cell in (each.value, each.equals))
+        yield each.name, None, value, each.unit, each.low, each.high, equals, *judgement, None, None, None
+        return
+    for index, point in enumerate(each.value):
+        expected, limits = each.equals, each.limits_at(index)
+        if isinstance(expected, list):
+            expected = expected[index] if index < len(expected) else None
+        within = "pass" if wording.point_passes(each, index, point) else "fail"
+        place = (each.x[index] if each.x else None, each.x_unit, within if limits != (None, None) else None)
+        yield each.name, index + 1, point, each.unit, *limits, expected, *judgement, *place

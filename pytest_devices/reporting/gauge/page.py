@@ -9,8 +9,8 @@ from pytest_devices.reporting.gauge.anova import INTERACTION_P
 from pytest_devices.reporting.gauge.studies import CrossedStudy, NoStudy, TypeOneStudy
 from pytest_devices.reporting.pages import render
 from pytest_devices.reporting.quality import words
-from pytest_devices.reporting.quality.charts import Scale, padded, ticks
-from pytest_devices.reporting.wording import number
+from pytest_devices.reporting.quality.charts import Scale, padded
+from pytest_devices.reporting.wording import number, ticks
 from pytest_devices.store.queries import RunFilter
 
 Study = CrossedStudy | TypeOneStudy

@@ -7,7 +7,9 @@ from pytest_devices.errors import ConfigError
 # A value waits between these two until its field is known.
 _OPEN, _CLOSE = "\ue000", "\ue001"
 _VALUE = re.compile(f"{_OPEN}([0-9a-f]*){_CLOSE}")
-_FIELD = re.compile(r"(?s)(?:\^FH([^^\s])?\s*)?\^F([DV])(.*?)(?=\^FS|\^XZ|$)", re.IGNORECASE)
+_FIELD = re.compile(r"(?is)(\^F[DV])(.*?)(?=\^FS|\^XZ|$)")
+_FIELD_END = re.compile(r"(?i)\^FS|\^XA")
+_HEX = re.compile(r"(?i)\^FH[\r\n]*([^^~\s])?")
 _PLAIN = re.compile(r"[A-Za-z0-9 .:/+-]*")
 # In a Code 128 field, ">" starts a code of its own.
 _CODE_128 = str.maketrans({">": ">0", "^": "><", "~": ">="})
@@ -28,17 +30,18 @@ def stamped(text: str) -> str:
 
 
 def _field(field: re.Match[str]) -> str:
-    has_hex, indicator, data = field[0].upper().startswith("^FH"), field[1] or "_", field[3]
-    commands = field.string[: field.start()].upper().rpartition("^FS")[2]
-    parts = _VALUE.split(data)
+    commands = _FIELD_END.split(field.string[: field.start()])[-1]
+    # The template's own ^FH may stand anywhere among the field's commands, and may name another indicator.
+    own = _HEX.findall(commands)
+    parts = _VALUE.split(field[2])
     values = [bytes.fromhex(each).decode() for each in parts[1::2]]
-    if "^BC" in commands:
+    if "^BC" in commands.upper():
         values = [each.translate(_CODE_128) for each in values]
-    if not has_hex and not all(map(_PLAIN.fullmatch, values)):
-        has_hex, parts = True, [each.replace("_", "_5F") for each in parts]
-    parts[1::2] = [_escaped(each, indicator) if has_hex else each for each in values]
-    prefix = "^FH" + (field[1] or "") if has_hex else ""
-    return f"{prefix}^F{field[2]}" + "".join(parts)
+    prefix = "" if own or all(map(_PLAIN.fullmatch, values)) else "^FH"
+    if prefix:
+        parts = [each.replace("_", "_5F") for each in parts]
+    parts[1::2] = [_escaped(each, (own[-1] if own else "") or "_") for each in values]
+    return prefix + field[1] + "".join(parts)
 
 
 def _escaped(value: str, indicator: str) -> str:

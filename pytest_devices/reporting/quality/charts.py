@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pytest_devices.reporting.quality.comparison import Bounds, Suspect
 from pytest_devices.reporting.quality.history import Place
 from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices, mean, quantile
+from pytest_devices.reporting.wording import ticks
 
 # These match the view boxes in templates/quality_study.html.
 _BARS_LEFT, _BARS_RIGHT, _BARS_TOP, _BARS_BOTTOM = 78, 392, 18, 84
@@ -152,19 +153,6 @@ def control(
         latest=len(points),
         split_owner=int(owners[earlier]),
     )
-
-
-def ticks(least: float, most: float, about: int = 5) -> list[tuple[float, str]]:
-    """Round values between the two, with their text."""
-    rough = (most - least) / about
-    if rough < 1e-300:
-        return []
-    power = math.floor(math.log10(rough))
-    step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
-    values = [count * step for count in range(math.ceil(least / step), math.floor(most / step) + 1)]
-    digits = max(math.floor(math.log10(max(abs(least), abs(most)))) - power + 1, 6)
-    texts = [f"{value:.{digits}g}" for value in values]
-    return list(zip(values, texts, strict=True))[:: 2 if max(map(len, texts), default=0) > 8 else 1]
 
 
 def _bulk(ordered: Floats) -> tuple[float, float]:

@@ -8,13 +8,13 @@ from pytest_devices import __version__
 from pytest_devices.reporting.pages import render
 from pytest_devices.reporting.quality import words
 from pytest_devices.reporting.quality.analysis import Analysis, Product, Tally
-from pytest_devices.reporting.quality.charts import Scale, ticks
+from pytest_devices.reporting.quality.charts import Scale
 from pytest_devices.reporting.quality.comparison import FEWEST_UNITS, Suspect
 from pytest_devices.reporting.quality.statistics import wilson_interval
 from pytest_devices.reporting.quality.studies import FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL, Study
 from pytest_devices.reporting.quality.timeline import Bucket
 from pytest_devices.reporting.quality.units import Cause, Yield
-from pytest_devices.reporting.wording import counted
+from pytest_devices.reporting.wording import counted, ticks
 
 MOST_PRODUCTS, MOST_FIXTURES, MOST_CAUSES, MOST_STUDIES, MOST_CHARTS = 24, 80, 8, 1000, 200
 MOST_ROWS = 40

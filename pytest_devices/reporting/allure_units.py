@@ -1,0 +1,72 @@
+"""A run as one Allure result, so that a report over many runs counts units and not their steps."""
+
+import contextlib
+import json
+import shutil
+from pathlib import Path
+
+from pytest_devices.records.model import RunRecord
+from pytest_devices.reporting import wording
+from pytest_devices.reporting.allure_results import Json, digest, history_ids, numbered_titles
+
+_OF_A_STEP = ("status", "statusDetails", "start", "stop", "steps", "attachments")
+
+
+def write_unit(record: RunRecord, source: Path, target: Path) -> bool:
+    """Fold the results in `source`, with whatever the plan told Allure. False if they are not whole."""
+    stored: dict[str, Json] = {}
+    for path in source.glob("*-result.json"):
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            result = json.loads(path.read_bytes())
+            stored[result["historyId"]] = result
+    wanted = history_ids(record)
+    if not stored.keys() >= set(wanted):
+        return False
+    *steps, verdict = map(stored.__getitem__, wanted)
+    for path in source.glob("*-attachment*"):
+        shutil.copyfile(path, target / path.name)
+    unit = _unit(record, steps, verdict)
+    (target / f"{unit['uuid']}-result.json").write_bytes(json.dumps(unit).encode())
+    return True
+
+
+def _unit(record: RunRecord, steps: list[Json], verdict: Json) -> Json:
+    # With no label there is no telling a retest from the next unit: emulated units share their numbers.
+    known_as = record.label or (None if record.emulated else record.unit)
+    mode = wording.mode(record)
+    identity = digest([record.product, record.plan, mode, known_as or record.id])
+    titles = [step.title or step.name for step in record.steps]
+    # The verdict lists each step by its title alone. Those entries give way to the whole steps.
+    own, start = verdict["steps"], _start_of(titles, [each["name"] for each in verdict["steps"]])
+    nested = [
+        {"name": title, "parameters": _parameters(result), **{key: result[key] for key in _OF_A_STEP}}
+        for title, result in zip(numbered_titles(record), steps, strict=True)
+    ]
+    tags = {label["value"] for result in steps for label in result["labels"] if label["name"] == "tag"}
+    labels = {"suite": f"{mode} {record.product or record.station}".strip(), "host": record.station}
+    retried = any(step.attempts for step in record.steps) and record.outcome == "pass"
+    return verdict | {
+        "name": record.unit or f"unlabelled {record.id[:8]}",
+        "fullName": f"{record.plan}#{identity}",
+        "testCaseId": identity,
+        "historyId": identity,
+        "statusDetails": verdict["statusDetails"] | {"flaky": retried},
+        "steps": [*own[:start], *nested, *own[start + len(titles) :]],
+        # A retest at another station is still the same unit.
+        "parameters": [each | {"excluded": True} for each in verdict["parameters"] if each["name"] != "unit"],
+        "labels": [
+            {"name": name, "value": value}
+            for name, value in (*labels.items(), *(("tag", tag) for tag in sorted(tags)))
+        ],
+        "links": list(
+            {json.dumps(link): link for result in steps for link in result.get("links", ())}.values()
+        ),
+    }
+
+
+def _start_of(part: list[str], names: list[str]) -> int:
+    return next((at for at in range(len(names)) if names[at : at + len(part)] == part), len(names))
+
+
+def _parameters(result: Json) -> list[Json]:
+    return [each for each in result["parameters"] if each["name"] not in ("unit", "station", "mode", "run")]

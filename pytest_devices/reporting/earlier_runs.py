@@ -1,0 +1,63 @@
+"""A unit's earlier runs, so that the report of a retest cannot hide the failure before it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
+
+from pytest_devices.records.model import RunRecord
+from pytest_devices.reporting import wording
+from pytest_devices.store.database import Database
+from pytest_devices.store.queries import RunFilter, RunSummary, summaries
+
+_LISTED = 8
+
+
+class EarlierRuns(NamedTuple):
+    #: Oldest first.
+    runs: Sequence[RunSummary] = ()
+    #: Set if they could not be looked up.
+    problem: str = ""
+
+    @property
+    def troubled(self) -> bool:
+        return bool(self.problem) or any(each.outcome != "pass" for each in self.runs)
+
+    def headline(self) -> str:
+        if self.problem:
+            return f"Earlier runs of this unit are not known. {self.problem}"
+        failed = sum(each.outcome == "fail" for each in self.runs)
+        count = wording.counted(len(self.runs), "earlier run")
+        return f"This unit has {count}, of which {failed:,} failed." if self.runs else ""
+
+    def listed(self) -> list[RunSummary]:
+        """Failures before all others, and then the newest, but in the order of time."""
+        kept = sorted(enumerate(self.runs), key=lambda each: (each[1].outcome == "fail", each[0]))[-_LISTED:]
+        return [run for _, run in sorted(kept)]
+
+
+NO_EARLIER_RUNS = EarlierRuns()
+
+
+def can_have_earlier_runs(record: RunRecord) -> bool:
+    return bool(record.unit) and record.kind == "production" and not record.replayed
+
+
+def earlier_runs(database: Database, record: RunRecord) -> EarlierRuns:
+    # Not only those that started before this one: another station's clock may be ahead.
+    alike = RunFilter(product=record.product, kind=record.kind, emulated=record.emulated)
+    found = {each.id: each for each in summaries(database, replace(alike, unit=record.unit))}
+    if record.serial is not None:
+        for each in summaries(database, replace(alike, serial=record.serial)):
+            # One number under two labels is two units.
+            if each.serial == str(record.serial) and not (each.label and record.label):
+                found[each.id] = each
+    found.pop(record.id, None)
+    return EarlierRuns(sorted(found.values(), key=lambda each: datetime.fromisoformat(each.started)))
+
+
+def sentence(run: RunSummary) -> str:
+    place = f"{run.station}, slot {run.slot}" if run.slot else run.station
+    reason = wording.shortened(run.reason.partition("\n")[0], 300)
+    when = wording.moment(run.started)
+    return f"{run.outcome.upper()} on {when} at {place}, run {run.id[:8]}. {reason}".strip()
