@@ -15,7 +15,7 @@ from pytest_devices._common.spelling import suggest
 from pytest_devices._common.userfiles import read_toml
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.pools import Pool, PoolSettings, refuse_overlaps
-from pytest_devices.station.device_config import DeviceConfig, configure_device, refuse_mismatched_buses
+from pytest_devices.station.device_config import DeviceConfig, configure_devices, refuse_mismatched_buses
 from pytest_devices.station.schema import Document
 
 if TYPE_CHECKING:
@@ -112,10 +112,8 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
     document = read_document(path)
     folder = path.absolute().parent
     slot = overrides.slot or next(iter(document.slots), None)
-    devices = {
-        name: configure_device(name, table, path, emulate=overrides.emulate)
-        for name, table in _device_tables(document, slot, overrides.ports, path).items()
-    }
+    tables = _device_tables(document, slot, overrides.ports, path)
+    devices = configure_devices(tables, path, emulate=overrides.emulate)
     devices = add_faults(devices, overrides.faults)
     refuse_mismatched_buses(devices.values(), path)
     if document.power:
