@@ -1,4 +1,4 @@
-"""Modbus RTU and ASCII."""
+"""Modbus RTU, ASCII and TCP."""
 
 from pytest_devices.modbus.client import ModbusClient
 from pytest_devices.modbus.pdu import ModbusExceptionError

@@ -2,11 +2,20 @@
 
 from collections.abc import Callable, Sequence
 
-from pytest_devices.errors import ReadBackError
+from pytest_devices.errors import ReadBackError, UnitError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.master import Master
 from pytest_devices.modbus.pdu import Request
-from pytest_devices.modbus.values import Kind, WordOrder, from_registers, register_count, to_registers
+from pytest_devices.modbus.values import (
+    ByteOrder,
+    Kind,
+    TextFormat,
+    WordOrder,
+    from_registers,
+    register_count,
+    to_registers,
+)
+from pytest_devices.ports.turns import make_calls_atomic
 
 
 class ModbusClient:
@@ -21,12 +30,13 @@ class ModbusClient:
     ) -> None:
         pdu.check_range("A slave's address", address, 0, 255)
         self.address = address
+        self.link = master.link
         self._master = master
         self._attempts = attempts
         self._word_order = word_order
 
     def at(self, address: int) -> "ModbusClient":
-        """Another slave on the same port. Address 0 broadcasts: it takes writes only, and nobody answers."""
+        """Another slave on the same port. On a serial line, address 0 broadcasts writes, unanswered."""
         return ModbusClient(self._master, address, attempts=self._attempts, word_order=self._word_order)
 
     def read_coils(self, start: int, count: int = 1) -> list[bool]:
@@ -48,6 +58,17 @@ class ModbusClient:
     def read_input_value(self, start: int, kind: Kind, *, word_order: WordOrder | None = None) -> float:
         registers = self.read_input_registers(start, register_count(kind))
         return from_registers(registers, kind, word_order or self._word_order)
+
+    def read_holding_text(
+        self, start: int, count: int, *, byte_order: ByteOrder = "big", encoding: str = "ascii"
+    ) -> str:
+        """The text in `count` registers, up to its first NUL and without trailing spaces."""
+        return self._read_text(self.read_holding_registers, start, count, TextFormat(byte_order, encoding))
+
+    def read_input_text(
+        self, start: int, count: int, *, byte_order: ByteOrder = "big", encoding: str = "ascii"
+    ) -> str:
+        return self._read_text(self.read_input_registers, start, count, TextFormat(byte_order, encoding))
 
     def write_coil(self, coil: int, on: bool, *, verify: bool = True) -> None:
         if self._write(pdu.write_coil(coil, on), verify):
@@ -80,6 +101,20 @@ class ModbusClient:
         else:
             self.write_registers(start, registers, verify=verify)
 
+    def write_text(
+        self,
+        start: int,
+        text: str,
+        count: int,
+        *,
+        byte_order: ByteOrder = "big",
+        encoding: str = "ascii",
+        verify: bool = True,
+    ) -> None:
+        """Fill `count` registers with the text, padded with NULs. Longer text is refused."""
+        pdu.check_range("The count of registers", count, 1, pdu.WRITE_LIMITS[pdu.WRITE_REGISTERS])
+        self.write_registers(start, TextFormat(byte_order, encoding).to_registers(text, count), verify=verify)
+
     def mask_write_register(self, register: int, and_mask: int, or_mask: int, *, verify: bool = True) -> None:
         """Keep the bits that are set in `and_mask`, and take the others from `or_mask`."""
         if self._write(pdu.mask_write_register(register, and_mask, or_mask), verify):
@@ -100,9 +135,21 @@ class ModbusClient:
     def _read(self, request: bytes) -> bytes:
         return self._master.ask(Request(self.address, request), self._attempts).pdu[2:]
 
+    def _read_text(
+        self, read: Callable[[int, int], Sequence[int]], start: int, count: int, form: TextFormat
+    ) -> str:
+        registers = read(start, count)
+        try:
+            return form.from_registers(registers)
+        except UnicodeError:
+            raise UnitError(
+                f"{self.link}: slave {self.address} holds no {form.encoding} text from register {start}: "
+                f"{pdu.pack_words(registers).hex(' ').upper()}. It may be blank, or need another encoding."
+            ) from None
+
     def _write(self, request: bytes, verify: bool) -> bool:
         """Send a write, and say whether to read it back."""
-        if self.address == pdu.BROADCAST:
+        if self.address == pdu.BROADCAST and self._master.broadcasts:
             self._master.broadcast(request)
             return False
         self._master.ask(Request(self.address, request), self._attempts if verify else 1)
@@ -117,6 +164,10 @@ class ModbusClient:
     def _compare(self, kind: str, address: int, held: int, written: int) -> None:
         if held != written:
             raise ReadBackError(
-                f"{self._master.link}: slave {self.address} acknowledged {written} for {kind} {address}, "
+                f"{self.link}: slave {self.address} acknowledged {written} for {kind} {address}, "
                 f"but holds {held}. If that {kind} is not meant to read back, write it with verify=False."
             )
+
+
+# A write and its read-back are one exchange, whichever thread polls meanwhile.
+make_calls_atomic(ModbusClient)

@@ -1,6 +1,7 @@
-"""RTU and ASCII frames. They end by length and checksum, because adapters hide the silences. No I/O."""
+"""RTU, ASCII and TCP frames. They end by length and checksum, because adapters hide the silences. No I/O."""
 
 import re
+import struct
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -10,10 +11,12 @@ from pytest_devices.ports.serial.link import Found
 
 LONGEST_PDU = 253
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,255})\r\n")
+# The transaction's number, protocol 0, the count of the bytes that follow, and the unit.
+_TCP_HEADER = struct.Struct(">HHHB")
 
 
 class Framing(Protocol):
-    def encode(self, slave: int, pdu: bytes) -> bytes: ...
+    def encode(self, slave: int, pdu: bytes, transaction: int = 0) -> bytes: ...
 
     def frame_size(self, pdu_size: int) -> int: ...
 
@@ -33,7 +36,7 @@ class Framing(Protocol):
 
 
 class _Rtu:
-    def encode(self, slave: int, pdu: bytes) -> bytes:
+    def encode(self, slave: int, pdu: bytes, transaction: int = 0) -> bytes:
         body = bytes([slave]) + pdu
         return body + crc16(body).to_bytes(2, "little")
 
@@ -79,7 +82,7 @@ class _Rtu:
 
 
 class _Ascii:
-    def encode(self, slave: int, pdu: bytes) -> bytes:
+    def encode(self, slave: int, pdu: bytes, transaction: int = 0) -> bytes:
         body = bytes([slave]) + pdu
         return f":{body.hex()}{lrc(body):02x}\r\n".upper().encode("ascii")
 
@@ -114,6 +117,49 @@ def _ascii_frames(buffer: bytes) -> Iterator[tuple[int, int, bytes]]:
             yield match.start(), match.end(), body[:-1]
 
 
+class _Tcp:
+    def encode(self, slave: int, pdu: bytes, transaction: int = 0) -> bytes:
+        return _TCP_HEADER.pack(transaction, 0, 1 + len(pdu), slave) + pdu
+
+    def frame_size(self, pdu_size: int) -> int:
+        return _TCP_HEADER.size + pdu_size
+
+    def silence(self, baudrate: int, byte_time: float) -> float:
+        return 0.0
+
+    def longest_pause(self, baudrate: int, byte_time: float) -> float:
+        return 1.0
+
+    def find_request(self, buffer: bytes) -> Found[Request] | None:
+        found = _tcp_frame(buffer, replies=False)
+        return Found(found[0], found[1], Request(*found[2])) if found else None
+
+    def find_reply(self, buffer: bytes, awaited: bytes = b"") -> Found[Reply] | None:
+        found = _tcp_frame(buffer, replies=True)
+        return Found(found[0], found[1], Reply(*found[2])) if found else None
+
+    def explain(self, buffer: bytes) -> str:
+        if len(buffer) > 4 and not crc16(buffer):
+            return 'an RTU frame, so set framing = "rtu"'
+        return "no whole Modbus TCP frame"
+
+
+def _tcp_frame(buffer: bytes, *, replies: bool) -> tuple[int, int, tuple[int, bytes, int]] | None:
+    """The first frame, with its unit, message and transaction. The rest of one that timed out is skipped."""
+    for start in range(len(buffer) - _TCP_HEADER.size - replies):
+        transaction, protocol, length, unit = _TCP_HEADER.unpack_from(buffer, start)
+        body, size = start + _TCP_HEADER.size, length - 1
+        if protocol or not 1 <= size <= LONGEST_PDU:
+            continue
+        if replies and reply_size(buffer[body], buffer[body + 1]) != size:
+            continue
+        if body + size > len(buffer):
+            return None
+        return start, body + size, (unit, buffer[body : body + size], transaction)
+    return None
+
+
 RTU: Framing = _Rtu()
 ASCII: Framing = _Ascii()
-FRAMINGS = {"rtu": RTU, "ascii": ASCII}
+TCP: Framing = _Tcp()
+FRAMINGS = {"rtu": RTU, "ascii": ASCII, "tcp": TCP}

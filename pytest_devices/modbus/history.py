@@ -25,6 +25,8 @@ class History:
     def __init__(self) -> None:
         #: Whether requests come back although the link is not set to drop them. None until seen.
         self.echoes: bool | None = None
+        #: The number of the latest request, on TCP.
+        self.transaction: int | None = None
         self._owed: list[Owed] = []
         self._last: tuple[Request, Reply] | None = None
         self._last_was_a_copy = False

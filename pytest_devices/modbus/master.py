@@ -14,18 +14,29 @@ ANY_SLAVE = frozenset(range(256))
 # A reply is taken to be lost for good after this many timeouts, and never in fewer seconds.
 _PATIENCE = 5
 _MARKERS = (pdu.READ_HOLDING_REGISTERS, pdu.READ_INPUT_REGISTERS, pdu.READ_DISCRETE_INPUTS, pdu.READ_COILS)
+_BUSY_PAUSE, _LONGEST_BUSY_PAUSE = 0.05, 0.25
 _ECHO = "the adapter's echo; set echo = true"
 
 
 class Master:
-    """Any number of masters may take turns on one link."""
+    """Any number of masters may take turns on one link. Its caller holds the link for each call."""
+
+    #: Whether address 0 reaches every slave, and gets no reply.
+    broadcasts = True
 
     def __init__(
-        self, link: SerialLink, framing: Framing = RTU, timeout: float = 1.0, *, echo: bool = False
+        self,
+        link: SerialLink,
+        framing: Framing = RTU,
+        timeout: float = 1.0,
+        *,
+        echo: bool = False,
+        retries: int = 2,
     ) -> None:
         self.link = link
         self._framing = framing
         self._timeout = timeout
+        self._retries = retries
         self._history = history_of(link)
         if echo:
             self._history.echoes = False  # the link drops them
@@ -34,7 +45,27 @@ class Master:
         """The normal reply to `request`. With more than one attempt, it must be safe to repeat.
 
         `senders` are the addresses that may answer, where that is not just the one that is asked.
+        A busy slave has done nothing, so any request is sent to it again, for as long as silence would take.
         """
+        clock = self.link.clock
+        started, refusals = clock.now(), 0
+        while True:
+            try:
+                return self._ask(request, attempts, senders)
+            except ModbusExceptionError as error:
+                if error.code != pdu.DEVICE_BUSY or not self._retries:
+                    raise
+                refusals += 1
+                waited = clock.now() - started
+                if refusals > self._retries and waited >= (self._retries + 1) * self._timeout:
+                    message = (
+                        f"{error} It stayed busy for {waited:.1f} s; if that is normal, raise 'timeout'."
+                    )
+                    raise ModbusExceptionError(message, error.code) from None
+                self.link.note_retry(str(error))
+            clock.sleep(min(refusals * _BUSY_PAUSE, _LONGEST_BUSY_PAUSE))
+
+    def _ask(self, request: Request, attempts: int, senders: frozenset[int] | None) -> Reply:
         if senders is None:
             if request.slave == pdu.BROADCAST:
                 raise InvalidValueError(f"Nobody answers a broadcast: cannot {request}. Name one slave.")
@@ -52,8 +83,7 @@ class Master:
 
     def broadcast(self, data: bytes) -> None:
         request = Request(pdu.BROADCAST, data)
-        self._wait_for_silence()
-        self.link.send(self._framing.encode(request.slave, data), str(request))
+        self.link.send(self._framing.encode(request.slave, data), str(request), quiet=self._silence())
 
     def overhear(self, seconds: float) -> Iterator[Reply]:
         """The replies that arrive unasked in the next `seconds`."""
@@ -103,19 +133,20 @@ class Master:
             self._history.echoes = False
             with contextlib.suppress(ReplyError):
                 self._exchange(probe, senders)
-        return self._exchange(request, senders)
+        reply = self._exchange(request, senders)
+        if reply.pdu == bytes([request.pdu[0] | pdu.EXCEPTION_BIT, pdu.NO_REPLY_BEHIND_GATEWAY]):
+            raise pdu.refusal(self.link, request, reply)  # here, where it is repeated as silence is
+        return reply
 
     def _exchange(self, request: Request, senders: frozenset[int], *, urgent: bool = False) -> Reply:
         # All that can be is done before the silence ends, where it costs no time.
         frame = self._framing.encode(request.slave, request.pdu)
         meaning = str(request)
         owed = self._owe(request, senders)
-        try:
-            self._wait_for_silence()
-        except ProtocolError:
-            if not urgent:
-                raise
-        self.link.send(frame, meaning)
+        if urgent:
+            with contextlib.suppress(ProtocolError):
+                self.link.drain(self._silence())
+        self.link.send(frame, meaning, quiet=None if urgent else self._silence())
         reply = self._receive(request, frame, senders)
         self._history.settle(owed, reply.slave)
         return reply
@@ -165,12 +196,12 @@ class Master:
         self._history.owe(owed, now)
         return owed
 
-    def _wait_for_silence(self) -> None:
-        self.link.drain(self._framing.silence(self.link.baudrate, self.link.byte_time))
+    def _silence(self) -> float:
+        return self._framing.silence(self.link.baudrate, self.link.byte_time)
 
     def _unless_refused(self, request: Request, reply: Reply) -> Reply:
         if reply.pdu[0] & pdu.EXCEPTION_BIT:
-            raise ModbusExceptionError(f"{self.link}: {request} was refused: {reply}.", reply.pdu[1])
+            raise pdu.refusal(self.link, request, reply)
         return reply
 
 

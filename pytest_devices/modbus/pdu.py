@@ -4,7 +4,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pytest_devices.errors import InvalidValueError, RefusedError
+from pytest_devices.errors import InvalidValueError, NoReplyError, RefusedError, StationError
 
 READ_COILS = 1
 READ_DISCRETE_INPUTS = 2
@@ -22,6 +22,9 @@ ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
+DEVICE_BUSY = 6
+NO_GATEWAY_PATH = 10
+NO_REPLY_BEHIND_GATEWAY = 11
 
 BROADCAST = 0
 EXCEPTION_BIT = 0x80
@@ -70,10 +73,24 @@ class ModbusExceptionError(RefusedError):
         self.code = code
 
 
+class GatewayError(ModbusExceptionError):
+    """A gateway answered in the slave's place, so nothing shows that the slave is there."""
+
+
+class NoGatewayPathError(GatewayError, StationError):
+    """The request never reached the slave, which is therefore not to blame."""
+
+
+class NoReplyBehindGatewayError(GatewayError, NoReplyError):
+    """As good as silence: the request may have taken effect, and is repeated if that is safe."""
+
+
 @dataclass(frozen=True)
 class Request:
     slave: int
     pdu: bytes
+    #: Only TCP numbers its messages.
+    transaction: int = 0
 
     def __str__(self) -> str:
         target = f"slave {self.slave}" if self.slave else "all slaves"
@@ -84,9 +101,28 @@ class Request:
 class Reply:
     slave: int
     pdu: bytes
+    transaction: int = 0
 
     def __str__(self) -> str:
         return f"{_describe_reply(self.pdu)} from slave {self.slave}"
+
+
+def refusal(link: object, request: Request, reply: Reply) -> ModbusExceptionError:
+    """The error for a reply that is an exception."""
+    code = reply.pdu[1]
+    if code == NO_GATEWAY_PATH:
+        return NoGatewayPathError(
+            f"{link}: the gateway has no path for {request} (Modbus exception 10). "
+            f"Check that the gateway routes address {request.slave}, and is not overloaded.",
+            code,
+        )
+    if code == NO_REPLY_BEHIND_GATEWAY:
+        return NoReplyBehindGatewayError(
+            f"{link}: the gateway got no reply to {request} (Modbus exception 11). "
+            "Check the unit's power, address and cable, and the gateway's baud rate and timeout.",
+            code,
+        )
+    return ModbusExceptionError(f"{link}: {request} was refused: {reply}.", code)
 
 
 def read(function: int, start: int, count: int) -> bytes:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.modbus import pdu
-from pytest_devices.modbus.framing import LONGEST_PDU, RTU, Framing
+from pytest_devices.modbus.framing import LONGEST_PDU, RTU, TCP, Framing
 from pytest_devices.modbus.pdu import Reply, Request
 
 Table = Literal["coils", "discrete_inputs", "holding_registers", "input_registers"]
@@ -17,6 +17,7 @@ _READ_FROM: dict[int, Table] = {
     pdu.READ_HOLDING_REGISTERS: "holding_registers",
     pdu.READ_INPUT_REGISTERS: "input_registers",
 }
+_THE_SERVER_ITSELF = (0, 255)
 
 
 class IllegalRequestError(Exception):
@@ -37,6 +38,7 @@ class Slave(SerialEmulator):
     def __init__(self, address: int = 1, framing: Framing = RTU) -> None:
         self.address = address
         self._framing = framing
+        self.error_free = framing is TCP
         self._buffer = b""
         self._heard_at = -math.inf
 
@@ -60,20 +62,24 @@ class Slave(SerialEmulator):
             self._buffer = self._buffer[found.end :]
             if reply := self.answer(found.message, now):
                 at = now + self._framing.silence(self.baudrate, self.byte_time)
-                outputs.append(Output(at, self._framing.encode(reply.slave, reply.pdu)))
+                outputs.append(
+                    Output(at, self._framing.encode(reply.slave, reply.pdu, found.message.transaction))
+                )
         self._buffer = self._buffer[-self._framing.frame_size(LONGEST_PDU) :]
         return outputs
 
     def answer(self, request: Request, now: float) -> Reply | None:
         """Carry out a request that has no framing, as a gateway delivers it. None is silence."""
-        if request.slave not in (self.address, pdu.BROADCAST):
+        to_server = self._framing is TCP and request.slave in _THE_SERVER_ITSELF
+        if not to_server and request.slave not in (self.address, pdu.BROADCAST):
             return None
-        address = self.address  # the request may change it
+        address = request.slave if to_server else self.address  # the request may change it
         try:
             result = self._execute(request.pdu, now)
         except IllegalRequestError as error:
             result = bytes([request.pdu[0] | pdu.EXCEPTION_BIT, error.code])
-        return Reply(address, result) if request.slave != pdu.BROADCAST or self.answers_broadcast else None
+        silent = request.slave == pdu.BROADCAST and not (self.answers_broadcast or to_server)
+        return None if silent else Reply(address, result)
 
     def _execute(self, request: bytes, now: float) -> bytes:
         function = request[0]

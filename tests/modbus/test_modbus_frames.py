@@ -53,7 +53,7 @@ EXAMPLES = [
     ),
 ]
 examples = pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example[0][0])
-framings = pytest.mark.parametrize("framing", FRAMINGS)
+framings = pytest.mark.parametrize("framing", ["rtu", "ascii"])
 
 
 def on_the_wire(example, framing):

@@ -1,4 +1,4 @@
-"""Our master and our slaves against other people's, over ptys."""
+"""Our master and our slaves against other people's, over ptys and loopback TCP."""
 
 import asyncio
 import contextlib
@@ -16,13 +16,15 @@ from pytest_devices import open_device
 from pytest_devices.devices.dtcp24m.emulator import Dtcp24mEmulator
 from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator
 from pytest_devices.devices.txam.emulator import TxamEmulator
-from pytest_devices.emulation.serving import PtyEndpoint
+from pytest_devices.emulation.serial_wire import SerialWire
+from pytest_devices.emulation.serving import PtyEndpoint, TcpEndpoint, served
 from pytest_devices.modbus import ModbusExceptionError
 from pytest_devices.modbus.framing import FRAMINGS
 from tests.support import needs_pty, on_pty
 
 pytestmark = needs_pty
 framings = pytest.mark.parametrize("framing", FRAMINGS)
+serial_framings = pytest.mark.parametrize("framing", ["rtu", "ascii"])
 
 
 def peer(module):
@@ -62,15 +64,21 @@ def null_modem():
 
 
 @contextlib.contextmanager
-def pymodbus_server(port, framing):
+def pymodbus_server(framing):
+    """Gives the port that reaches it."""
     simulator = peer("pymodbus.simulator")
     bits = [simulator.SimData(0, values=[True, False] * 16, datatype=simulator.DataType.BITS)]
-    words = [simulator.SimData(0, values=[6, 5, 0x12, 0, 0, 0], datatype=simulator.DataType.REGISTERS)]
+    words = [simulator.SimData(0, values=[6, 5, 0x12, *[0] * 17], datatype=simulator.DataType.REGISTERS)]
     device = simulator.SimDevice(1, simdata=(bits, bits, words, words))
 
-    async def start():
-        framer = peer("pymodbus").FramerType(framing)
-        server = peer("pymodbus.server").ModbusSerialServer(device, port=port, framer=framer, baudrate=115200)
+    async def start(port):
+        if framing == "tcp":
+            server = peer("pymodbus.server").ModbusTcpServer(device, address=("127.0.0.1", 0))
+        else:
+            framer = peer("pymodbus").FramerType(framing)
+            server = peer("pymodbus.server").ModbusSerialServer(
+                device, port=port, framer=framer, baudrate=115200
+            )
         await server.serve_forever(background=True)
         return server
 
@@ -78,11 +86,14 @@ def pymodbus_server(port, framing):
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
     try:
-        server = asyncio.run_coroutine_threadsafe(start(), loop).result(10)
-        try:
-            yield
-        finally:
-            asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(10)
+        with null_modem() as (ours, theirs):
+            server = asyncio.run_coroutine_threadsafe(start(theirs), loop).result(10)
+            if framing == "tcp":
+                ours = f"socket://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+            try:
+                yield ours
+            finally:
+                asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result(10)
     finally:
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
@@ -92,8 +103,7 @@ def pymodbus_server(port, framing):
 @framings
 def test_our_master_against_pymodbus(framing):
     with (
-        null_modem() as (ours, theirs),
-        pymodbus_server(theirs, framing),
+        pymodbus_server(framing) as ours,
         open_device("modbus", ours, framing=framing, baudrate=115200) as modbus,
     ):
         assert modbus.read_discrete_inputs(1, 3) == [False, True, False]
@@ -106,18 +116,37 @@ def test_our_master_against_pymodbus(framing):
         modbus.mask_write_register(2, 0xF2, 0x25)
         assert modbus.read_write_registers(0, 6, 5, [9]) == [7, 5, 0x17, 0x3FC0, 0, 9]
         assert modbus.read_holding_registers(5) == [9]
+        convert = peer("pymodbus.client").ModbusTcpClient
+        for kind, value in (("uint64", 2**64 - 2), ("int64", -(2**53) - 1), ("float64", 0.1)):
+            for order in ("big", "little"):
+                modbus.write_value(6, value, kind, word_order=order)
+                theirs = convert.convert_to_registers(value, convert.DATATYPE[kind.upper()], word_order=order)
+                assert modbus.read_holding_registers(6, 4) == theirs
+        modbus.write_text(10, "SN-0042", 4)
+        assert modbus.read_holding_registers(10, 4) == convert.convert_to_registers(
+            "SN-0042", convert.DATATYPE.STRING
+        )
         assert modbus.report_slave_id().endswith(b"\xff")
         with pytest.raises(ModbusExceptionError, match="exception 2"):
             modbus.read_holding_registers(500)
 
 
+@contextlib.contextmanager
+def pymodbus_client(framing):
+    clients = peer("pymodbus.client")
+    if framing == "tcp":
+        with served(SerialWire([instrument(framing)]), TcpEndpoint()) as address:
+            yield clients.ModbusTcpClient("127.0.0.1", port=int(address.rpartition(":")[2]))
+    else:
+        with on_pty(instrument(framing)) as port:
+            yield clients.ModbusSerialClient(
+                port, framer=peer("pymodbus").FramerType(framing), baudrate=115200
+            )
+
+
 @framings
 def test_pymodbus_against_our_slave(framing):
-    framer = peer("pymodbus").FramerType(framing)
-    with (
-        on_pty(instrument(framing)) as port,
-        peer("pymodbus.client").ModbusSerialClient(port, framer=framer, baudrate=115200) as client,
-    ):
+    with pymodbus_client(framing) as client, client:
         assert client.read_discrete_inputs(0, count=3).bits[:3] == [True, False, True]
         assert client.read_input_registers(0, count=2).registers == [6, 5]
         client.write_coil(0, True)
@@ -132,7 +161,7 @@ def test_pymodbus_against_our_slave(framing):
         assert client.read_input_registers(2).exception_code == 2
 
 
-@framings
+@serial_framings
 def test_minimalmodbus_against_our_slave(framing):
     minimalmodbus, slave = peer("minimalmodbus"), instrument(framing)
     with on_pty(slave) as port:

@@ -6,7 +6,7 @@ from pytest_devices.devices.da07.session import Session
 from pytest_devices.errors import InvalidValueError, NoReplyError, ProtocolError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.master import Master
-from pytest_devices.modbus.pdu import ModbusExceptionError, Reply, Request
+from pytest_devices.modbus.pdu import Reply, Request
 
 # The station's longest Modbus timeout, then the longest reply on both wires.
 _BUS_SECONDS = 2.0 + 0.8
@@ -19,7 +19,7 @@ class Passthrough(Master):
         self._session = session
         self._wait = timeout + _BUS_SECONDS
 
-    def ask(self, request: Request, attempts: int = 3, senders: frozenset[int] | None = None) -> Reply:
+    def _ask(self, request: Request, attempts: int, senders: frozenset[int] | None) -> Reply:
         if request.slave == pdu.BROADCAST or request.pdu[0] not in (*pdu.READS, *_WRITES):
             raise _cannot_carry(request)
         return self.link.retrying(lambda: self._pass(request), attempts)
@@ -46,8 +46,7 @@ class Passthrough(Master):
         if reply.slave != request.slave:
             problem: str | None = f"wrong slave: {reply.slave}, not {request.slave}"
         elif reply.pdu[0] == request.pdu[0] | pdu.EXCEPTION_BIT:
-            refusal = Reply(reply.slave, reply.pdu[:2])
-            raise ModbusExceptionError(f"{self.link}: {request} was refused: {refusal}.", reply.pdu[1])
+            raise pdu.refusal(self.link, request, Reply(reply.slave, reply.pdu[:2]))
         elif reply.pdu[0] == request.pdu[0] and reply.pdu[0] in _WRITES:
             problem = None  # how the station relays a write's reply is not given
         else:

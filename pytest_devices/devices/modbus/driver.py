@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,21 +12,35 @@ from pytest_devices.modbus import pdu
 from pytest_devices.modbus.client import ModbusClient
 from pytest_devices.modbus.framing import FRAMINGS
 from pytest_devices.modbus.master import Master
-from pytest_devices.modbus.pdu import ModbusExceptionError
+from pytest_devices.modbus.pdu import GatewayError, ModbusExceptionError
+from pytest_devices.modbus.tcp import TcpMaster
 from pytest_devices.modbus.values import WordOrder
 from pytest_devices.ports.serial.link import SerialLink
 
+# A network has no baud rate. This one keeps the time that is allowed for the bytes themselves negligible.
+_NETWORK_SPEED = 10_000_000
+
 
 class ModbusSettings(SerialSettings):
-    address: int = Field(default=1, ge=1, le=255)
-    framing: Literal["rtu", "ascii"] = "rtu"
+    address: int = Field(default=1, ge=0, le=255)
+    framing: Literal["rtu", "ascii", "tcp"] = "rtu"
     word_order: WordOrder = "big"
     #: How often a request that is safe to repeat is sent again.
     retries: int = Field(default=2, ge=0, le=10)
     power_coil: int | None = Field(default=None, ge=0, le=0xFFFF, strict=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _tcp_is_fast(cls, keys: Any) -> Any:
+        is_tcp = isinstance(keys, dict) and keys.get("framing") == "tcp"
+        return {"baudrate": _NETWORK_SPEED, **keys} if is_tcp else keys
+
     @model_validator(mode="after")
-    def _rtu_has_eight_bits(self) -> Self:
+    def _keys_fit_the_framing(self) -> Self:
+        if self.framing != "tcp" and self.address == pdu.BROADCAST:
+            raise ValueError("on a serial line nobody answers address 0. Give the slave's, from 1 to 255")
+        if self.framing == "tcp" and self.echo:
+            raise ValueError("Modbus TCP has no echo. Remove echo = true")
         if self.framing == "rtu" and self.bytesize != 8:
             raise ValueError('Modbus RTU needs bytesize = 8. With 7 bits, set framing = "ascii"')
         return self
@@ -35,7 +49,11 @@ class ModbusSettings(SerialSettings):
 class Modbus(Driver[SerialLink], ModbusClient):
     def __init__(self, link: SerialLink, settings: ModbusSettings) -> None:
         Driver.__init__(self, link)
-        master = Master(link, FRAMINGS[settings.framing], settings.timeout, echo=settings.echo)
+        if settings.framing == "tcp":
+            master: Master = TcpMaster(link, settings.timeout, retries=settings.retries)
+        else:
+            framing = FRAMINGS[settings.framing]
+            master = Master(link, framing, settings.timeout, echo=settings.echo, retries=settings.retries)
         ModbusClient.__init__(
             self, master, settings.address, attempts=settings.retries + 1, word_order=settings.word_order
         )
@@ -43,13 +61,16 @@ class Modbus(Driver[SerialLink], ModbusClient):
         self._switched_on = False
 
     def identify(self) -> Mapping[str, str]:
-        """Few instruments know function 17, but even an exception shows that one is there."""
+        """Few instruments know function 17, but even an exception of its own shows that one is there."""
         request = pdu.Request(self.address, bytes([pdu.REPORT_SLAVE_ID]))
-        with contextlib.suppress(ModbusExceptionError):
+        try:
             try:
                 self.identity["slave_id"] = _shown(self._master.ask(request, attempts=1).pdu[2:])
             except ReplyError:
                 self.read_holding_registers(0)
+        except ModbusExceptionError as error:
+            if isinstance(error, GatewayError):
+                raise
         self.identity["address"] = str(self.address)
         return self.identity
 

@@ -20,13 +20,20 @@ def _by_address(given: object) -> dict[int, object]:
         raise ValueError("write a list, or a table such as { 100 = [1, 2], 0x200 = 7 }")
     values: dict[int, object] = {}
     for key, block in blocks.items():
-        for address, value in enumerate(block if isinstance(block, list) else [block], _address(str(key))):
+        for address, value in enumerate(_values(block), _address(str(key))):
             if not 0 <= address <= 0xFFFF:
                 raise ValueError(f"the address {address} is not from 0 to 65535")
             if address in values:
                 raise ValueError(f"the address {address} is given twice")
             values[address] = value
     return values
+
+
+def _values(block: object) -> Sequence[object]:
+    if isinstance(block, dict) and block.keys() == {"text"} and isinstance(block["text"], str):
+        data = block["text"].encode()
+        return pdu.unpack_words(data + bytes(len(data) % 2))
+    return block if isinstance(block, list) else [block]
 
 
 def _address(key: str) -> int:

@@ -28,6 +28,9 @@ def emulated(table=None, fault=None, **keys):
         ("int32", -2, [0xFFFF, 0xFFFE]),
         ("float32", 1.5, [0x3FC0, 0]),
         ("float32", math.inf, [0x7F80, 0]),
+        ("uint64", 0xF102030405060709, [0xF102, 0x0304, 0x0506, 0x0709]),
+        ("int64", -2, [0xFFFF, 0xFFFF, 0xFFFF, 0xFFFE]),
+        ("float64", 0.1, [0x3FB9, 0x9999, 0x9999, 0x999A]),
     ],
 )
 def test_values_in_either_word_order(kind, value, registers):
@@ -53,6 +56,14 @@ def test_values_in_either_word_order(kind, value, registers):
         (lambda modbus: modbus.read_input_value(0, "float"), "Did you mean 'float32'"),
         (lambda modbus: modbus.write_value(0, 1, "int32", word_order="swap"), "'big' or 'little'"),
         (lambda modbus: modbus.at(0).read_coils(0), "Nobody answers a broadcast"),
+        (lambda modbus: modbus.write_value(0, 2**64, "uint64"), "does not fit"),
+        (lambda modbus: modbus.write_text(0, "abcde", 2), "takes 5 bytes, and 2 registers hold 4"),
+        (lambda modbus: modbus.write_text(0, "Kühl", 4), "is not ascii"),
+        (lambda modbus: modbus.write_text(0, "a\0b", 4), "no NUL"),
+        (lambda modbus: modbus.write_text(0, 42, 4), "Give a string"),
+        (lambda modbus: modbus.write_text(0, "a", 124), "from 1 to 123"),
+        (lambda modbus: modbus.read_input_text(0, 2, encoding="hex"), "Unknown encoding"),
+        (lambda modbus: modbus.read_input_text(0, 2, byte_order="swap"), "'big' or 'little'"),
         (lambda modbus: modbus.at(256), "from 0 to 255"),
     ],
 )
@@ -87,6 +98,31 @@ def test_each_fault_shows(fault):
     with pytest.raises((UnitError, AssertionError)):
         modbus.write_register(0, 0x1234)
         assert modbus.read_input_registers(0) == [77]
+
+
+@pytest.mark.parametrize(
+    ("text", "how", "registers"),
+    [
+        ("ABC", {}, [0x4142, 0x4300, 0]),
+        (" BCD", {"byte_order": "little"}, [0x4220, 0x4443]),
+        ("ü", {"encoding": "utf-8"}, [0xC3BC]),
+        ("AΩ", {"encoding": "utf-16-be"}, [0x0041, 0x03A9, 0]),
+        ("", {}, [0]),
+    ],
+)
+def test_text(text, how, registers):
+    modbus = emulated({"input_registers": registers})
+    assert modbus.read_input_text(0, len(registers), **how) == text
+    modbus.write_text(0, text, len(registers), **how)
+    assert modbus.read_holding_registers(0, len(registers)) == registers
+    assert modbus.read_holding_text(0, len(registers), **how) == text
+
+
+def test_padding_is_no_part_of_a_text_and_blank_memory_is_no_text():
+    modbus = emulated({"input_registers": {"0": {"text": "SN 7   "}, "4": [0xFFFF, 0xFFFF]}})
+    assert modbus.read_input_text(0, 6) == "SN 7"
+    with pytest.raises(UnitError, match="no ascii text from register 4: FF FF FF FF"):
+        modbus.read_input_text(4, 2)
 
 
 def test_the_emulator_has_the_addresses_that_it_is_given():

@@ -1,0 +1,39 @@
+"""The Modbus TCP master. Each reply carries its request's number, so no old one can pass for a new one."""
+
+from pytest_devices.modbus import pdu
+from pytest_devices.modbus.framing import TCP
+from pytest_devices.modbus.master import Master
+from pytest_devices.modbus.pdu import Reply, Request
+from pytest_devices.ports.serial.link import SerialLink
+
+_TRANSACTIONS = 0x10000
+
+
+class TcpMaster(Master):
+    #: Unit 0 is how many servers name themselves, and it is answered.
+    broadcasts = False
+
+    def __init__(self, link: SerialLink, timeout: float = 1.0, *, retries: int = 2) -> None:
+        super().__init__(link, TCP, timeout, retries=retries)
+
+    def ask_at_once(self, request: Request) -> None:
+        self._unless_refused(request, self._transact(request))
+
+    def _ask(self, request: Request, attempts: int, senders: frozenset[int] | None) -> Reply:
+        return self.link.retrying(lambda: self._unless_refused(request, self._transact(request)), attempts)
+
+    def _transact(self, request: Request) -> Reply:
+        last = self._history.transaction
+        number = self.link.nonce(_TRANSACTIONS) if last is None else (last + 1) % _TRANSACTIONS
+        self._history.transaction = number
+
+        def reject(reply: Reply) -> str | None:
+            if reply.transaction != number:
+                return f"it answers transaction {reply.transaction}, not {number}"
+            if reply.slave != request.slave:
+                return f"wrong slave: {reply.slave}, not {request.slave}"
+            return pdu.mismatch(request.pdu, reply.pdu)
+
+        # Nothing is drained: that could cut an old reply in two, and the stream has no other way to resume.
+        self.link.send(TCP.encode(request.slave, request.pdu, number), str(request))
+        return self.link.receive(TCP.find_reply, self._timeout, reject=reject, explain=TCP.explain)
