@@ -6,7 +6,7 @@ from pytest_devices import ConfigError
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.station.file import load_station
-from pytest_devices.station.limit_rows import read_limit_rows
+from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
 
 LONG, LONG_HEX, NESTED = "9" * 5000, "0x" + "F" * 4000, "(" * 600
@@ -16,10 +16,10 @@ FINDINGS = {
     "long decimal": (load_station, "toml", f"[station]\nname = {LONG}", "thousands of digits"),
     "long hex": (load_station, "toml", f"[station]\nstep_time_limit = {LONG_HEX}", "thousands of digits"),
     "nested label": (load_station, "toml", f"[station]\nlabel_pattern = '{NESTED}'", "regular expression"),
-    "long limit": (read_limit_rows, "toml", f"{LIMIT}high = {LONG_HEX}", "thousands of digits"),
-    "long cell": (read_limit_rows, "csv", f"measurement,high\nsupply,{LONG}", "is not a number"),
-    "nested pattern": (read_limit_rows, "toml", f"{LIMIT}pattern = '{NESTED}'", "limit 1"),
-    "huge repeat": (read_limit_rows, "toml", f"{LIMIT}pattern = 'a{{{'9' * 20}}}'", "too large"),
+    "long limit": (read_limits, "toml", f"{LIMIT}high = {LONG_HEX}", "thousands of digits"),
+    "long cell": (read_limits, "csv", f"measurement,high\nsupply,{LONG}", "is not a number"),
+    "nested pattern": (read_limits, "toml", f"{LIMIT}pattern = '{NESTED}'", "limit 1"),
+    "huge repeat": (read_limits, "toml", f"{LIMIT}pattern = 'a{{{'9' * 20}}}'", "too large"),
     "long setting": (load_profile, "toml", f"unit_address = {LONG_HEX}", "thousands of digits"),
     "input's name": (Recording, "jsonl", ENTRY % (0, '"kind": "input", "name": [1], "value": 7'), "damaged"),
     "frame's id": (Recording, "jsonl", ENTRY % (0, '"kind": "tx", "id": 0.5, "hex": "04"'), "damaged"),

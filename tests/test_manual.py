@@ -9,7 +9,7 @@ import pytest
 from pytest_devices.cli.starter import starter_files, write_project
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.station.file import read_document
-from pytest_devices.station.limit_rows import read_limit_rows
+from pytest_devices.station.limits.files import read_limits
 from tests.support import ROOT, run_command, run_pytest, run_source
 
 PAGES = {
@@ -74,7 +74,7 @@ def test_a_file_is_read(tmp_path, page, block):
     is_table = block.startswith("measurement")
     (path := tmp_path / ("example.csv" if is_table else "example.toml")).write_text(block, encoding="utf-8")
     is_profile = not is_table and "network_id" in tomllib.loads(block)
-    assert (read_limit_rows if is_table else load_profile if is_profile else read_document)(path)
+    assert (read_limits if is_table else load_profile if is_profile else read_document)(path)
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ from pytest_devices.records.judging import Criteria
 from pytest_devices.records.run_json import encode, read_run_json
 from pytest_devices.serials.list_files import read_list
 from pytest_devices.station.file import load_station
-from pytest_devices.station.limit_rows import read_limit_rows
 from pytest_devices.station.limits import Limits
+from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
 
 ROOT = Path(__file__).parents[2]
@@ -70,7 +70,7 @@ def station_file(data):
 
 def limits(data):
     path = _table(data, *_LIMITS)
-    rows = read_limit_rows(path)
+    rows = read_limits(path)
     loaded = Limits(path, rows, next((row.variant for row in rows if row.variant), None))
     for value in (12.0, True, b"\1", "text", [1]):
         with contextlib.suppress(DevicesError):

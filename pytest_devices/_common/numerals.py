@@ -1,49 +1,69 @@
 """Numbers as spreadsheets write them: with a decimal point or a decimal comma, and perhaps grouped."""
 
-import math
 import re
 from collections.abc import Iterable
+from fractions import Fraction
 
-_SPACES = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("'\u2019\u00a0\u202f", " ")})
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("'\u2019\u00a0\u202f", " ")})
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 100
+_LARGEST = 10**300
+#: Finds a number in text. `NumeralReader` decides whether it is a good one.
+NUMERAL = (
+    r"[-+\u2212\u2013]?(?:0[xX][0-9A-Fa-f]+|0[bB][01]+"
+    r"|(?:[0-9]+(?:[ '\u2019\u00a0\u202f][0-9]{3}(?![0-9]))*|(?=[.,][0-9]))(?:[.,][0-9]+)*(?:\.(?![.0-9]))?"
+    r"(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?)"
+)
 
 
-def _readings(text: str) -> dict[str, float]:
+class Stored(str):
+    """The text of what a file holds as a number, so that its point is a decimal point in any country."""
+
+
+def _readings(text: str) -> dict[str, Fraction]:
     """The text's value under each decimal mark that can read it."""
-    text = text.translate(_SPACES).strip()
-    readings: dict[str, float] = {}
+    text = text.translate(_PLAIN).strip()
     if len(text) > _LONGEST:
-        return readings
+        return {}
+    if re.fullmatch(r"[-+]?(0x[0-9a-f]+|0b[01]+)", text, re.IGNORECASE):
+        return dict.fromkeys(_OTHER_MARK, Fraction(int(text, 0)))
+    readings = {}
     for mark, group in _OTHER_MARK.items():
         whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group} ]\d{{3}})+"
-        if re.fullmatch(rf"[-+]?(?=[{mark}]?\d)(?:{whole})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", text, re.ASCII):
-            plain = text.replace(group, "").replace(" ", "").replace(mark, ".")
-            readings[mark] = int(plain) if plain.lstrip("+-").isdigit() else float(plain)
+        # Nobody groups the digits of a number that has an exponent.
+        exponent = "" if group in text else r"(?:[eE][-+]?\d{1,3})?"
+        if re.fullmatch(rf"[-+]?(?=[{mark}]?\d)(?:{whole})(?:[{mark}]\d*)?{exponent}", text, re.ASCII):
+            readings[mark] = Fraction(text.replace(group, "").replace(" ", "").replace(mark, "."))
     return readings
 
 
 class NumeralReader:
-    """Learns a file's decimal mark from all its numbers, and refuses to guess what 1,234 means."""
+    """Learns a file's decimal mark from all its numbers, and refuses to guess what 1,234 or 1.234 means."""
 
-    def __init__(self, cells: Iterable[str], delimiter: str | None) -> None:
-        marks = {next(iter(readings)) for cell in cells if len(readings := _readings(cell)) == 1}
+    def __init__(self, cells: Iterable[str]) -> None:
+        typed = (cell for cell in cells if not isinstance(cell, Stored))
+        numerals = (numeral for cell in typed for numeral in re.findall(NUMERAL, cell))
+        marks = {next(iter(readings)) for each in numerals if len(readings := _readings(each)) == 1}
         self._mark = marks.pop() if len(marks) == 1 else None
-        # Where commas separate cells, or there are no delimiters, a point is a decimal point.
-        self._point_is_decimal = delimiter in (None, ",")
 
-    def read(self, text: str) -> float:
+    def read(self, text: str, *, stored: bool = False) -> Fraction:
         """Raises `ValueError`, which says what to write instead."""
         readings = _readings(text)
         values = set(readings.values())
-        if not values or any(isinstance(value, float) and not math.isfinite(value) for value in values):
+        if not values or max(map(abs, values)) > _LARGEST:
             raise ValueError(f"'{text}' is not a number. Write one such as 3.3, or leave the cell empty.")
         if len(values) == 1:
             return values.pop()
         # A lone 1.234 among decimal commas is as likely a slip of the hand as a thousand.
-        if self._mark and self._mark in text:
-            return readings[self._mark]
-        if self._point_is_decimal and "." in text and self._mark != ",":
-            return readings["."]
+        if (mark := "." if stored else self._mark) and mark in text:
+            return readings[mark]
         small, large = sorted(values, key=abs)
-        raise ValueError(f"'{text}' could mean {small:g} or {large:g}. Write {text.strip()}0 or {large:g}.")
+        raise ValueError(
+            f"'{text}' could mean {float(small):g} or {large}. "
+            f"Write {text.strip()}0 or {large}, or keep it as a number in an xlsx file."
+        )
+
+
+def plain(number: Fraction) -> int | float:
+    """Whole numbers stay exact, and any other is rounded once."""
+    return int(number) if number.denominator == 1 else float(number)

@@ -1,15 +1,18 @@
-"""Reads a table from CSV, TSV or xlsx, as people save them. Every cell comes back as trimmed text."""
+"""Reads a table from CSV, TSV or a workbook, as people save them. Every cell comes back as trimmed text."""
 
 import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_devices._common.numerals import Stored
 from pytest_devices._common.userfiles import read_bytes, read_text
+from pytest_devices._common.workbooks import is_workbook, read_sheets
+from pytest_devices._common.workbooks.sheet import Sheet
 from pytest_devices.errors import ConfigError
 
 #: The header is looked for in this many rows that are not empty.
@@ -18,8 +21,17 @@ _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x1f"
 _EDGES = " \t\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
-#: Given a row's cells as `heading` spells them, says whether it is the header.
+#: What a spreadsheet shows for a formula that failed, in any language, or in too narrow a column.
+ERROR_VALUE = re.compile(
+    r"#[\u00a1\u00bf]?[^\W\da-z][^\sa-z]*[!?]|#(N/[A-Z]|NV|GETTING_DATA)|#{3,}|(Err|Fehler): ?\d{3}"
+)
+
+#: Given a row's cells, says whether it is the header.
 IsHeader = Callable[[list[str]], bool]
+
+
+_NONE_STRUCK: Set[int] = frozenset()
+_NO_SPANS: Mapping[int, int] = {}
 
 
 class Row(NamedTuple):
@@ -27,21 +39,28 @@ class Row(NamedTuple):
     number: int
     #: Without the empty cells at its end.
     cells: list[str]
+    hidden: bool = False
+    #: The columns whose text is struck through.
+    struck: Set[int] = _NONE_STRUCK
+    #: The columns that are merged into one further left, each with that column.
+    spans: Mapping[int, int] = _NO_SPANS
+
+    def text(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    #: As `heading` spells it. Empty if no row looks like a header: `rows` then holds them all.
-    header: list[str]
-    #: The rows below the header that are not empty.
+    #: Of the rows that are not empty: those above the header, the header, and those below it.
+    #: If no row looks like a header, `rows` holds them all.
+    titles: list[Row]
+    header: Row | None
     rows: list[Row]
-    #: None for xlsx, whose numbers always have a decimal point, and for a single column.
-    delimiter: str | None = None
 
     def cell(self, row: Row, column: int) -> str:
         """A cell's text. An unknown code page is an error only here, so it does no harm in unread cells."""
-        text = row.cells[column] if column < len(row.cells) else ""
+        text = row.text(column)
         if "\ufffd" in text:
             raise self.error(
                 row,
@@ -51,6 +70,11 @@ class Table:
 
     def error(self, row: Row, problem: str) -> ConfigError:
         return ConfigError(f"{self.path}, row {row.number}: {problem}")
+
+
+def column_letters(column: int) -> str:
+    """As a spreadsheet heads the column: A for 0, and AA for 26."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
 def heading(text: str) -> str:
@@ -69,21 +93,15 @@ def read_table(
 ) -> Table:
     """`what` names the file in messages and `limit` is in bytes. `encoding` serves unmarked text."""
     data = read_bytes(path, what, limit)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ConfigError(
-            f"{path}: the {what} is an old .xls, or has a password. Save it as plain xlsx or CSV."
-        )
-    if data.startswith(b"PK\x03\x04"):
-        from pytest_devices._common.workbooks import read_sheets
-
+    if is_workbook(data):
         sheets = read_sheets(path, data, what, limit, sheet)
-        return _choose_sheet({name: _tabulate(path, _trim(rows), is_header) for name, rows in sheets}, path)
+        return _choose_sheet({each.name: _tabulate(path, each, is_header) for each in sheets}, path)
     try:
         text = read_text(path, what, limit, encoding or "ascii")
     except LookupError:
         raise ConfigError(f"{path}: '{encoding}' is not an encoding. Give one such as cp1252.") from None
     if "\x00" in text:
-        raise ConfigError(f"{path}: the {what} is neither text nor xlsx. Save it as CSV or xlsx.")
+        raise ConfigError(f"{path}: the {what} is neither text nor a spreadsheet. Save it as CSV or xlsx.")
     return _read_delimited(path, text, is_header)
 
 
@@ -94,7 +112,7 @@ def _choose_sheet(tables: dict[str, Table], path: Path) -> Table:
         raise ConfigError(
             f"{path}: several sheets could be meant: {', '.join(found)}. Name one as the sheet."
         )
-    return next(iter(found.values()), Table(path, [], []))
+    return next(iter(found.values()), Table(path, [], None, []))
 
 
 def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
@@ -103,10 +121,13 @@ def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
     else:
         delimiter = _find_delimiter(path, text, is_header)
     lines = dict(_split(path, text, delimiter))
-    header, body = _find_header(_trim(lines.items()), is_header)
-    table = Table(path, _headings(header), body, None if delimiter == _NO_DELIMITER else delimiter)
-    # A column with no heading still has its delimiter in the header's line.
-    if header and (long := next((row for row in body if len(row.cells) > len(lines[header.number])), None)):
+    table = _tabulate(path, Sheet("", lines), is_header)
+    if not table.header:
+        return table
+    # A column with no heading still has its delimiter in the header's line, or in one of its two.
+    top = [table.header, *(row for row in (*table.titles[-1:], *table.rows[:1]) if is_header(row.cells))]
+    width = max(len(lines[row.number]) for row in top)
+    if long := next((row for row in table.rows if len(row.cells) > width), None):
         raise table.error(
             long, f"it has more cells than the header. Put quotes round any value with {delimiter!r} in it."
         )
@@ -119,7 +140,7 @@ def _find_delimiter(path: Path, text: str, is_header: IsHeader) -> str:
     for delimiter in (_NO_DELIMITER, *(each for each in _DELIMITERS if each in text)):
         lines = (row for row in _split(path, text, delimiter, strict=False) if "".join(row[1]).strip(_EDGES))
         top = [cells for _, cells in itertools.islice(lines, HEADER_DEPTH)]
-        headers = (cells for cells in top if is_header([heading(cell) for cell in cells]))
+        headers = (cells for cells in top if is_header([cell.strip(_EDGES) for cell in cells]))
         score = (max(map(len, headers), default=0), min(map(len, top), default=0))
         if score > best_score:
             best, best_score = delimiter, score
@@ -145,38 +166,32 @@ def _never_closed(text: str, cell: str) -> bool:
     return "\n" in cell and text.endswith('"' + cell.replace('"', '""'))
 
 
-def _trim(rows: Iterable[tuple[int, list[str]]]) -> list[Row]:
-    kept = []
-    for number, raw in rows:
-        cells = [_unguard(cell.strip(_EDGES)) for cell in raw]
+def _trim(sheet: Sheet) -> Iterator[Row]:
+    for number, raw in sorted(sheet.rows.items()):
+        cells = [_tidy(cell) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            kept.append(Row(number, cells))
-    return kept
+            struck = sheet.struck.get(number, _NONE_STRUCK)
+            yield Row(number, cells, number in sheet.hidden, struck, sheet.spans.get(number, _NO_SPANS))
 
 
-def _unguard(cell: str) -> str:
-    """Exports write ="007" to keep a spreadsheet from dropping the zeros."""
+def _tidy(cell: str) -> str:
+    if isinstance(cell, Stored):
+        return cell
+    cell = cell.strip(_EDGES)
+    # Exports write ="007" to keep a spreadsheet from dropping the zeros.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
 
 
-def _tabulate(path: Path, rows: list[Row], is_header: IsHeader) -> Table:
-    header, body = _find_header(rows, is_header)
-    return Table(path, _headings(header), body)
-
-
-def _headings(row: Row | None) -> list[str]:
-    return [heading(cell) for cell in row.cells] if row else []
-
-
-def _find_header(rows: list[Row], is_header: IsHeader) -> tuple[Row | None, list[Row]]:
-    """The header, and the rows below it without its repetitions."""
-    top = [_headings(row) for row in rows[:HEADER_DEPTH]]
+def _tabulate(path: Path, sheet: Sheet, is_header: IsHeader) -> Table:
+    rows = list(_trim(sheet))
+    top = [row.cells for row in rows[:HEADER_DEPTH]]
     index = next((index for index, cells in enumerate(top) if is_header(cells)), None)
     if index is None:
-        return None, rows
+        return Table(path, [], None, rows)
     # A title can look like a header. The real one then comes straight after it.
     while index + 1 < len(top) and len(top[index + 1]) >= len(top[index]) and is_header(top[index + 1]):
         index += 1
-    return rows[index], [row for row in rows[index + 1 :] if row.cells != rows[index].cells]
+    below = [row for row in rows[index + 1 :] if row.cells != top[index]]
+    return Table(path, rows[:index], rows[index], below)

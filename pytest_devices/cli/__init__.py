@@ -17,6 +17,7 @@ COMMANDS = {
     "emulate": "Serve an emulated device to any program.",
     "doctor": "Check a station, or list this computer's ports.",
     "audit": "Show which defects a plan lets through.",
+    "limits": "Show how a limits file is read, start one, or try one on past units.",
     "serials": "Look after the ledger of serial numbers.",
     "history": "Find past runs.",
     "backup": "Copy a live SQLite database safely.",

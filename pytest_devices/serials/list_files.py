@@ -3,16 +3,20 @@
 import itertools
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.tables import HEADER_DEPTH, Row, Table, heading, read_table
 from pytest_devices.errors import ConfigError
-from pytest_devices.serials.numbering import identity_of
+from pytest_devices.records.numbers import identity_of
+from pytest_devices.serials.list_marks import find_marks
+from pytest_devices.serials.list_shapes import first_misfit
 from pytest_devices.serials.pools import LIST_LIMIT
 
 MAX_NUMBERS = 1_000_000
 _MAX_LENGTH = 100
 _HEADING = re.compile(r"serial ?(s|numbers?|nos?|nr|num)?|s ?n|mac ?(s|address(es)?)?")
+_MACS = re.compile(r"\b(macs?|macaddr\w*)\b")
 #: These serve only a file with a single column: elsewhere they may well count the rows.
 _VAGUE_HEADING = re.compile(r"numbers?|ids?")
 _REFORMATTED = re.compile(r"\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|\d+[.,]0+|\d{1,3}([.,'\u2019\s]\d{3})+")
@@ -23,28 +27,50 @@ _DATE = re.compile(
 _TOTAL = re.compile(r"(grand |sub ?)?total|sum|count")
 
 
-def read_list(
-    path: Path, *, column: str | None = None, sheet: str | None = None, encoding: str | None = None
-) -> list[str]:
+class _Keys(NamedTuple):
+    """Those of the pool's table that say how its list is read."""
+
+    column: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    pattern: str | None = None
+    hidden_rows: str | None = None
+    marked_rows: str | None = None
+
+
+def read_list(path: Path, pool: str = "", **keys: str | None) -> list[str]:
+    """The numbers that are free. A pool that is named for MAC addresses must hold them."""
+    settings = _Keys(**keys)
+    table, rows, column = _find_numbers(path, settings)
+    cells = _entries(table, rows, column)
+    title = table.header.text(column) if table.header else ""
+    _check_shapes(table, cells, settings.pattern, are_macs=bool(_MACS.search(heading(f"{title} {pool}"))))
+    return _free(table, cells, column, settings)
+
+
+def _find_numbers(path: Path, settings: _Keys) -> tuple[Table, list[Row], int]:
+    column = settings.column
+
     def is_wanted(cell: str) -> bool:
-        return cell == heading(column) if column else bool(_HEADING.fullmatch(cell))
+        return heading(cell) == heading(column) if column else bool(_HEADING.fullmatch(heading(cell)))
 
     def is_header(cells: list[str]) -> bool:
-        named = [cell for cell in cells if cell]
-        vague = not column and len(named) == 1 and bool(_VAGUE_HEADING.fullmatch(named[0]))
+        named = [cell for cell in cells if heading(cell)]
+        vague = not column and len(named) == 1 and bool(_VAGUE_HEADING.fullmatch(heading(named[0])))
         return vague or any(map(is_wanted, named))
 
-    table = read_table(path, "serial list", LIST_LIMIT, is_header, sheet=sheet, encoding=encoding)
+    table = read_table(
+        path, "serial list", LIST_LIMIT, is_header, sheet=settings.sheet, encoding=settings.encoding
+    )
     if table.header:
-        places = [index for index, cell in enumerate(table.header) if is_wanted(cell)] or [
-            len(table.header) - 1
-        ]
+        titles = table.header.cells
+        places = [index for index, cell in enumerate(titles) if is_wanted(cell)] or [len(titles) - 1]
         if len(places) > 1:
-            names = ", ".join(table.header[index] for index in places)
+            names = ", ".join(titles[index] for index in places)
             raise ConfigError(
                 f"{path}: several columns could hold the numbers: {names}. Name one as the column."
             )
-        return _numbers(table, table.rows, places[0])
+        return table, table.rows, places[0]
     widest = max((row.cells for row in table.rows[:HEADER_DEPTH]), key=len, default=[])
     if column:
         raise ConfigError(f"{path}: there is no column '{column}'. {suggest(column, filter(None, widest))}")
@@ -53,7 +79,7 @@ def read_list(
             f"{path}: no column is headed 'serial' or 'MAC'. Head one so, or name one as the column. "
             f"The first full row is: {', '.join(widest)[:200]}."
         )
-    return _numbers(table, _below_titles(table), max(len(widest) - 1, 0))
+    return table, _below_titles(table), max(len(widest) - 1, 0)
 
 
 def _below_titles(table: Table) -> list[Row]:
@@ -94,7 +120,7 @@ def _shape(text: str) -> str:
     return re.sub(r"\d+", "9", text)
 
 
-def _numbers(table: Table, rows: list[Row], column: int) -> list[str]:
+def _entries(table: Table, rows: list[Row], column: int) -> list[tuple[Row, str]]:
     if len(rows) > MAX_NUMBERS:
         raise ConfigError(
             f"{table.path}: the list is longer than the limit of {MAX_NUMBERS:,} rows. Split it."
@@ -115,7 +141,43 @@ def _numbers(table: Table, rows: list[Row], column: int) -> list[str]:
     found = [text for _, text in cells]
     if _ends_in_total(found, cells[-1][0]):
         raise table.error(cells[-1][0], f"{found[-1]!r} looks like a total, not a number. Remove the row.")
-    return found
+    return cells
+
+
+def _check_shapes(table: Table, cells: list[tuple[Row, str]], pattern: str | None, *, are_macs: bool) -> None:
+    if pattern:
+        for row, text in cells:
+            if not re.fullmatch(pattern, text):
+                raise table.error(row, f"{text!r} does not match the pool's pattern {pattern}. Correct it.")
+    elif misfit := first_misfit([text for _, text in cells], are_macs=are_macs):
+        row, text = cells[misfit[0]]
+        raise table.error(
+            row, f"{text!r} {misfit[1]} If it is right, give the pool a 'pattern' that its numbers match."
+        )
+
+
+def _free(table: Table, cells: list[tuple[Row, str]], column: int, settings: _Keys) -> list[str]:
+    rows = [row for row, _ in cells]
+    doubts = (
+        ("hidden_rows", settings.hidden_rows, {row.number: "is hidden" for row in rows if row.hidden}),
+        ("marked_rows", settings.marked_rows, find_marks(table.header, rows, column)),
+    )
+    used: set[int] = set()
+    for key, meaning, marks in doubts:
+        if marks and meaning is None:
+            row, text = next(cell for cell in cells if cell[0].number in marks)
+            raise table.error(
+                row,
+                f"{text!r} {marks[row.number]}, so it may be used already ({len(marks):,} of {len(rows):,} "
+                f'rows are like it). In the pool\'s table, set {key} = "used" to pass over such rows, '
+                f'or {key} = "free" to give them out.',
+            )
+        used.update(marks if meaning == "used" else ())
+    if len(used) == len(rows):
+        raise ConfigError(
+            f"{table.path}: every row is hidden or marked as used. Give a list with free numbers."
+        )
+    return [text for row, text in cells if row.number not in used]
 
 
 def _ends_in_total(found: list[str], last_row: Row) -> bool:

@@ -9,6 +9,7 @@ from pytest_devices._common.tables import Row, read_table
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.list_files import read_list
 from pytest_devices.serials.pools import LIST_LIMIT
+from tests.workbooks import KINDS, save
 
 
 @pytest.fixture
@@ -77,9 +78,9 @@ def test_lists_as_people_save_them(read, content):
         ("serial\nAB\u20130001", "typographic dash"),
         ("serial,mac\n1,2", "several columns"),
         (b"serial\n\xc41", "does not name its code page"),
-        (b"\xd0\xcf\x11\xe0old", "old .xls"),
+        (b"\xd0\xcf\x11\xe0old", "damaged, has a password"),
         (b"PK\x03\x04cut", "damaged"),
-        (b"%PDF-1.7 some text\x00\x01", "neither text nor xlsx"),
+        (b"%PDF-1.7 some text\x00\x01", "neither text nor a spreadsheet"),
     ],
 )
 def test_what_is_ambiguous_or_damaged_is_explained(read, content, message):
@@ -107,7 +108,7 @@ def test_a_column_and_an_encoding_can_be_named(read):
 )
 def test_a_workbook_is_read_as_it_is_shown(tmp_path, style, first):
     path = workbook(tmp_path, style, notes=[["for March"]], numbers=[["Order"], [], ["Serial"], [7], ["008"]])
-    assert read_list(path) == [first, "008"]
+    assert read_list(path, pattern=".*") == [first, "008"]
 
 
 @pytest.mark.parametrize(("cell", "message"), [(12345678901234567, "reformatted"), ("=A2+1", "a formula")])
@@ -132,14 +133,10 @@ def test_size_limits(read, tmp_path):
         read_table(tmp_path / "a.xlsx", "table", 1000, any)
 
 
-def test_a_table_keeps_its_row_numbers_and_delimiter(tmp_path):
+def test_a_table_keeps_its_row_numbers(tmp_path):
     (tmp_path / "a.csv").write_text("Limits, March\n Name ;LOW_limit\n\nrail;3,1\n", encoding="utf-8")
-    table = read_table(tmp_path / "a.csv", "table", 1000, lambda cells: "name" in cells)
-    assert (table.header, table.rows, table.delimiter) == (
-        ["name", "low limit"],
-        [Row(4, ["rail", "3,1"])],
-        ";",
-    )
+    table = read_table(tmp_path / "a.csv", "table", 1000, lambda cells: "Name" in cells)
+    assert (table.header, table.rows) == (Row(2, ["Name", "LOW_limit"]), [Row(4, ["rail", "3,1"])])
 
 
 @given(
@@ -152,3 +149,93 @@ def test_any_text_gives_numbers_or_a_message(tmp_path_factory, pieces):
         assert all(number and number.isprintable() for number in read_list(path))
     except ConfigError as error:
         assert str(path) in str(error)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("mac\n425191810\n425191811", "row 2: '425191810' is not a MAC address.*leading zeros"),
+        ("serial\n00042519180F\n425191810\n00042519181A", "row 3: '425191810' has 9 characters"),
+        ("serial\n100425191809\n425191810", "'425191810' has 9 characters"),
+        ("serial\n0998\n999\n1000", "'999' has 3 characters"),
+        ("00:04:25:19:18\n00:04:25:19:19", "row 1: .* is not a MAC address"),
+        ("serial\n00-04-25-19-18-10\n00-04-25-19-18", "row 3: .* is not a MAC address"),
+        ("mac\n00:04:25:19:18:10:11", "is not a MAC address"),
+        ("mac\n00:04:25:19:18:0F\n00:04:25:19:18:0G", "row 3: .* is not a MAC address"),
+        ("mac\n00:04:25:19:18:1", "is not a MAC address"),
+        ("mac\n00:00:00:00:00:00", "no device's"),
+        ("serial\n00042519180E\n00042519180F\n00042519180G", "row 4: .* has a letter"),
+        ("serial\nSN1001\nSN1O02\nSN1003", "row 3: .* has a letter"),
+        ("serial\n1000-1999", "looks like a range"),
+        ("serial\n1000-1999\n3000-3999", "looks like a range"),
+        ("serial\nSN0100..SN0199", "looks like a range"),
+        ("serial\n998\n999\n1000/1001", "row 4: .* is not built like '998'"),
+    ],
+)
+def test_an_entry_that_does_not_fit_its_list_is_refused(read, content, message):
+    with pytest.raises(ConfigError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "8 9 10 250",
+        "SN9 SN10",
+        "99999999 100000000",
+        "2026-3001 2026-3002",
+        "0009 000A 000B",
+        "AB-001 CD-002 XY-003",
+        "K7Q2 9XW1 P0PL",
+        "00:04:25:19:18:10 00-04-25-19-18-11 000425191812",
+        "00:04:25:FF:FE:19:18:10",
+    ],
+)
+def test_ordinary_lists_fit(read, entries):
+    assert read("\n".join(["serial", *entries.split()])) == entries.split()
+
+
+def test_a_pool_named_for_macs_holds_macs_and_a_pattern_replaces_the_guess(read):
+    with pytest.raises(ConfigError, match="not a MAC address"):
+        read("425191810", pool="wifi_mac")
+    assert read("serial\n1000-1999", pattern=r"\d+-\d+") == ["1000-1999"]
+    with pytest.raises(ConfigError, match="row 3: '12' does not match"):
+        read("serial\n123\n12", pattern=r"\d{3}")
+
+
+@pytest.mark.parametrize(
+    ("title", "used", "free"),
+    [
+        ("Status", "used", "free"),
+        ("Status", "at customer", ""),
+        ("Date programmed", "2026-03-01", ""),
+        ("Programmiert am", "01.03.2026", "-"),
+        ("Used?", "yes", "no"),
+        ("Available", "no", "yes"),
+        ("Board", "B-17", ""),
+        ("Note", "already used", "for March"),
+        ("", "x", ""),
+        ("", "3/1/2026", ""),
+    ],
+)
+def test_a_marked_row_is_given_out_only_if_the_station_says_so(read, title, used, free):
+    content = f"serial,{title}\n101,{used}\n102,{free}\n"
+    with pytest.raises(ConfigError, match=r"row 2: '101' has .* \(1 of 2 rows .* marked_rows"):
+        read(content)
+    assert read(content, marked_rows="used") == ["102"]
+    assert read(content, marked_rows="free") == ["101", "102"]
+
+
+def test_what_every_row_has_is_no_mark(read):
+    content = "serial,order date,customer,status\n101,2026-03-01,ACME,new\n102,2026-03-02,ACME,not used"
+    assert read(content) == ["101", "102"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_hidden_and_struck_rows_are_asked_about(tmp_path, kind):
+    path = save(tmp_path / f"list.{kind}", [["serial"], [101], [102], [103]], hidden=[2], struck=["A3"])
+    with pytest.raises(ConfigError, match=r"row 2: '101' is hidden.*hidden_rows"):
+        read_list(path)
+    with pytest.raises(ConfigError, match="row 3: '102' is struck through"):
+        read_list(path, hidden_rows="free")
+    assert read_list(path, hidden_rows="used", marked_rows="used") == ["103"]

@@ -3,8 +3,8 @@ import pytest
 
 from pytest_devices import ConfigError
 from pytest_devices.records.judging import Criteria
-from pytest_devices.station.limit_rows import read_limit_rows
 from pytest_devices.station.limits import Limits
+from pytest_devices.station.limits.files import read_limits
 from tests.support import run_source
 
 CLEAN = "measurement,low,high,marginal low,unit\nsupply,11.5,1400,11.75,V\n"
@@ -17,7 +17,7 @@ def limits(tmp_path):
     def write_and_load(content, name="limits.csv", variant=None):
         path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return Limits(path, read_limit_rows(path), variant)
+        return Limits(read_limits(path), variant)
 
     return write_and_load
 
@@ -77,7 +77,7 @@ def test_toml_and_xlsx_give_the_same_limits(limits, tmp_path):
         ("name,low,variant\nsupply,1,12V", "the station names none"),
         ("supply,11,14", "no header row"),
         ("name,low\n", "has no limits"),
-        ("name,low,unit\nsupply,11000,mV", "the unit is 'mV', but the plan measures 'supply' in 'V'"),
+        ("name,low,unit\nsupply,11000,mA", "the unit is 'mA', but the plan measures 'supply' in 'V'"),
         ("name,low\nsupply,3000", "together with the plan's limits"),
         pytest.param("name,low\n" + "x" * 2**21, "larger than the limit", id="huge"),
     ],

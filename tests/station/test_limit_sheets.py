@@ -1,0 +1,245 @@
+"""Every cell that could carry meaning is applied, or refused with its address."""
+
+import pytest
+
+from pytest_devices import ConfigError
+from pytest_devices._common.units import factor
+from pytest_devices.records.judging import Criteria
+from pytest_devices.station.limits import Limits
+from pytest_devices.station.limits.files import read_limits
+from tests.workbooks import KINDS, save
+
+
+def applied(path, unit="V", variant=None, value=1.0, name="x"):
+    """Such as '1 <= x < 5'."""
+    criteria = Limits(read_limits(path), variant).apply(name, value, Criteria(unit=unit))
+    low = "" if criteria.low is None else f"{criteria.low!r} {'<' if criteria.low_exclusive else '<='} "
+    high = "" if criteria.high is None else f" {'<' if criteria.high_exclusive else '<='} {criteria.high!r}"
+    band = (criteria.marginal_low, criteria.marginal_high)
+    equals = f" == {criteria.equals!r}" if criteria.has_equals else ""
+    return f"{low}x{high}{equals}{f' warn {band}' if any(band) else ''}"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(content, **keys):
+        (tmp_path / "limits.csv").write_text(content.replace("|", "\n"), encoding="utf-8")
+        return applied(tmp_path / "limits.csv", **keys)
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    ("content", "meaning"),
+    [
+        ("Name,LSL,USL,UOM|x,0,50,mV", "0 <= x <= 0.05"),
+        ("Name,Max,Unit of measure|x,50,mV", "x <= 0.05"),
+        ("Name;Untergrenze;Obergrenze;Einheit|x;0,5;3300;mV", "0.0005 <= x <= 3.3"),
+        ("Test Name,Low Limit,High Limit,Units|x,1,2,V", "1 <= x <= 2"),
+        ("Parameter,Lower Spec Limit,Upper Spec Limit|x,1,2", "1 <= x <= 2"),
+        ("Name,Min (mV),Max [V]|x,1100,2", "1.1 <= x <= 2"),
+        ("name,min_mV,Max in mV|x,1,2", "0.001 <= x <= 0.002"),
+        ("Name,Min,Max|x,0,50 mV", "0 <= x <= 0.05"),
+        ("Name,Min,Max,Unit|x,500mV,2,V", "0.5 <= x <= 2"),
+        ("No,Parameter,Max,Unit|1,x,5,V", "x <= 5"),
+        ("#,Parameter,Max|#1,x,5|#2,y,6", "x <= 5"),
+        ("ID,Test,Parameter,Max|#T-1,Power,x,5", "x <= 5"),
+        ("Name,Min,Nominal,Max,Operation|x,1,1.5,2,OP 10", "1 <= x <= 2"),
+        ("Name,Operation,Low,High|x,GTLT,1,2", "1 < x < 2"),
+        ("Name,Comp,Low,High|x,LE,5,", "x <= 5"),
+        ("Name,Comp,Low,High|x,LT,,5", "x < 5"),
+        ("Name,Comp,Low,High|x,GT,5,", "5 < x"),
+        ("Name,Comp,Low,High|x,EQ,5,", "x == 5"),
+        ("Name,Comparison Type,Low,High|x,GELT (>= <),1,2", "1 <= x < 2"),
+        ("Name,Comp,Low,High|x,LOG,,", "x"),
+        ("Name,Operator,Value|x,<=,5", "x <= 5"),
+        ("Name,Min,Max|x,>0,< 5", "0 < x < 5"),
+        ("Name,Min (exclusive),Max|x,0,≤5", "0 < x <= 5"),
+        ("Name,Limit|x,≤ 50 mV", "x <= 0.05"),
+        ("Name,Spec|x,50 mV max", "x <= 0.05"),
+        ("Name,Spec|x,11 to 14 V", "11 <= x <= 14"),
+        ("Name,Range|x,-5..-1", "-5 <= x <= -1"),
+        ("Name,Range|x,100-200 mV", "0.1 <= x <= 0.2"),
+        ("Name,Expected,Tolerance|x,12,±5%", "11.4 <= x <= 12.6"),
+        ("Name,Nominal,Tol (%)|x,-12,5", "-12.6 <= x <= -11.4"),
+        ("Name,Nominal,+/-|x,3.3,0.1", "3.2 <= x <= 3.4"),
+        ("Name,Nominal,Tolerance,Unit|x,3.3,100 mV,V", "3.2 <= x <= 3.4"),
+        ("Name,Nominal (V),Tolerance (mV)|x,3.3,100", "3.2 <= x <= 3.4"),
+        ("Name,Nominal,Tolerance|x,10,+5/-3%", "9.7 <= x <= 10.5"),
+        ("Name,Target,-Tol,+Tol|x,10,0.1,0.2", "9.9 <= x <= 10.2"),
+        ("Name;Sollwert;Toleranz|x;3,3;+/- 0,1", "3.2 <= x <= 3.4"),
+        ("Name,Nominal,Tolerance,Min,Max|x,10,10%,9,11", "9 <= x <= 11"),
+        ("Name,Expected|x,12 ± 0.5 V", "11.5 <= x <= 12.5"),
+        ("Name,Expected|x,<5", "x < 5"),
+        ("Name;Expected|x;3,3", "x == 3.3"),
+        ("Name,Expected,Unit|x,3300,mV", "x == 3.3"),
+        ("Name,Min,Max|x,0x10,0xFF", "16 <= x <= 255"),
+        ("Name,Expected|x,12345678901234567891", "x == 12345678901234567891"),
+        ("Name,Min,Max|x,1.500,2.5", "1.5 <= x <= 2.5"),
+        ("Name,Min,Max,Expected,Pattern,Unit,Variant|x,NA,5,n/a,-,-,-", "x <= 5"),
+        ("Name,Limits,,Unit|,Min,Max,|x,1,2,mV", "0.001 <= x <= 0.002"),
+        ("Name,Limits,|,Min,Max|x,1,2", "1 <= x <= 2"),
+        ("Name,Min,Max|,mV,(mV)|x,1,2", "0.001 <= x <= 0.002"),
+        ("Name,Min,Max|-,-,mV|x,0,\uff12\uff0e\uff15", "0 <= x <= 0.0025"),
+        ("Test,Lower,Upper|Name,Limit,Limit|x,1,2", "1 <= x <= 2"),
+        ("Name,Spec,,Warning,|,Low,High,Low,High|x,1,4,2,3", "1 <= x <= 4 warn (2, 3)"),
+        (",,Warning|Name,Max,Max|x,4,3", "x <= 4 warn (None, 3)"),
+        ("Product:,X1,Rev,C|Name,Min,Max,Note|x,1,2,", "1 <= x <= 2"),
+        ("Name,Min,Max|1. Power rails,,|x,1,2|Radio|y,1,2", "1 <= x <= 2"),
+        ("No,Name,Max|Power,,|1,x,2", "x <= 2"),
+        ("Name,Max,Enabled,Critical,Description|x,2,yes,no,12", "x <= 2"),
+        ("Name,Max|*,9|x*,5|#x,1", "x <= 5"),
+    ],
+)
+def test_an_ordinary_sheet_is_read(read, content, meaning):
+    assert read(content) == meaning
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Name,Min,Max,Unit|x,1.500,,V", "cell B2: '1.500' could mean 1.5 or 1500"),
+        ("Name,Min,Expected|x,1.500,|firmware,,1.2", "cell B2: '1.500' could mean"),
+        ("Name,Max|#REF!,5", "cell A2: '#REF!' is a spreadsheet's error"),
+        ("Name,Max,Variant|x,5,#NV", "cell C2: '#NV' is a spreadsheet's error"),
+        ("Name,Expected|x,#DIV/0!", "cell B2"),
+        ("Name,Max,Variant|x,5,=B1", "cell C2"),
+        ("Name,Max,Dimension|x,50,mV", "column C, 'Dimension' is not known, and holds units"),
+        ("Name,Min,Max,Scale|x,1,5,1000", "column D, 'Scale' is not known, and '1000' in row 2"),
+        ("Name,Min,Max,|x,1,5,7", "column D, which has no title,"),
+        ("Name,Low,Check|x,5,LE", "column C, 'Check' is not known"),
+        ("Name,Max,Varient|x,5,EU", "Did you mean 'variant'"),
+        ("Name,Max,Model|x,5,EU", "may say which products"),
+        ("Name,Max,Enabled|x,500,no", "may switch a row off, with 'no' in row 2"),
+        ("Name,Max,Skip|x,500,x", "may switch a row off"),
+        ("Name,Comp,Low,High|x,NE,5,", "cell B2: the comparison 'NE' cannot be applied"),
+        ("Name,Comp,Low,High|x,LTGT,1,5", "cannot be applied"),
+        ("Name,Comp,Low,High|x,LE,1,5", "'LE' takes one limit"),
+        ("Name,Comp,Low,High|x,GELE,1,", "needs low and high"),
+        ("Name,Comp,Low,High|x,LOG,1,2", "needs no limit"),
+        ("Name,Min,Op|x,1,<", "either way round"),
+        ("Name,Min|x,<5", "cell B2: '<5' cannot be the low limit"),
+        ("Name,Limit|x,5", "does not say which way"),
+        ("Name,Tolerance|x,5%", "needs a nominal"),
+        ("Name,Nominal|x,5", "has no limit"),
+        ("Name,Nominal,Tolerance|x,5,+1", "is not a tolerance"),
+        ("Name,Nominal,Tolerance,Unit|x,50,5%,%", "could be absolute"),
+        ("Name,Nominal,Min,Max|x,12,-0.5,0.5", "outside the row's limits"),
+        ("Name,Nominal,Lower Tol,Upper Tol|x,12,11.4,12.6", "could be a limit, or a distance"),
+        ("Name,Nominal,Tolerance,Max|x,10,10%,12", "puts high at 11"),
+        ("Name,Max (mV),Unit|x,5,V", "its column is in mV, but its row in V"),
+        ("Name,Min,Max|x,1,5000 mV", "'1' has no unit"),
+        ("Name,Max,Unit|x,50,MV", "the unit is 'MV'"),
+        ("Name,Max,Unit|x,50,nA", "the unit is 'nA'"),
+        ("Name,Max (furlongs)|x,50", "the unit is 'furlongs'"),
+        ("All values in mV||Name,Max|x,50", "row 4: it has no unit, but limits.csv, row 1"),
+        ("Name,Max|Ripple (mV)|x,50", "it has no unit"),
+        ("Name,Max|Variant 24V|x,50", "a heading cannot choose the variant"),
+        ("Name,12V,,24V,|,Min,Max,Min,Max|x,1,2,3,4", "two columns for 'low'"),
+        ("Name,Max,Note|x,,at most 5|y,1,", "row 2: the measurement 'x' has no limit here"),
+        ("Name,Min,Max|x;1;2|y,1,2", "the measurement 'x' has no limit here"),
+        ("x,1,2|Name,Min,Max|y,1,2", "row 1: the measurement 'x' has no limit here"),
+        ('Name,Max,Variant|x,5,"12V, 24V"', "not one variant's name"),
+        ("Name,Max,Variant|x,5,|x,9,N/A", "could be a name"),
+        ("Name,Max|x*,5|*x,9", "give 'x' different limits"),
+        ("Name,Expected|x,twelve", "cell B2: the plan measures a number"),
+    ],
+)
+def test_a_doubtful_sheet_is_refused_with_its_address(read, content, message):
+    with pytest.raises(ConfigError) as error:
+        read(content)
+    assert message in str(error.value)
+
+
+def test_a_placeholder_never_swallows_a_real_value(read):
+    regions = "Name,Max,Variant|x,5,|x,9,NA|y,1,EU"
+    assert [read(regions, variant=each) for each in ("EU", "NA")] == ["x <= 5", "x <= 9"]
+    assert read("Name,Max,Unit|x,50,nA", unit="A") == "x <= 5e-08"
+    assert read("Name,Max|Na,5", name="Na") == "x <= 5"
+    for text in ("NA", "n/a", "-"):
+        assert read(f"Name,Expected|x,{text}", value="EU") == f"x == {text!r}"
+
+
+def test_an_exact_name_beats_a_variants_wildcard(read):
+    assert read("Name,Max,Variant|x,5,|*,99,big", variant="big") == "x <= 5"
+
+
+def test_a_row_for_the_stations_variant_is_not_passed_over(read):
+    assert read("Name,Max,Variant|x,5,24 V|y,1,24V", variant="24V") == "x <= 5"
+    with pytest.raises(ConfigError, match="one variant or several"):
+        read("Name,Max,Variant|x,5,12V/24V|y,1,24V", variant="24V")
+
+
+@pytest.mark.parametrize(("text", "truth"), [("WAHR", True), ("FALSCH", False), ("sí", True), ("0", False)])
+def test_a_truth_in_the_spreadsheets_language(read, text, truth):
+    assert read(f"Name,Expected,Optional|x,{text},WAHR", value=True) == f"x == {truth}"
+
+
+def test_a_measurement_named_like_a_comment_is_not_left_unjudged(read):
+    with pytest.raises(ConfigError, match="is a comment"):
+        read("Name,Max|# of retries,3|y,1", name="# of retries")
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "scale"),
+    [
+        ("ohm", "\u2126", 1),
+        ("KOhm", "\u03a9", 1000),
+        ("M\u03a9", "kohm", 1000),
+        ("mA", "uA", 1000),
+        ("uA", "\u00b5A", 1),
+        ("degC", "\u2103", 1),
+        ("KHZ", "Hz", 1000),
+        ("RPM", "rpm", 1),
+        ("COUNTS", "counts", 1),
+        ("V/s", "mV/s", 1000),
+        ("Mbps", "kb/s", 1000),
+        *((*pair.split(), None) for pair in ("ms mS", "MB/s Mb/s", "MA A", "mhz MHz", "mhz Hz", "Pa pA")),
+        *(
+            (*pair.split(), None)
+            for pair in ("kB B", "nm Nm", "mm2 m2", "MiB Mib", "MOHM ohm", "mS/cm ms/cm")
+        ),
+    ],
+)
+def test_units(source, target, scale):
+    assert factor(source, target) == scale
+
+
+def test_the_record_says_that_a_limit_was_converted(tmp_path):
+    (tmp_path / "limits.csv").write_text("Name,Max,Unit\nx,4350,mV")
+    criteria = Limits(read_limits(tmp_path / "limits.csv"), None).apply("x", 1, Criteria(unit="V"))
+    assert (criteria.high, criteria.source) == (4.35, "limits.csv, row 2, converted from mV to V")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("rows", "marks", "meaning"),
+    [
+        ([["Name", "Min", "Max"], ["x", 1.125, "2,5"]], {}, "1.125 <= x <= 2.5"),
+        ([["Name", "Max"], ["x", (50.5, "mV")]], {}, "x <= 0.0505"),
+        ([["Name", "Nominal", "Tolerance"], ["x", 12, (0.05, "%")]], {}, "11.4 <= x <= 12.6"),
+        ([["Name", "Min", "Max"], ["y", 0, 5], ["x", 1, None]], {"merged": ["C2:C3"]}, "1 <= x <= 5"),
+        ([["Name", "Max"], ["Power", None], ["x", 5]], {"merged": ["A2:B2"], "hidden": [3]}, "x <= 5"),
+        (
+            [["Name", "Limits (mV)", None, "Note"], [None, "Min", "Max", None], ["x", 1, 2, 7]],
+            {"merged": ["A1:A2", "B1:C1", "D1:D2"]},
+            "0.001 <= x <= 0.002",
+        ),
+        (
+            [["Name", "Max", "Variant"], ["y", 1, "big"], ["x", 99, None], ["x", 5, "small"]],
+            {"merged": ["C2:C3"]},
+            "x <= 5",
+        ),
+        ([["Name", "Min", "Max"], ["x", 5, None]], {"merged": ["B2:C2"]}, "cell C2: it is merged"),
+        ([["Name", "Min", "Max"], ["x", 1, 99]], {"struck": ["C2"]}, "cell C2: it is struck"),
+        ([["Name", "Min", "Max"], ["x", 1, "#REF!"]], {}, "cell C2: '#REF!' is a spreadsheet's error"),
+        ([["Name", "Min"], ["x", "1.500"]], {}, "cell B2: '1.500' could mean"),
+    ],
+)
+def test_each_kind_of_workbook(tmp_path, kind, rows, marks, meaning):
+    path = save(tmp_path / f"limits.{kind}", rows, **marks)
+    if meaning.startswith("cell"):
+        with pytest.raises(ConfigError, match=meaning):
+            applied(path)
+    else:
+        assert applied(path, variant="small") == meaning
