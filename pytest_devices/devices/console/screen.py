@@ -9,6 +9,7 @@ from pytest_devices.devices.outputs import ESCAPE, shown
 
 #: Characters at the end of the text in which a pattern is looked for as each line arrives.
 WINDOW = 8192
+_LAST_LINES = 1000
 _ERASES_LINE = re.compile(r"\r\x1b\[[02]?[KJ]|\x1b\[2K\r")
 _ERASES_BACK = re.compile(r"\x1b\[(\d{0,4})D\x1b\[0?[KJ]")
 _UNFINISHED_ESCAPE = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*|\][^\x07\x1b]*|[ -/]*)\Z")
@@ -34,6 +35,15 @@ def squeezed(text: str) -> str:
     return "".join(text.split())
 
 
+def _is_wrapped(wanted: str, text: str) -> bool:
+    """Whether the lines of the text join to `wanted`, where each may repeat the last character before it."""
+    places = {0}
+    for line in filter(None, map(squeezed, text.split("\n"))):
+        starts = places | {each - 1 for each in places if each}
+        places = {each + len(line) for each in starts if wanted.startswith(line, each)}
+    return len(wanted) in places
+
+
 def at_end(patterns: Sequence[str], text: str) -> int:
     """How many characters at the end of the text a prompt takes up, with any spaces after it. 0 if none."""
     line = "\n" + text.rpartition("\n")[2][-500:]  # a pattern may ask for the line end before it
@@ -54,7 +64,7 @@ class Screen:
         self._fatal = [re.compile(each) for each in settings._fatal()]
         self._logs = [re.compile(each) for each in settings.log_lines]
         self._older: list[str] = []
-        self._recent = ""
+        self._recent = self._recent_without_logs = ""
         #: The line that is arriving: its bytes, how they read, and the part of it that was taken.
         self._raw, self._line, self._taken = b"", "", ""
         self._typed: str | None = None
@@ -72,9 +82,14 @@ class Screen:
         return self._recent[-WINDOW:] + self._line
 
     @property
-    def pending(self) -> str:
-        """The tail, with what is so far taken for the echo."""
-        return self._recent[-WINDOW:] + self._echo[-WINDOW:] + self._line
+    def last_lines(self) -> str:
+        """Without log lines, and short, as it is looked at for every line."""
+        return self._recent_without_logs + self.split_logs(self._line[-WINDOW:])[0]
+
+    @property
+    def echo(self) -> str:
+        """What is so far taken for the echo."""
+        return self._echo[-WINDOW:] + self._line if self.awaits_echo else ""
 
     @property
     def text(self) -> str:
@@ -87,8 +102,10 @@ class Screen:
     @property
     def mid_echo(self) -> bool:
         """Whether the unfinished line may turn out to be the echo."""
+        if self._typed is None:
+            return False
         begun = self._as_typed(self._echo + self._line)
-        return bool(self._typed is not None and begun and squeezed(self._typed).startswith(begun))
+        return bool(begun) and squeezed(self._typed).startswith(begun)
 
     @property
     def hides(self) -> bool:
@@ -141,6 +158,7 @@ class Screen:
         else:
             self._recent = text[cut : len(text) - len(self._line)]
         self._older.clear()
+        self._recent_without_logs = self.split_logs(self._recent[-WINDOW:])[0][-_LAST_LINES:]
         self.size = leaving
         return text[:cut]
 
@@ -166,13 +184,16 @@ class Screen:
 
     def _keep(self, text: str) -> None:
         self._recent += text
+        self._recent_without_logs = (self._recent_without_logs + self.split_logs(text)[0])[-_LAST_LINES:]
         if len(self._recent) > 4 * WINDOW:
             self._older.append(self._recent[:-WINDOW])
             self._recent = self._recent[-WINDOW:]
 
     def _follow_echo(self, typed: str, line: str) -> None:
         plain, log = self.split_logs(line)
-        if log:
+        if log and self._is_echo_of(typed, self._echo + line):
+            plain = line
+        elif log and self._echo_ends is None:
             self._keep(f"{log}\n")
         self._echo += plain
         self._line_was_echo = bool(plain.strip()) and plain.strip() != self._echo_ends
@@ -199,18 +220,21 @@ class Screen:
         return self._is_echo_of(self._typed or "", self._echo + line) or self.mid_echo
 
     def _as_typed(self, text: str) -> str:
-        """Without the prompts that a shell draws again, and without the spaces of its wrapping."""
+        return squeezed(self._without_prompts(text))
+
+    def _without_prompts(self, text: str) -> str:
+        """A shell may draw its prompt again before the echo."""
         for pattern in self._prompts:
             if found := re.search(pattern, text):
                 text = re.sub(f"(?m)^.*?(?:{re.escape(found[0])})+", "", text)
-        return squeezed(text)
+        return text
 
     def _is_echo_of(self, typed: str, text: str) -> bool:
         wanted, last = squeezed(typed), text.rstrip("\n").rpartition("\n")[2]
         # Line editors wrap a long line, repeat the character at the wrap, draw it all again, or scroll it.
-        forms = [text, re.sub(r"(.)\n\1", r"\1", text), last]
-        if any(wanted in (squeezed(form), self._as_typed(form)) for form in forms):
-            return True
+        for form in (text, self._without_prompts(text), self._without_prompts(last)):
+            if _is_wrapped(wanted, form):
+                return True
         if self.echoes and wanted and squeezed(text).endswith(wanted):
             return True
         return last.startswith("<") and len(last) > 10 and wanted.endswith(squeezed(last[1:]))

@@ -111,16 +111,13 @@ class Session:
         self._terminal.press("\x03", "Ctrl-C")
 
     def silence(self, what: str) -> ReplyError:
-        if printed := (self._screen.tail if self._screen.hides else self._screen.pending).strip():
+        if printed := self._screen.tail.strip() or ("" if self._screen.hides else self._screen.echo.strip()):
             hint = " Check the baud rate." if printed.count("\ufffd") > len(printed) / 4 else ""
             return ProtocolError(f"{self._link}: {what}.{hint}{last_words(printed)}")
         return NoReplyError(f"{self._link}: {what}. Check the unit's power, its cable and the baud rate.")
 
-    def _shown(self, *, echo: bool = False) -> str:
-        return self._screen.split_logs((self._screen.pending if echo else self._screen.tail)[-2000:])[0]
-
     def _asks(self) -> str | None:
-        text = self._shown()
+        text = self._screen.last_lines
         if self._screen.mid_echo:
             return None
         if at_end(_WANTS_ENTER, text.rstrip()):
@@ -169,7 +166,7 @@ class Session:
 
     def _probe(self, deadline: float, *, doubted: bool) -> bool:
         """A shell is taken for one with no exit codes only on its second refusal: `check` depends on it."""
-        wanted, self._prompt = self._settings.shell, self._shown().rpartition("\n")[2]
+        wanted, self._prompt = self._settings.shell, self._screen.last_lines.rpartition("\n")[2]
         kind: Shell | None = "plain" if wanted == "plain" else self._ask_for_a_code(deadline)
         if kind == "plain" and wanted != "plain":
             if wanted != "auto" or self._prompt in self._gave_codes or not doubted:
@@ -189,7 +186,7 @@ class Session:
         self._terminal.type(f"echo {typed}:$?; command eval echo {typed}:sh", "which shell is this?")
 
         def look() -> float | None:
-            text = self._shown()
+            text = self._screen.last_lines
             if self._asks() != "prompt":
                 return _DOUBTFUL if f"{printed}:sh\n" in text else None
             if re.search(rf"{printed}:\d+\n", text):
@@ -197,7 +194,7 @@ class Session:
             return _SETTLED if self._screen.echoes and text.count("\n") else _DOUBTFUL
 
         self._terminal.wait(look, min(deadline, self._clock.now() + _PROBE_SECONDS))
-        text = self._shown()
+        text = self._screen.last_lines
         if re.search(rf"{printed}:\d+\n", text):
             return "posix" if f"{printed}:sh\n" in text else "u-boot"
         return "plain" if self._asks() == "prompt" and f"{printed}:sh\n" not in text else None
@@ -210,14 +207,16 @@ class Session:
     def _run_marked(self, command: str, deadline: float, *, is_posix: bool, keep_logs: bool) -> Result | None:
         """Between two markers, so that neither a late reply nor a prompt in the output misleads."""
         (begin, begun), (end, ended) = self._marker(), self._marker()
-        ending, terminal = re.compile(rf"{ended}:(\d+)\n"), self._terminal
+        ending, terminal, screen = re.compile(rf"{ended}:(\d+)\n"), self._terminal, self._screen
         if is_posix:
             line = f"echo {begin}; command eval {_quoted(command)}; echo {end}:$?"
             terminal.type(line, command, echo_ends=begun)
         else:
             line = f"echo {begin}; {command.rstrip('; ')}; echo {end}:$?"
             self._type_and_check(line, command, begun, deadline)
-        if not terminal.wait(lambda: 0.0 if ending.search(self._shown(echo=True)) else None, deadline):
+        if not terminal.wait(
+            lambda: 0.0 if ending.search(screen.echo or screen.last_lines) else None, deadline
+        ):
             return None
         if self._screen.awaits_echo:
             raise ProtocolError(f"{self._link}: the start of the output of `{shown(command)}` was lost.")
@@ -237,7 +236,7 @@ class Session:
         end = squeezed(line)[-14:]
         patience = min(deadline, self._clock.now() + _PROBE_SECONDS)
         if echoes and not self._terminal.wait(
-            lambda: 0.0 if end in squeezed(screen.pending) else None, patience
+            lambda: 0.0 if end in squeezed(screen.echo) else None, patience
         ):
             self.interrupt()
             raise ProtocolError(
@@ -251,7 +250,7 @@ class Session:
         self._terminal.type(command)
 
         def look() -> float | None:
-            text = self._shown()
+            text = self._screen.last_lines
             if not (size := at_end(prompts, text)) or (screen.awaits_echo and screen.echoes):
                 return None
             line = text.rpartition("\n")[2]
