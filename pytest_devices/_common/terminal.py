@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from pytest_devices._common import system
+
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -12,4 +14,5 @@ def printable(text: str) -> str:
 
 
 def from_here(path: Path) -> Path:
+    path = system.plain_path(path)
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,6 +1,5 @@
 """`pytest-devices audit`."""
 
-import tempfile
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 from rich.progress import track
 
+from pytest_devices._common.files import scratch_folder
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.terminal import printable
 from pytest_devices.cli.batch import Finished, run_batch
@@ -46,7 +46,7 @@ def command(
         )
     defects = _defects(station, device)
     folder = station.reports / f"audit-{datetime.now():%Y%m%d-%H%M%S}-{plan.stem}"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         base = [
             str(plan),
             f"--station={station_file}",

@@ -1,13 +1,13 @@
 """`pytest-devices demo`."""
 
 import os
-import tempfile
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pytest_devices._common.files import scratch_folder
 from pytest_devices._common.terminal import from_here
 from pytest_devices.cli.batch import Finished, run_batch
 from pytest_devices.cli.common import ReportsOption, TcpPortOption, console
@@ -33,8 +33,8 @@ def command(
     ] = False,
 ) -> None:
     """Run every shipped production plan on emulated devices. It needs no hardware and no set-up."""
-    with tempfile.TemporaryDirectory(prefix="pytest-devices-demo-", ignore_cleanup_errors=True) as scratch:
-        project, folder = Path(scratch), Path(reports or "reports").absolute()
+    with scratch_folder("pytest-devices-demo-") as project:
+        folder = Path(reports or "reports").absolute()
         write_project(project, starter_files())
         if panel:
             from pytest_devices.cli.demo_panel import serve_demo

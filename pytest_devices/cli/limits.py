@@ -1,12 +1,12 @@
 """`pytest-devices limits`"""
 
-import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pytest_devices._common.files import scratch_folder
 from pytest_devices._common.numerals import plain
 from pytest_devices._common.tables import column_letters
 from pytest_devices.cli import filters
@@ -100,7 +100,7 @@ def _emulated_run(station: StationFile, plan: Path | None, arguments: list[str])
     """A run with the plan's own limits, or why there is none."""
     if (plan := plan or station.plan) is None:
         return "The station names no plan. Give one: pytest-devices limits PLAN --station FILE"
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+    with scratch_folder() as scratch:
         options = ["--station-emulate", "--station-limits=none", "--station-continue"]
         places = [f"--station-db={scratch}/line.db", f"--station-reports={scratch}"]
         (done,) = run_batch(

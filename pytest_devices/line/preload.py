@@ -13,7 +13,7 @@ _MODULES = [
     *(f"_pytest.{name}" for name in default_plugins),
     "pytest_devices.line.unit_process",
     "pytest_devices.plugin.startup",
-    "pytest_devices.store.store",
+    "pytest_devices.station.storage",
     "pytest_devices.store.sqlite",
     "sqlalchemy.dialects.sqlite",
     "allure_pytest.plugin",

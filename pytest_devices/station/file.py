@@ -12,6 +12,7 @@ from pytest_devices._common.importing import heavy_imports
 from pytest_devices._common.secrets import Secret
 from pytest_devices._common.settings import validate
 from pytest_devices._common.spelling import suggest
+from pytest_devices._common.system import long_path
 from pytest_devices._common.userfiles import read_toml
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.pools import Pool, PoolSettings, refuse_overlaps
@@ -143,7 +144,7 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
         database=database,
         scratch=named.startswith(_SCRATCH),
         trial_database=trial,
-        reports=locate(overrides.reports or table.reports or "reports", reports_from),
+        reports=long_path(locate(overrides.reports or table.reports or "reports", reports_from)),
         limits=_locate_limits(overrides.limits, table.limits, folder),
         emulated=overrides.emulate or any(device.emulated for device in devices.values()),
     )

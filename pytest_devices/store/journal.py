@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from pytest_devices._common.files import delete, discard
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step, from_dict, to_dict
 from pytest_devices.records.run_json import read_run_json, to_json
@@ -58,8 +59,7 @@ class Journal:
 
     def discard(self) -> None:
         self._file.close()
-        with contextlib.suppress(OSError):
-            self._path.unlink()
+        discard(self._path)
         self._lock.discard()
 
     def _append(self, entry: dict[str, Any]) -> None:
@@ -98,7 +98,7 @@ def dead_runs(journals: Path) -> Iterator[tuple[RunRecord, Path]]:
             with contextlib.suppress(FileNotFoundError):  # it ended properly just now
                 if found := _rebuild(path):
                     yield found
-                path.unlink()
+                delete(path)
         finally:
             lock.discard()
 

@@ -1,11 +1,11 @@
 """Records that are safe on the station's disk and not yet in the database."""
 
-import contextlib
 import hashlib
 import json
 from pathlib import Path
 
 from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.files import delete, discard, rename
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import decode
@@ -36,8 +36,7 @@ class Spool:
             try:
                 write_atomically(path, json.dumps(str(folder)).encode() + b"\n" + document)
             except OSError:
-                with contextlib.suppress(OSError):
-                    path.unlink()
+                discard(path)
                 raise
 
     def send(self, database: Database) -> None:
@@ -60,8 +59,8 @@ class Spool:
         except FileNotFoundError:
             return
         except (ValueError, TypeError, AttributeError, RecordError):
-            path.replace(path.with_suffix(".damaged"))
+            rename(path, path.with_suffix(".damaged"))
             return
         with database.writing(exclusive=False) as connection:
             save_run(connection, record, folder, document)
-        path.unlink(missing_ok=True)
+        delete(path)

@@ -2,14 +2,15 @@
 
 import contextlib
 import os
-import re
 import sqlite3
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote
 
 import sqlalchemy as sa
 
+from pytest_devices._common.system import long_path
 from pytest_devices.errors import RecordError
 from pytest_devices.store.database import Database
 
@@ -32,8 +33,8 @@ class SqliteDatabase(Database):
     remote = False
 
     def __init__(self, path: Path) -> None:
-        self.path = path.absolute()
-        self.name = str(self.path)
+        self.name = str(path.absolute())
+        self.path = long_path(path.absolute(), room=len("-journal"))
         self._inode: int | None = None
         self._engine = sa.create_engine(
             "sqlite://", creator=self._connect, poolclass=sa.QueuePool, max_overflow=-1
@@ -46,8 +47,8 @@ class SqliteDatabase(Database):
     def _connect(self) -> sqlite3.Connection:
         # An archive in a read-only folder has no room for SQLite's side files, and no writer either.
         archived = not os.access(self.path.parent, os.W_OK) and not Path(f"{self.path}-wal").exists()
-        # SQLite takes a Windows share only as file:////server/share.
-        uri = re.sub("^file://(?!/)", "file:////", self.path.as_uri())
+        # All of it escaped, as `as_uri` spells a Windows share or long path in ways that SQLite refuses.
+        uri = f"file:{quote(os.fsencode(self.path), safe='')}"
         connection = sqlite3.connect(
             f"{uri}?{'immutable=1&mode=ro' if archived else 'mode=rw'}",
             uri=True,

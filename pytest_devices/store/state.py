@@ -13,6 +13,7 @@ import sqlalchemy as sa
 
 from pytest_devices._common.atomic import write_atomically
 from pytest_devices._common.files import rename
+from pytest_devices._common.system import long_path
 from pytest_devices.errors import RecordError
 from pytest_devices.records.run_json import disk_error
 from pytest_devices.store.database import Database, storable
@@ -26,7 +27,7 @@ class State:
         if not database.remote:
             path, project = Path(name).resolve(), state_folder.resolve().parent
             name = (path.relative_to(project) if path.is_relative_to(project) else path).as_posix()
-        self.folder = state_folder / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
+        self.folder = long_path(state_folder) / f"db-{hashlib.sha256(os.fsencode(name)).hexdigest()[:12]}"
         self._database = database
         self._lineage: list[str] = []
         self.root = state_folder.resolve()

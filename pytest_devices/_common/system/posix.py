@@ -76,8 +76,13 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-def long_path(path: Path) -> Path:
-    """A spelling under which the path, and whatever we make below it, may be of any length."""
+def long_path(path: Path, room: int = 160) -> Path:
+    """A spelling of the path that still works with `room` more characters, as a run's files need."""
+    return path
+
+
+def plain_path(path: Path) -> Path:
+    """Undoes `long_path`, for people and browsers."""
     return path
 
 

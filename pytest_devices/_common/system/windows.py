@@ -32,8 +32,7 @@ _SIGNALS = {
 _KEY_EVENT, _ALT_KEY = 1, 0x12
 _WRITE, _SHARE_ALL, _OPEN_EXISTING, _OPEN_FOLDER = 0x40000000, 0x7, 3, 0x02000000
 _LOOK_SECONDS = 0.02
-# MAX_PATH is 260, and a run's folder and the names in it take up to 150 of those.
-_SURELY_SHORT = 100
+_MAX_PATH = 260
 
 
 @contextlib.contextmanager
@@ -134,12 +133,17 @@ def sync_folder(folder: Path) -> None:
         win32.CloseHandle(handle)
 
 
-def long_path(path: Path) -> Path:
-    """A spelling under which the path, and whatever we make below it, may be of any length."""
+def long_path(path: Path, room: int = 160) -> Path:
+    """A spelling of the path that still works with `room` more characters, as a run's files need."""
     whole = os.path.abspath(path)  # noqa: PTH100, as the long spelling allows no ".."
-    if len(whole) <= _SURELY_SHORT or whole.startswith(("\\\\?\\", "\\\\.\\")):
+    if len(whole) + room < _MAX_PATH or whole.startswith(("\\\\?\\", "\\\\.\\")):
         return path
     return Path("\\\\?\\UNC" + whole[1:] if whole.startswith("\\\\") else "\\\\?\\" + whole)
+
+
+def plain_path(path: Path) -> Path:
+    """Undoes `long_path`, for people and browsers."""
+    return Path(str(path).replace("\\\\?\\UNC\\", "\\\\").removeprefix("\\\\?\\"))
 
 
 def quote(argument: str) -> str:
