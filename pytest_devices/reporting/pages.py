@@ -50,7 +50,9 @@ def environment(folder: Path = TEMPLATES) -> jinja2.Environment:
             str(Path(cache_from_source(__file__)).parent), f"jinja-{jinja2.__version__}-%s.cache"
         ),
     )
-    pages.filters.update(number=wording.number, seconds=wording.seconds, moment=wording.moment)
+    pages.filters.update(
+        number=wording.number, as_typed=wording.as_typed, seconds=wording.seconds, moment=wording.moment
+    )
     return pages
 
 

@@ -10,7 +10,7 @@ from pytest_devices.records.judging import is_within
 from pytest_devices.records.model import PROBLEMS, LogLine, Measurement, RunRecord, Step, Value, unjudged
 
 NOT_FINITE = ("NaN", "Infinity", "-Infinity")
-_DIGITS, _EXACT_DIGITS = 7, 17
+_DIGITS, _TYPED_DIGITS, _EXACT_DIGITS = 7, 13, 17
 _LISTED_VALUES = 6
 
 
@@ -38,6 +38,12 @@ def number(value: float, digits: int = _DIGITS) -> str:
         return repr(value)
     text = f"{value:.{digits}g}"
     return f"{value:.0f}" if "e+" in text and abs(value) < 1e15 else text
+
+
+def as_typed(value: float, digits: int = _DIGITS) -> str:
+    """A limit keeps every digit that a person gave it. Only one that was worked out is rounded."""
+    whole = number(value, _TYPED_DIGITS)
+    return whole if isinstance(value, int) or float(whole) == value else number(value, digits)
 
 
 def ticks(least: float, most: float, about: int = 5) -> list[tuple[float, str]]:
@@ -122,7 +128,7 @@ def unjudged_values(record: RunRecord) -> str:
 
 
 def log_text(lines: list[LogLine]) -> str:
-    return "\n".join(f"{each.time:9.3f} {each.level:7} {each.logger}: {each.message}" for each in lines)
+    return "\n".join(f"{each.time:.3f} s {each.level} {each.logger}: {each.message}" for each in lines)
 
 
 def read(measurement: Measurement) -> Reading:
@@ -143,14 +149,14 @@ def read(measurement: Measurement) -> Reading:
     if measurement.lows or measurement.highs:
         demands.append("within its mask")
     sides = [
-        f"{side} {number(each, digits)}"
+        f"{side} {as_typed(each, digits)}"
         for side, each in zip(("below", "above"), band, strict=True)
         if each is not None
     ]
     return Reading(
         shown,
-        "" if low is None else "> " * measurement.low_exclusive + number(low, digits),
-        "" if high is None else "< " * measurement.high_exclusive + number(high, digits),
+        "" if low is None else "> " * measurement.low_exclusive + as_typed(low, digits),
+        "" if high is None else "< " * measurement.high_exclusive + as_typed(high, digits),
         " and ".join(demands),
         f"marginal {' or '.join(sides)}" if sides else "",
         _points(measurement),
@@ -167,7 +173,7 @@ def point_passes(measurement: Measurement, index: int, value: object) -> bool:
 def place_of(measurement: Measurement, index: int) -> str:
     if not measurement.x:
         return f"point {index + 1}"
-    return f"{number(measurement.x[index], 12)} {measurement.x_unit or ''}".strip()
+    return f"{as_typed(measurement.x[index])} {measurement.x_unit or ''}".strip()
 
 
 def _points(measurement: Measurement) -> str:

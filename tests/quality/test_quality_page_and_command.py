@@ -141,4 +141,4 @@ def test_the_sample_history_is_emulated_and_has_a_worn_slot(line):
     fill_history(line.address, [template], 600)
     assert not line.analyse().outcomes
     findings, _ = words.findings(line.analyse(emulated=True))
-    assert [each.subject for each in findings if each.study is None] == ["line-2 slot 3"]
+    assert [each.subject for each in findings if each.section == "fixtures"] == ["line-2 slot 3"]

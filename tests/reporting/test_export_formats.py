@@ -3,13 +3,14 @@ import io
 import json
 import math
 import zipfile
+from dataclasses import replace
 from datetime import datetime
 from xml.etree import ElementTree
 
 import openpyxl
 import pytest
 
-from pytest_devices.records.model import to_dict
+from pytest_devices.records.model import Attempt, ClaimRecord, LogLine, to_dict
 from pytest_devices.reporting.exports import FORMATS, tables
 from tests.reporting.samples import measured, record, step
 
@@ -30,6 +31,18 @@ BAD = record(
 UNSAVED = record(step(), outcome="error", reason="The pump may be on\x07", emulated=True, product="valve")
 EMPTY = record(outcome="incomplete", reason="No step ran.")
 RUNS = [GOOD, BAD, UNSAVED, EMPTY]
+CURVE = measured("gain", [0, -3], x=[10, 1000], x_unit="Hz", lows=[-1, -2], low_exclusive=True)
+RAIL = measured("rail", 3.39, low=3.2, high=3.4, marginal_low=3.25, marginal_high=3.38)
+RETRIED = record(
+    step(
+        "test_rail",
+        "fail",
+        *(RAIL, CURVE, measured("id", 7)),
+        attempts=[Attempt(outcome="fail", message="too low", measurements=[measured("rail", 1, low=3.2)])],
+        log=[LogLine(time=1.5, level="INFO", logger="plan", message="warming up")],
+    ),
+    outcome="fail",
+)
 FORMULAS = ["=1+1", "+1", "-1+1", "@SUM(A1)", "\t=1", " =1", "#N/A", "a;=1+1"]
 
 
@@ -57,6 +70,37 @@ def test_csv_has_a_row_for_each_value_and_misses_no_step_or_run():
         "|EMULATED|error|pass|||||",
         "|real|incomplete||||||",
     ]
+
+
+def test_csv_has_every_try_every_limit_and_the_log():
+    rows = csv_rows([RETRIED])
+    keys = (
+        "try",
+        "last_try",
+        "value",
+        "low",
+        "low_exclusive",
+        "marginal_high",
+        "x",
+        "point_result",
+        "result",
+    )
+    assert ["|".join(row[key] for key in keys) for row in rows] == [
+        "1|False|1|3.2|||||fail",
+        "2|True|3.39|3.2||3.38|||marginal",
+        "2|True|0|-1|True||10|pass|fail",
+        "2|True|-3|-2|True||1000|fail|fail",
+        "2|True|7||||||recorded",
+    ]
+    assert [row["step_log"] for row in rows[:2]] == ["1.500 s INFO plan: warming up", ""]
+    assert (rows[0]["step_message"], rows[0]["unjudged_values"]) == ("too low", "1")
+
+
+def test_junit_has_every_try_and_the_log():
+    suite = ElementTree.parse(export("junit", [RETRIED])).getroot()[0]
+    assert suite.find("properties/property[@name='unjudged_values']").get("value") == "1"
+    for part in ("Try 1: rail: 1 (at least 3.2)", "marginal below 3.25 or above 3.38", "warming up"):
+        assert part in suite.findtext("testcase/system-out")
 
 
 def test_no_csv_cell_is_a_formula_with_either_separator():
@@ -142,6 +186,65 @@ def test_pystdf_reads_the_parts_and_their_tests():
     assert ("test_supply/supply", 2, 1) in columns(found["Tsr"], "TEST_NAM", "EXEC_CNT", "FAIL_CNT")
     assert columns(found["Hbr"][:2], "HBIN_CNT", "HBIN_PF") == [(2, "P"), (1, "F")]
     assert columns(found["Mrr"], "FINISH_T") == [(1774965609,)]
+
+
+def test_stdf_keeps_the_serial_number_beside_the_label():
+    claim = ClaimRecord(pool="mac", number="00:04:25:19:18:10", state="confirmed")
+    found = stdf_records([record(label="B-1", serial=0, claims=[claim], lot="L" * 300)])
+    assert (found["Prr"][0]["PART_ID"], found["Prr"][0]["PART_TXT"][:9]) == ("B-1", "serial=0 ")
+    assert columns(found["Dtr"], "TEXT_DAT") == [("number mac=00:04:25:19:18:10 confirmed",)]
+
+
+def test_stdf_gives_each_slot_a_site_of_its_own_in_any_order():
+    places = [("a", "left"), ("a", None), ("a", "1"), ("a", "01"), ("a", "3"), ("a", "300"), ("b", "1")]
+    for order in (places, places[::-1]):
+        found = stdf_records([record(step("s", "pass", SUPPLY), station=a, slot=b) for a, b in order])
+        sites = columns(found["Prr"], "HEAD_NUM", "SITE_NUM")
+        assert dict(zip(order, sites, strict=True)) == dict(
+            zip(places, [(1, 6), (1, 2), (1, 1), (1, 4), (1, 3), (1, 5), (2, 1)], strict=True)
+        )
+        assert all(columns(found[kind], "HEAD_NUM", "SITE_NUM") == sites for kind in ("Pir", "Ptr", "Ftr"))
+        assert columns(found["Sdr"], "HAND_ID", "CONT_ID") == [(a, b or "") for a, b in order]
+
+
+def test_stdf_spells_signs_out():
+    units = {"°C": "degC", "µA": "uA", "k\N{OHM SIGN}": "kOhm", "m/s²": "m/s2", "℉": "degF"}
+    found = stdf_records([record(step("s", "pass", *(measured("Höhe", 1, unit=each) for each in units)))])
+    assert columns(found["Ptr"], "TEST_TXT", "UNITS") == [("s/Hohe", each) for each in units.values()]
+
+
+@pytest.mark.parametrize(
+    ("value", "limits", "warned"),
+    [
+        (867999990, {}, True),
+        (868000020.0, {"low": 8e8, "high": 9e8}, True),
+        (868e6, {"low": 867999990}, True),
+        (10.0000001, {}, True),
+        ([1, 2**24 + 1], {}, True),
+        (1 + 1e-15, {"high": 1}, True),
+        (3.3, {"low": 3.2, "high": 3.4}, False),
+        (10 / 3, {"low": 3, "high": 4}, False),
+        (868e6, {}, False),
+    ],
+)
+def test_stdf_warns_of_rounding_that_matters_and_keeps_the_exact_value(value, limits, warned):
+    runs = [record(step("s", "pass", measured("f", value, **limits)))] * 2
+    assert len(FORMATS["stdf"].write(runs, io.BytesIO())) == warned
+    notes = columns(stdf_records(runs).get("Dtr", []), "TEXT_DAT")
+    assert [text.startswith(f"exact s/f value={value}") for (text,) in notes] == [True, True] * warned
+
+
+def test_stdf_has_curves_monitors_tries_and_the_log():
+    found = stdf_records([RETRIED])
+    assert columns(found["Ptr"][1:3], "TEST_TXT", "LO_LIMIT", "TEST_FLG", "PARM_FLG") == [
+        ("test_rail/gain @ 10 Hz", -1, 0, 0x80),
+        ("test_rail/gain @ 1000 Hz", -2, 0x80, 0x90),
+    ]
+    notes = " ".join(each["TEXT_DAT"] for each in found["Dtr"])
+    assert "Try 1: rail: 1" in notes and "warming up" in notes and "unjudged=1" in found["Prr"][0]["PART_TXT"]
+    samples = replace(measured("heat", [1, None, 3], x=[2, 2.5, 3], x_unit="s"), monitor=True)
+    (series,) = stdf_records([record(step("s", "pass", samples))])["Mpr"]
+    assert columns([series], "START_IN", "INCR_IN", "UNITS_IN", "RSLT_CNT") == [(2, 0.5, "s", 3)]
 
 
 def test_stdf_holds_what_outgrows_its_fields():

@@ -52,6 +52,9 @@ def labeller(folder, keys):
         ("^FDa_b {{ label }}^FS", "^XZ~JR_é", "^FH^FDa_5Fb _5EXZ_7EJR_5F_C3_A9^FS"),
         ("^FH\\^FD\\41{{ label }}^FS", "\\^", "^FH\\^FD\\41\\5C\\5E^FS"),
         ("^BCN,70^FD{{ label }}^FS^FD{{ label }}^FS", ">5", "^BCN,70^FH^FD_3E05^FS^FH^FD_3E5^FS"),
+        ("^FH\\^CI28^FD\\41_{{ label }}^FS", "é_", "^FH\\^CI28^FD\\41_\\C3\\A9\\5F^FS"),
+        ("^fh#\n^A0N,28\n^FV{{ label }}^FS^FD{{ label }}^FS", "#", "^fh#\n^A0N,28\n^FV#23^FS^FH^FD_23^FS"),
+        ("^FH^FO9,9^FD_41{{ label }}^FS", "^", "^FH^FO9,9^FD_41_5E^FS"),
         ("^PQ{{ label }}", "2", "^PQ2"),
     ],
 )

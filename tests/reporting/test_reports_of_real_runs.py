@@ -3,12 +3,22 @@
 import base64
 import json
 import shutil
+from xml.etree import ElementTree
 
 import jsonschema
 import pytest
 
 from pytest_devices.reporting.exports import SCHEMA
-from tests.reporting.samples import HOSTILE, allure_results, named_values, pytest_html_rows
+from pytest_devices.reporting.unit_page import write_plain_page
+from tests.reporting.samples import (
+    HOSTILE,
+    allure_results,
+    measured,
+    named_values,
+    pytest_html_rows,
+    record,
+    step,
+)
 from tests.reporting.schema_of_model import implied_schema
 from tests.support import run_pytest, run_source
 
@@ -130,13 +140,31 @@ def test_no_file_holds_the_secret(busy):
     assert [each.name for each in files if PASSWORD.encode() in each.read_bytes()] == []
 
 
-def test_in_a_browser_no_script_runs_and_nothing_is_fetched(busy):
+@pytest.fixture(scope="module")
+def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("Chromium is not installed")
-    requests, errors, address = [], [], (busy.folder / "report.html").as_uri()
     with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+def test_on_paper_numbers_stay_whole_and_the_signature_precedes_the_steps(browser, tmp_path):
+    carrier = measured("carrier", 24000000000, low=23999999999.25, high=24000000001.75, unit="Hz")
+    write_plain_page(record(step("test_radio", "pass", carrier)), tmp_path)
+    page = browser.new_page(viewport={"width": 600, "height": 900})
+    page.emulate_media(media="print")
+    page.goto((tmp_path / "report.html").as_uri())
+    count_lines = "e => { const r = new Range(); r.selectNodeContents(e); return r.getClientRects().length }"
+    for number in ("24000000000", "23999999999.25", "24000000001.75"):
+        assert page.get_by_text(number, exact=True).evaluate(count_lines) == 1
+    assert page.locator(".signatures").bounding_box()["y"] < page.locator(".step").bounding_box()["y"]
+    assert not page.locator(".shares").is_visible()
+
+
+def test_in_a_browser_no_script_runs_and_nothing_is_fetched(browser, busy):
+    requests, errors, address = [], [], (busy.folder / "report.html").as_uri()
+    with browser.new_page() as page:
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(address)
@@ -213,3 +241,37 @@ def test_under_xdist_the_users_reports_cover_every_worker(tmp_path):
     results = allure_results(tmp_path / "own/allure")
     assert (results["test_a"]["status"], results["test_b"]["status"]) == ("passed", "failed")
     assert all((each.parent / "report.html").is_file() for each in tmp_path.glob("reports/*/run.json"))
+
+
+RETESTED_PLAN = """
+import os
+def test_zero(measure):
+    "Set the carrier"
+    measure("carrier", float(os.environ["HZ"]), 867999990, 868000020, "Hz")
+def test_after(measure):
+    measure("sweep", [1, 2, 3], 0, 4)
+"""
+
+
+@pytest.fixture(scope="module")
+def retested(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("retested")
+    for label, hertz in (("A", "1"), ("B", "2"), ("A", "868e6")):
+        run = run_source(folder, RETESTED_PLAN, "", f"--station-unit={label}", env={"HZ": hertz})
+    assert run.outcome == "pass", run.output
+    return run.folder
+
+
+def test_a_passing_retest_shows_the_failure_before_it(retested):
+    page = page_at(retested / "report.html")
+    assert "1 earlier run, of which 1 failed" in page and "carrier is 1 Hz" in page and "is 2 Hz" not in page
+    results = allure_results(retested / "allure-results")
+    assert results["Verdict"]["steps"][1]["steps"][0]["name"].startswith("FAIL on 20")
+
+
+def test_allure_groups_steps_in_the_plans_order_and_has_the_plots(retested):
+    results = allure_results(retested / "allure-results")
+    groups = [named_values(results[name]["labels"])["subSuite"] for name in ("test_zero", "test_after")]
+    assert groups == ["1 Set the carrier", "2 After"]
+    (picture,) = results["test_after"]["steps"][0]["attachments"]
+    assert ElementTree.parse(retested / "allure-results" / picture["source"]).getroot().tag.endswith("}svg")

@@ -1,13 +1,14 @@
 import json
 import math
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_devices.records.model import Attachment, Attempt, ClaimRecord, DeviceRecord, Prompt
+from pytest_devices.records.model import Attachment, Attempt, ClaimRecord, DeviceRecord, LogLine, Prompt
 from pytest_devices.reporting import figures, plots, unit_page, wording
 from pytest_devices.reporting.wire import Wire
 from tests.reporting.samples import HOSTILE, measured, record, step
@@ -105,6 +106,8 @@ def test_attachments_are_embedded_unless_huge_or_gone(tmp_path):
         (14.00000001, {"high": 14}, ("14.00000001", "", "14")),
         (0.1 + 0.2, {"low": 0, "high": 1}, ("0.3", "0", "1")),
         (0.1 + 0.2, {"high": 0.3}, ("0.30000000000000004", "", "0.3")),
+        (868e6, {"low": 867999990.25, "high": 868000020.0}, ("868000000", "867999990.25", "868000020")),
+        (1, {"low": 0, "high": 5, "low_exclusive": True, "high_exclusive": True}, ("1", "> 0", "< 5")),
         (123456789.0, {}, ("123456789", "", "")),
         ([*range(9), 8.000000001], {"high": 8}, ("0 to 8.000000001", "", "8")),
     ],
@@ -143,6 +146,50 @@ def test_a_long_series_is_thinned_but_keeps_its_spike():
 def test_a_line_is_broken_at_a_value_that_is_no_number():
     plot = plots.plot(measured("m", [1, 2, math.nan, 3, 4]))
     assert (plot.path.count("M"), len(plot.holes)) == (2, 1)
+
+
+def test_a_curve_is_drawn_in_order_over_its_decades_and_marks_what_leaves_its_mask():
+    curve = measured(
+        "gain", [-9, 0, 0, -3], x=[10_000, 10, 100, 1000], x_unit="Hz", lows=[None, -1, -1, -2], high=1
+    )
+    plot = plots.plot(curve)
+    assert [label for _, label in plot.ticks] == ["10", "100", "1000", "10000"]
+    assert [x for x, _, _ in plot.dots] == [x for x, _ in plot.ticks]
+    assert [outside for _, _, outside in plot.dots] == [False, False, True, False]
+    assert plot.mask.count("L") == 2
+    assert wording.sentence(curve).endswith("within its mask, 4 points; 1 outside, first -3 at 1000 Hz)")
+
+
+def test_a_long_curve_keeps_the_point_that_fails_though_it_is_no_extreme():
+    highs = [9.0] * 10_000
+    highs[5001] = 0.5
+    plot = plots.plot(measured("m", [0, 1, 2, 1] * 2500, highs=highs))
+    assert [outside for _, _, outside in plot.dots] == [True]
+
+
+def test_a_monitor_is_drawn_against_time():
+    samples = measured(
+        "heat", [40, 41, 60, 42], x=[0, 600, 900, 3600], x_unit="s", high=60, high_exclusive=True
+    )
+    plot = plots.plot(replace(samples, monitor=True))
+    assert (plot.x_name, plot.ticks[-1][1]) == ("time, min", "60")
+    start, _, (excursion, _, outside), end = plot.dots
+    assert outside and (excursion - start[0]) / (end[0] - start[0]) == pytest.approx(0.25, abs=0.001)
+
+
+def test_logs_groups_and_unjudged_values_are_shown(tmp_path):
+    log = [LogLine(time=n, level="INFO", logger="plan", message=f"{HOSTILE} {n}.") for n in range(1000)]
+    grouped = step("test_a", "pass", measured("id", 7), log=log, attempts=[Attempt(outcome="pass")])
+    text = text_of(record(grouped), tmp_path)
+    for part in (
+        "1 value was only recorded",
+        "repeated with its group: 2 tries",
+        " 0.",
+        " 999.",
+        "600 more lines",
+    ):
+        assert part in text
+    assert "<script>" not in page_of(record(grouped), tmp_path)
 
 
 def test_the_cycle_time_is_shared_out_whole():

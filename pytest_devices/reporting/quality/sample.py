@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.judging import explain_failure
-from pytest_devices.records.model import Measurement, RunRecord, Step
+from pytest_devices.records.model import Attempt, Measurement, RunRecord, Step
 from pytest_devices.records.run_json import encode
 from pytest_devices.reporting.wording import is_number
 from pytest_devices.store.opening import database_at
@@ -137,6 +137,7 @@ class _Factory:
         station, slot = fixture = self._random.choice(_FIXTURES)
         wear = (0.35 + unit.age) if fixture == _WORN else 0.0
         steps = self._measure(unit, wear)
+        self._retry(steps, wear)
         problem = self._stop(steps, unit, wear)
         cycle_time = sum(step.duration for step in steps) + self._random.uniform(0.1, 0.3)
         return replace(
@@ -182,6 +183,11 @@ class _Factory:
             measurements = steps[spread.step].measurements
             measurements[spread.position] = _moved(measurements[spread.position], offset, spread.sigma)
         return steps
+
+    def _retry(self, steps: list[Step], wear: float) -> None:
+        """Now and then the first step needs a second try, and more often on the worn fixture."""
+        if steps and steps[0].outcome == "pass" and self._random.random() < 0.015 + 0.1 * wear:
+            steps[0].attempts = [Attempt(outcome="fail", message="The unit did not reply.")]
 
     def _stop(self, steps: list[Step], unit: _Unit, wear: float) -> Step | None:
         """End the run at its first problem, and return that step."""

@@ -15,7 +15,7 @@ from pytest_devices.reporting.quality.samples import Name
 from pytest_devices.reporting.quality.studies import FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL, Study
 from pytest_devices.reporting.quality.timeline import local
 from pytest_devices.reporting.quality.units import Cause
-from pytest_devices.reporting.wording import counted, number
+from pytest_devices.reporting.wording import as_typed, counted, number
 from pytest_devices.store.queries import RunFilter
 
 #: Each verdict, as it reads after a count of measurements.
@@ -90,7 +90,7 @@ def origin(name: Name) -> str:
 
 
 def limits(study: Study) -> str:
-    low, high = (None if each is None else number(each, 12) for each in (study.low, study.high))
+    low, high = (None if each is None else as_typed(each) for each in (study.low, study.high))
     sides = [
         low and f"{'>' if study.low_exclusive else '≥'} {low}",
         high and f"{'<' if study.high_exclusive else '≤'} {high}",
