@@ -1,5 +1,6 @@
 """The driver of a console."""
 
+import contextlib
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -13,7 +14,7 @@ from pytest_devices.devices.console.settings import ConsoleSettings, readings
 from pytest_devices.devices.console.shell import Account, Session
 from pytest_devices.devices.console.terminal import Terminal
 from pytest_devices.devices.outputs import Result, last_words, line_with, shown
-from pytest_devices.errors import ConfigError, InvalidValueError, ProtocolError, RefusedError
+from pytest_devices.errors import ConfigError, InvalidValueError, PortError, ProtocolError, RefusedError
 from pytest_devices.ports.serial.link import SerialLink
 
 Pattern = str | re.Pattern[str]
@@ -131,7 +132,8 @@ class Console(Driver[SerialLink]):
     def make_safe(self) -> None:
         commands = self._settings.make_safe if self._has_run or self.state_unknown else []
         if self._session.is_running:  # the step was stopped in the middle of a command
-            self._session.interrupt()
+            with contextlib.suppress(PortError):  # which stopped it, and is reported
+                self._session.interrupt()
         alarm, self._screen.alarm = self._screen.alarm, None
         try:
             for command in commands:

@@ -70,7 +70,7 @@ class Screen:
         self._typed: str | None = None
         self._echo = ""
         self._echo_ends: str | None = None
-        self._line_was_echo = False
+        self._line_was_echo = self._sends_lf = False
         self.size = 0
         #: Whether the device echoes, once that is known.
         self.echoes: bool | None = None
@@ -127,6 +127,9 @@ class Screen:
         """`data` has at most one line end, as its last byte."""
         self.size += len(data)
         self._raw += data
+        self._sends_lf |= data.endswith(b"\n")
+        if self._typed is not None and not self._sends_lf:
+            self._drop_echo_before_cr(self._typed)
         line = render(self._raw)
         if not data.endswith(b"\n"):
             self._line = line
@@ -209,6 +212,12 @@ class Screen:
                 self._echo = ""
             else:
                 self._give_up_on_echo()
+
+    def _drop_echo_before_cr(self, typed: str) -> None:
+        """For a device whose lines end in CR alone. Any other uses that to wrap an echo."""
+        first = re.match(rb"[^\r]*\r(?=[^\r])", self._raw)
+        if first and self._is_echo_of(typed, render(first[0])):
+            self._raw, self._typed = self._raw[first.end() :], None
 
     def _give_up_on_echo(self) -> None:
         self._keep(self._echo)

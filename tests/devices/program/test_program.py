@@ -1,0 +1,207 @@
+"""Real programs, and emulated ones."""
+
+import hashlib
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from pytest_devices import (
+    ConfigError,
+    InvalidValueError,
+    NoReplyError,
+    PortError,
+    RefusedError,
+    Secret,
+    StationError,
+    open_device,
+)
+from pytest_devices.devices.program.tools import hash_files, version_command
+from pytest_devices.ports.trace import Trace
+from pytest_devices.station.bench import Bench
+from pytest_devices.station.device_config import configure_device
+
+PYTHON = [sys.executable, "-S", "-c"]
+
+
+@pytest.fixture
+def program(tmp_path):
+    """Makes a driver, whose trace is in `.entries`."""
+    benches = []
+
+    def make(command=PYTHON, *, emulate=False, **keys):
+        trace, entries = Trace(), []
+        trace.listeners.append(entries.append)
+        table = {
+            "type": "program",
+            "command": command,
+            **({"version_command": []} if command is PYTHON else {}),
+            **keys,
+        }
+        device = configure_device("tool", table, tmp_path / "station.toml", emulate=emulate)
+        benches.append(Bench({"tool": device}, trace))
+        driver = benches[-1].driver("tool")
+        driver.entries = entries
+        return driver
+
+    yield make
+    for bench in benches:
+        assert bench.close() == []
+
+
+def test_arguments_reach_it_as_they_are_and_its_output_comes_back(program, tmp_path):
+    script = "import os, sys; print(sys.argv[1:], os.environ['MODE']); sys.stderr.write('\x1b[1m25 °C'); sys.exit(3)"
+    tool = program(env={"MODE": "fast"})
+    result = tool.run(script, "a b; $(c) *", 0x10, Path("d"), Secret("hunter-two"), check=False)
+    assert (result.output, result.code) == ("['a b; $(c) *', '16', 'd', 'hunter-two'] fast\n25 °C", 3)
+    assert not result and "hunter" not in json.dumps(tool.entries)
+
+
+def test_output_and_progress_are_traced_while_it_runs(program, tmp_path):
+    script = """
+import os, time
+print("Writing (10 %)", end="\\r"); print("Writing (55.5%)", end="")
+while not os.path.exists("seen"): time.sleep(0.01)
+print("\\r\\n\\nDone")
+"""
+    tool = program(timeout=30)
+    tool.link._trace.listeners.append(lambda each: each.get("percent") == 55 and (tmp_path / "seen").touch())
+    assert tool.run(script).output == "Writing (10 %)\nWriting (55.5%)\n\nDone"
+    assert [each["percent"] for each in tool.entries if "percent" in each] == [10, 55]
+    tool = program(
+        emulate=True, progress=r"(\w+)/(\w+)", emulator={"output": ["0x10/0x40", "a/b", "3/0", "8/8"]}
+    )
+    tool.run()
+    assert [each["percent"] for each in tool.entries if "percent" in each] == [25, 100]
+
+
+def test_a_long_output_is_whole(program):
+    output = program().run("print('x' * 300_000); print(*range(3000), sep='\\n')").output
+    assert output.split() == ["x" * 300_000, *map(str, range(3000))]
+
+
+def test_a_timeout_ends_all_that_it_started(program):
+    script = f"import subprocess, time; print(subprocess.Popen({[*PYTHON, 'import time; time.sleep(99)']}).pid); time.sleep(99)"
+    tool = program()
+    for seconds in (0.5, 3, 15):  # a loaded computer may not get as far as starting it
+        with pytest.raises(NoReplyError, match="had not ended after"):
+            tool.run(script, timeout=seconds, check=False)
+        if pids := [int(each["meaning"]) for each in tool.entries if each.get("printed")]:
+            break
+    assert not psutil.pid_exists(pids[0]) or psutil.Process(pids[0]).status() == psutil.STATUS_ZOMBIE
+
+
+@pytest.mark.parametrize(
+    ("output", "code", "check", "error", "words"),
+    [
+        (["Error: no target", "bye"], 1, True, RefusedError, "exit code 1. It printed: Error: no target\n"),
+        (["Verify failed"], 0, True, RefusedError, "printed: Verify failed"),
+        (["No probe found"], 1, False, StationError, "no fault of the unit: No probe found"),
+        (["No probe found"], 0, True, StationError, "no fault of the unit"),
+        (["python: No module named pyocd"], 1, True, StationError, "No module named"),
+        (["cannot read app.bin"], 1, False, ConfigError, "app.bin, which does not exist"),
+        ([], -11, False, StationError, "crashed"),
+        ([], 0xC0000135, True, StationError, "crashed"),
+    ],
+)
+def test_who_is_blamed(program, output, code, check, error, words):
+    patterns = {"station_errors": "No probe", "unit_errors": ["^Verify failed"]}
+    tool = program(emulate=True, emulator={"output": output, "code": code}, **patterns)
+    with pytest.raises(error, match=words):
+        tool.run("--image=app.bin", check=check)
+
+
+@pytest.mark.parametrize(
+    ("fault", "error"),
+    [
+        *(("fails", RefusedError), ("fails_halfway", RefusedError), ("hangs", NoReplyError)),
+        *(
+            ("drop", NoReplyError),
+            ("power_cut", RefusedError),
+            ("unplug", PortError),
+            ("locked", RefusedError),
+        ),
+    ],
+)
+def test_faults(program, fault, error):
+    own = {"locked": {"description": "its flash is locked", "replies": {"erase": {"code": 2}}}}
+    with pytest.raises(error):
+        program(["no-such-flasher"], emulate=True, faults=[fault], emulator={"faults": own}).run("erase")
+
+
+@pytest.mark.parametrize(
+    ("command", "keys", "words"),
+    [
+        (["no-such-flasher"], {}, "'no-such-flasher' was not found. Install it"),
+        (["tools/flash"], {}, "was not found. Correct 'devices.tool.command'"),
+        (["openocd -f a.cfg"], {}, "make each of its words an item"),
+        ("openocd -f a.cfg", {}, "write a list of words"),
+        ([], {}, "its first word is the program"),
+        (PYTHON, {"progress": r"\d+%"}, r"one \(group\)"),
+        (PYTHON, {"station_errors": ["("]}, "not a regular expression"),
+        (PYTHON, {"power_on": ["on"]}, "go together"),
+        (PYTHON, {"emulate": True, "faults": ["corrupt"]}, "has no fault 'corrupt'"),
+    ],
+)
+def test_a_bad_key(program, command, keys, words):
+    with pytest.raises(ConfigError, match=words):
+        program(command, **keys)
+
+
+def test_a_bad_call_starts_nothing(program):
+    tool = program()
+    for arguments, keywords in (([["a", "b"]], {}), ([None], {}), (["a\0"], {}), (["a"], {"timeout": 0})):
+        with pytest.raises(InvalidValueError):
+            tool.run(*arguments, **keywords)
+    with pytest.raises(ConfigError, match="no port to put in"):
+        tool.run("{port}")
+    assert not any(each["kind"] == "tx" for each in tool.entries)
+
+
+def test_the_files_that_arguments_name(tmp_path):
+    for name in ("a.hex", "b c.elf", "d.bin", "e.cfg"):
+        (tmp_path / name).write_text(name)
+    words = [
+        "-Uflash:w:a.hex:i",
+        "program {b c.elf} verify",
+        f"--file={tmp_path}/d.bin",
+        "e.cfg",
+        "x" * 999,
+        ".",
+    ]
+    assert list(hash_files(words, tmp_path).values()) == [
+        hashlib.sha256(name).hexdigest() for name in (b"a.hex", b"b c.elf", b"d.bin", b"e.cfg")
+    ]
+
+
+def test_only_a_tool_that_knows_how_is_asked_its_version(program, tmp_path):
+    (tmp_path / "blind.py").write_text("open('flashed', 'w')  # calls openocd --version first")
+    (tmp_path / "polite.py").write_text("import sys; print('Tool\\nv2.1' if '--version' in sys.argv else '')")
+    assert (
+        program([sys.executable, "blind.py"]).identify()["version"].startswith("unknown (the program's SHA")
+    )
+    assert program([sys.executable, "-S", "polite.py", "erase"]).identify() == {"version": "v2.1"}
+    assert not (tmp_path / "flashed").exists()
+    esptool = ["py", "-m", "esptool"]
+    assert version_command([*esptool, "--port", "{port}"], "py", tmp_path) == [*esptool, "version"]
+
+
+def test_it_is_made_safe_and_can_be_a_switch(tmp_path):
+    keys = {"make_safe": ["reset"], "power_on": ["on"], "power_off": ["off"], "trace": tmp_path / "trace"}
+    with pytest.raises(KeyError), open_device("program", "emulated", command=["hub"], **keys) as hub:
+        hub.switch_power(True)
+        hub.run("halt")
+        raise KeyError
+    entries = map(json.loads, (tmp_path / "trace").read_text().splitlines())
+    assert [each["meaning"][4:] for each in entries if each["kind"] == "tx"] == ["on", "halt", "reset", "off"]
+
+
+@pytest.mark.skipif(not shutil.which("openocd"), reason="OpenOCD is not installed")
+def test_openocd_without_its_files_is_the_stations_error(program):
+    tool = program(["openocd", "-f", "interface/nonesuch.cfg"])
+    assert tool.identify()["version"].startswith("Open On-Chip Debugger 0.")
+    with pytest.raises(StationError, match="Can't find interface/nonesuch"):
+        tool.run()
