@@ -25,9 +25,8 @@ from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.errors import DevicesError
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.framing import ASCII, RTU
-from pytest_devices.ports.can.bus import to_frame
-from pytest_devices.ports.can.frame import Frame, MalformedLineError, check_sendable
-from pytest_devices.ports.can.slcan import SlcanBus
+from pytest_devices.ports.can.frame import BusFormat, Frame, check_sendable
+from pytest_devices.ports.can.slcan import SlcanPort
 from pytest_devices.ports.usb import descriptors as usb
 from pytest_devices.station.connecting import build_emulator
 from pytest_devices.station.device_config import configure_device
@@ -166,17 +165,13 @@ def text_lines(data):
 
 def slcan(data):
     pieces = deque([data[:4096]])
-    bus = SlcanBus.__new__(SlcanBus)  # no port is opened
-    bus._is_shutdown, bus._lines, bus._partial = True, deque(), b""
-    bus._queue = SimpleNamespace(qsize=lambda: 0)
-    bus.serialPortOrig = SimpleNamespace(read=lambda _: pieces.popleft() if pieces else b"")
-    while pieces or bus._lines:
-        with contextlib.suppress(MalformedLineError):
-            if message := bus._recv_internal(0)[0]:
-                try:
-                    check_sendable(to_frame(message))
-                except DevicesError as error:
-                    raise AssertionError(f"an impossible frame was read: {error}") from error
+    serial = SimpleNamespace(read=lambda _: pieces.popleft() if pieces else b"")
+    for arrival in SlcanPort("slcan:fuzz", serial, BusFormat()).poll_all(60):
+        if isinstance(arrival, Frame):
+            try:
+                check_sendable(arrival)
+            except DevicesError as error:
+                raise AssertionError(f"an impossible frame was read: {error}") from error
     adapter = SlcanAdapter(CanWire([_emulator("awp300")]))
     adapter.write(b"O\r" + data, 1.0)
     adapter.read(2.0)

@@ -21,6 +21,8 @@ class CanEmulator(Emulator[Frame]):
     """It hears the host's frames, and nothing on a bus that runs at another bit rate."""
 
     bitrate: int = 500_000
+    #: Whether it hears FD frames.
+    fd: bool = False
 
     def nodes(self) -> "Sequence[CanEmulator]":
         """The controllers that it puts on the bus. An emulator of several devices gives one for each."""
@@ -73,8 +75,11 @@ class CanWire:
         faults: FaultSchedule | None = None,
         bitrate: int = 500_000,
         now: float = 0.0,
+        *,
+        data_bitrate: int | None = None,
     ) -> None:
         self.bitrate = bitrate
+        self.data_bitrate = data_bitrate
         self._emulators = emulators
         self._faults = faults or FaultSchedule()
         self._nodes: list[CanEmulator] = []
@@ -88,6 +93,21 @@ class CanWire:
         self._late_until = math.inf
         self._power_returns_at = now
         self._unplugged = False
+
+    @property
+    def unsent(self) -> int:
+        """How many of the host's frames are waiting for the bus."""
+        return sum(offer.sender is None for offer in self._offers)
+
+    @property
+    def is_acknowledged(self) -> bool:
+        """Whether any node runs at the host's speed. It need not answer."""
+        nodes = (node for emulator in self._emulators for node in emulator.nodes())
+        return any(node.bitrate == self.bitrate for node in nodes)
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(emulator.nodes() for emulator in self._emulators)
 
     def write(self, frame: Frame, now: float) -> None:
         self._advance(now)
@@ -123,7 +143,14 @@ class CanWire:
             raise OSError("the cable was pulled")
 
     def _duration(self, frame: Frame) -> float:
-        return frame_bits(frame) / self.bitrate
+        if not frame.fd:
+            return frame_bits(frame) / self.bitrate
+        # The length, the data and a longer CRC go at the second speed.
+        slow, fast = (
+            (49 if frame.extended else 30),
+            8 * len(frame.data) + (32 if len(frame.data) <= 16 else 37),
+        )
+        return slow / self.bitrate + fast / (self.data_bitrate or self.bitrate)
 
     def _next_bus_event(self) -> float:
         if self._on_bus:
@@ -197,7 +224,7 @@ class CanWire:
             if self._faults.strikes("echo"):
                 self._pass_on(sent.frame, at)
             for node in self._nodes:
-                if node.bitrate == self.bitrate:
+                if node.bitrate == self.bitrate and (node.fd or not sent.frame.fd):
                     self._offer(node, node.receive(sent.frame, at), at)
 
     def _pass_on_reply(self, frame: Frame, at: float) -> None:

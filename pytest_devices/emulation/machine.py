@@ -45,6 +45,8 @@ class SerialEmulator(Emulator[bytes]):
 
     baudrate: int = 9600
     bits_per_byte: float = 10
+    #: Its transport checks every byte, as TCP does, so damage loses a reply and never alters one.
+    error_free: bool = False
 
     @property
     def byte_time(self) -> float:

@@ -150,7 +150,12 @@ class SerialWire:
                 self._cut(sender, max(output.at, now))
             if not output.data or self._faults.strikes("drop"):
                 continue
-            burst = _Burst(max(output.at, now), self._damage(output.data), byte_time, sender, baudrate)
+            data = output.data
+            if self._faults.strikes("corrupt"):
+                if sender.error_free:
+                    continue
+                data = self._faults.flip_a_bit(data)
+            burst = _Burst(max(output.at, now), self._pad(data), byte_time, sender, baudrate)
             # A wire keeps its order, so nothing overtakes a late reply.
             if self._faults.strikes("late") or self._late:
                 burst.start += LATE_SECONDS
@@ -166,9 +171,7 @@ class SerialWire:
                 burst.data = burst.data[: burst.bytes_by(at)]
         self._to_host = [burst for burst in self._to_host if burst.data]
 
-    def _damage(self, data: bytes) -> bytes:
-        if self._faults.strikes("corrupt"):
-            data = self._faults.flip_a_bit(data)
+    def _pad(self, data: bytes) -> bytes:
         if self._faults.strikes("double"):
             data *= 2
         if self._faults.strikes("noise"):

@@ -6,7 +6,7 @@ import select
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 from pytest_devices.emulation.serial_wire import ByteWire
@@ -15,6 +15,8 @@ from pytest_devices.ports.clock import RealClock
 
 # How often a long reply is passed on while it is still being sent, and `stop` is looked at.
 _TICK = 0.01
+_STALL = 1.0
+_LONG_REPLY = 1024
 
 
 class Endpoint(Protocol):
@@ -26,6 +28,17 @@ class Endpoint(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def close(self) -> None: ...
+
+
+def _write_while_read(file: int | socket.socket, data: bytes, write: Callable[[memoryview], int]) -> None:
+    """Once nobody reads, the rest is lost as on a real wire."""
+    rest = memoryview(data)
+    while rest:
+        try:
+            rest = rest[write(rest) :]
+        except BlockingIOError:
+            if len(rest) == len(data) < _LONG_REPLY or not select.select([], [file], [], _STALL)[1]:
+                return
 
 
 class PtyEndpoint:
@@ -47,8 +60,7 @@ class PtyEndpoint:
         return os.read(self._near, 4096) if select.select([self._near], [], [], timeout)[0] else b""
 
     def write(self, data: bytes) -> None:
-        with contextlib.suppress(BlockingIOError):  # nobody reads, so the bytes are lost as on a real wire
-            os.write(self._near, data)
+        _write_while_read(self._near, data, lambda rest: os.write(self._near, rest))
 
     def close(self) -> None:
         os.close(self._near)
@@ -84,7 +96,7 @@ class TcpEndpoint:
     def write(self, data: bytes) -> None:
         if self._client:
             with contextlib.suppress(OSError):
-                self._client.send(data)
+                _write_while_read(self._client, data, self._client.send)
 
     def close(self) -> None:
         if self._client:

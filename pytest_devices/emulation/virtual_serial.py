@@ -10,7 +10,7 @@ from pytest_devices.emulation.machine import SerialEmulator
 from pytest_devices.emulation.serial_wire import ByteWire, SerialWire
 from pytest_devices.ports.clock import Clock, VirtualClock
 from pytest_devices.ports.serial.link import SerialLink
-from pytest_devices.ports.serial.port import LineFormat, PyserialPort
+from pytest_devices.ports.serial.port import RECEIVE_QUEUE, LineFormat, OverrunError, PyserialPort
 from pytest_devices.ports.trace import Trace
 
 
@@ -38,6 +38,11 @@ class VirtualSerial(serial.SerialBase):
 
     def read(self, size: int = 1, /) -> bytes:
         deadline = self._clock.now() + (self.timeout or 0)
+        unread = len(self._arrived)
+        # A recording has only what a real queue kept.
+        if unread < size and self.in_waiting - unread > RECEIVE_QUEUE and isinstance(self._wire, SerialWire):
+            self._arrived = self._arrived[:RECEIVE_QUEUE]
+            raise OverrunError("emulated")
         while len(self._arrived) < size and self.in_waiting < size and self._clock.now() < deadline:
             self._clock.sleep(max(min(self._wire.next_at(), deadline) - self._clock.now(), 1e-9))
         data, self._arrived = self._arrived[:size], self._arrived[size:]

@@ -45,6 +45,10 @@ class Link(ABC):
         """Close the port for another program, and give its name. Then reopen it, within `wait` seconds."""
         raise ConfigError(f"{self} has no port that another program could borrow. Name a serial device.")
 
+    def is_gone(self) -> bool:
+        """Whether the port has vanished, as a unit's own USB port does with its power."""
+        return False
+
     def note(self, text: str) -> None:
         self._add("note", text)
 

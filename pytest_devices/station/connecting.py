@@ -17,8 +17,8 @@ from pytest_devices.ports.link import Link
 from pytest_devices.ports.serial.link import SerialLink
 from pytest_devices.ports.serial.port import Handshake, LineFormat, SerialPort, open_serial_port
 from pytest_devices.ports.trace import Trace
-from pytest_devices.ports.usb.address import is_usb, with_system_name
-from pytest_devices.station.device_config import EMULATED, DeviceConfig
+from pytest_devices.ports.usb.address import is_usb
+from pytest_devices.station.device_config import DeviceConfig
 
 
 def learn_secrets(device: DeviceConfig) -> None:
@@ -46,7 +46,7 @@ def build_wire(devices: Sequence[DeviceConfig], emulators: Sequence[Any], seed: 
     if isinstance(settings, CanSettings):
         from pytest_devices.emulation.can_wire import CanWire
 
-        return CanWire(emulators, faults, settings.bitrate)
+        return CanWire(emulators, faults, settings.bitrate, data_bitrate=settings.data_bitrate)
     return SerialWire(emulators, faults, now)
 
 
@@ -83,20 +83,36 @@ def link_over(
     """A link over an emulated or replayed wire, or with None over the real port."""
     name, port, settings = link_name(devices), devices[0].port, devices[0].settings
     if isinstance(settings, CanSettings):
-        from pytest_devices.emulation.virtual_can import VirtualCanBus
-        from pytest_devices.ports.can.link import CanLink, open_can_bus
-
-        bus = VirtualCanBus(wire, clock) if wire else open_can_bus(with_system_name(port), settings.bitrate)
-        return CanLink(name, bus, clock, trace, port=EMULATED if wire else port, bitrate=settings.bitrate)
+        return _can_link(name, port, wire, settings, clock, trace)
     if not isinstance(settings, SerialSettings):
         raise ConfigError(
             f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
         )
     line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-    if wire:
-        return SerialLink(name, virtual_port(wire, clock, line), clock, trace, echo=echo and settings.echo)
-    opener = partial(open_serial, port, line, settings._handshake())
-    return SerialLink(name, opener(), clock, trace, echo=settings.echo, reopen=opener)
+    opener = None if wire else partial(open_serial, port, line, settings._handshake())
+    opened = opener() if opener else virtual_port(wire, clock, line)
+    echo = echo and settings.echo
+    return SerialLink(
+        name, opened, clock, trace, echo=echo, reopen=opener, line=line, timeout=settings.timeout
+    )
+
+
+def _can_link(name: str, port: str, wire: Any, settings: CanSettings, clock: Clock, trace: Trace) -> Link:
+    from pytest_devices.emulation.virtual_can import VirtualCanPort
+    from pytest_devices.ports.can.link import CanLink
+    from pytest_devices.ports.can.opening import open_can_port
+
+    opener = None if wire else partial(open_can_port, port, settings._bus_format())
+    return CanLink(
+        name,
+        opener() if opener else VirtualCanPort(wire, clock),
+        clock,
+        trace,
+        bitrate=settings.bitrate,
+        fd=settings.fd,
+        assume_alive=settings.assume_alive,
+        reopen=opener,
+    )
 
 
 def open_serial(port: str, line: LineFormat, handshake: Handshake | None = None) -> SerialPort:

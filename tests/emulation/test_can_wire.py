@@ -1,13 +1,11 @@
-import can
 import pytest
 
 from pytest_devices.emulation.can_wire import CanEmulator, CanWire
 from pytest_devices.emulation.line_faults import FaultSchedule, parse_line_fault
 from pytest_devices.emulation.machine import Output
 from pytest_devices.emulation.slcan import SlcanAdapter
-from pytest_devices.emulation.virtual_can import VirtualCanBus
+from pytest_devices.emulation.virtual_can import connect
 from pytest_devices.ports.can.link import Frame
-from pytest_devices.ports.clock import VirtualClock
 
 ASK = Frame(0x1F, remote=True)
 REPLY = Frame(0x20, bytes(8))
@@ -117,18 +115,11 @@ def test_a_power_cut_loses_the_request_and_restarts_the_node():
     assert (wire.read(2), node.starts) == ([REPLY], 2)
 
 
-def test_the_virtual_bus_is_a_python_can_bus_on_the_virtual_clock():
-    clock = VirtualClock()
-    wire = CanWire([Node(Frame(0x30), REPLY)], FaultSchedule([parse_line_fault("unplug@2")]))
-    with VirtualCanBus(wire, clock) as bus:
-        bus.set_filters([{"can_id": 0x20, "can_mask": 0x7FF}])
-        bus.send(can.Message(arbitration_id=1, is_extended_id=False))
-        message = bus.recv(1)
-        assert (message.arbitration_id, message.is_extended_id, message.dlc) == (0x20, False, 8)
-        assert bus.recv(3600) is None
-        assert clock.now() == pytest.approx(3600, abs=0.01)
-        with pytest.raises(can.CanOperationError, match="pulled"):
-            bus.send(message)
+def test_a_sender_waits_once_the_queue_is_full():
+    link = connect(Node())
+    for _ in range(32):
+        link.send(REPLY)
+    assert link.clock.now() == pytest.approx(21 * 111 / 500_000, rel=0.06)
 
 
 def talk(adapter, text, now=0):

@@ -1,45 +1,27 @@
-import contextlib
+import socket
 import subprocess
 import sys
+import threading
+import time
+from collections import deque
 
 import can
 import pytest
 
-from pytest_devices.emulation.can_wire import CanEmulator, CanWire
+from pytest_devices import ConfigError, open_device
+from pytest_devices.emulation import virtual_can
 from pytest_devices.emulation.line_faults import parse_line_fault
-from pytest_devices.emulation.machine import Output
-from pytest_devices.emulation.serving import PtyEndpoint, TcpEndpoint, served
-from pytest_devices.emulation.slcan import SlcanAdapter
 from pytest_devices.emulation.virtual_can import connect
 from pytest_devices.errors import InvalidValueError, NoReplyError, PortError, ProtocolError
+from pytest_devices.ports.can import bus as can_bus
 from pytest_devices.ports.can import link as can_link
-from pytest_devices.ports.can.frame import frame_from_trace
-from pytest_devices.ports.can.link import CanLink, Frame, open_can_bus
-from pytest_devices.ports.clock import RealClock, VirtualClock
+from pytest_devices.ports.can import port as can_port
+from pytest_devices.ports.can.frame import BusFormat, frame_from_trace
+from pytest_devices.ports.can.link import Frame
+from pytest_devices.ports.can.opening import open_can_port
 from pytest_devices.ports.trace import Trace
-from tests.support import needs_pty
-
-ASK = Frame(0x1F, remote=True)
-REPLY = Frame(0x20, b"\x04\x02")
-
-
-class Answers(CanEmulator):
-    def __init__(self, *frames):
-        self.frames = frames
-
-    def receive(self, data, now):
-        return [Output(now, frame) for frame in self.frames]
-
-
-def ours(frame):
-    return frame if frame.id == 0x20 and not frame.extended else None
-
-
-@contextlib.contextmanager
-def opened(port):
-    link = CanLink("bus", open_can_bus(port, 500_000), RealClock(), port=port, bitrate=500_000)
-    with contextlib.closing(link):
-        yield link
+from tests.devices.generic.generic_support import emulated
+from tests.ports.can_support import ASK, REPLY, Answers, opened, ours
 
 
 def test_other_traffic_is_ignored_counted_and_traced_for_replay():
@@ -81,21 +63,6 @@ def test_queued_frames_are_drained():
         link.receive(ours, 1)
 
 
-def test_endless_traffic_outlasts_no_deadline():
-    clock = VirtualClock()
-
-    class Flood:
-        def recv(self, timeout):
-            clock.sleep(0.01)
-            return can.Message(arbitration_id=5)
-
-    link = CanLink("bus", Flood(), clock, port="flood", bitrate=500_000)
-    link.drain()
-    with pytest.raises(NoReplyError):
-        link.receive(ours, 1)
-    assert clock.now() < 2.2
-
-
 @pytest.mark.parametrize(
     "frame", [Frame(0x800), Frame(-1), Frame(1, bytes(9)), Frame(1, b"x", remote=True), Frame(1, error=True)]
 )
@@ -118,7 +85,7 @@ def test_a_pulled_cable_is_a_port_error():
 )
 def test_a_bad_port_name_gets_its_cure(port, cure):
     with pytest.raises(PortError, match=cure):
-        open_can_bus(port, 500_000)
+        open_can_port(port, BusFormat())
 
 
 def test_any_interface_opens_whatever_the_ambient_configuration(monkeypatch):
@@ -130,77 +97,183 @@ def test_any_interface_opens_whatever_the_ambient_configuration(monkeypatch):
             link.receive(ours, 0.01)
 
 
-def test_slcan_over_tcp():
-    with (
-        served(SlcanAdapter(CanWire([Answers(REPLY)])), TcpEndpoint()) as url,
-        opened(f"slcan:{url}") as link,
-    ):
-        link.send(ASK)
-        assert link.receive(ours, 5) == REPLY
-
-
-@needs_pty
-def test_python_cans_own_slcan_reads_our_adapter():
-    with (
-        served(SlcanAdapter(CanWire([Answers(REPLY)])), PtyEndpoint()) as port,
-        can.Bus(port, "slcan", ignore_config=True, bitrate=500_000, sleep_after_open=0) as bus,
-    ):
-        bus.send(can.Message(arbitration_id=0x1F, is_extended_id=False, is_remote_frame=True))
-        message = bus.recv(5)
-    assert (message.arbitration_id, message.data) == (0x20, b"\x04\x02")
-
-
-@needs_pty
-def test_slcan_survives_pieces_noise_and_malformed_lines():
-    with contextlib.closing(PtyEndpoint()) as far, opened(f"slcan:{far.address}") as link:
-        far.write(b"\r\az\rt02\rt020204\rt0202GGGG\r\xff\xfe\r\xfft0201AA\rt0201BB12EF\rt020")
-        assert [link.receive(ours, 5).data for _ in range(2)] == [b"\xaa", b"\xbb"]
-        with pytest.raises(NoReplyError):
-            link.receive(ours, 0.016)
-        far.write(b"20402\r")
-        assert link.receive(ours, 5) == REPLY
-        assert link.ignored == {"malformed": 5}
-
-
-@needs_pty
-def test_a_second_opener_is_refused_before_it_disturbs_the_adapter():
-    with contextlib.closing(PtyEndpoint()) as far:
-        port = f"slcan:{far.address}"
-        with opened(port):
-            while far.read(0.05):
-                pass
-            with pytest.raises(PortError, match="busy"):
-                open_can_bus(port, 500_000)
-            assert far.read(0.02) == b""
-        with pytest.raises(PortError, match="Invalid bitrate"):
-            open_can_bus(port, 123)
-        open_can_bus(port, 500_000).shutdown()
-
-
-@needs_pty
-def test_a_missing_or_vanished_adapter_is_a_port_error(tmp_path):
-    with pytest.raises(PortError, match="does not exist"):
-        open_can_bus(f"slcan:{tmp_path / 'none'}", 500_000)
-    far = PtyEndpoint()
-    with opened(f"slcan:{far.address}") as link:
-        far.close()
-        with pytest.raises(PortError, match=f"{far.address} was lost"):
-            link.receive(ours, 5)
-
-
-@needs_pty
-def test_an_adapter_that_stops_reading_gives_a_write_timeout(monkeypatch):
-    monkeypatch.setattr(can_link, "_WRITE_TIMEOUT", 0.05)
-    with (
-        contextlib.closing(PtyEndpoint()) as far,
-        opened(f"slcan:{far.address}") as link,
-        pytest.raises(PortError, match="Write timeout"),
-    ):
-        for _ in range(100_000):
-            link.send(Frame(1, bytes(8)))
-
-
 def test_python_can_is_imported_only_when_a_bus_opens():
     code = "import sys, pytest_devices.devices.awp300, pytest_devices.emulation.slcan"
     code += "; print('can' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+class Vendor(can.BusABC):
+    """A maker's back end: a queue of messages and other events, and timeouts in whole milliseconds."""
+
+    def __init__(self, channel, **keywords):
+        super().__init__(channel)
+        self.keywords, self.events, self.sent, self.room_after = keywords, deque(), [], 0
+
+    def send(self, msg, timeout=None):
+        if (waits := self.room_after) > 0:
+            self.room_after = waits - 1
+            raise can.CanOperationError("Failed to transmit: No buffer space available")
+        self.sent.append(msg)
+
+    def _recv_internal(self, timeout):
+        assert timeout == 0 or round(timeout * 1000) > 0, "that would be for ever"
+        return (self.events.popleft() if self.events else None), False
+
+    def hear(self, *frames):
+        self.events.extend(frame and can_bus.to_message(frame) for frame in frames)
+
+
+@pytest.fixture
+def vendor(monkeypatch):
+    bus = Vendor(0)
+    monkeypatch.setattr(can, "Bus", lambda *_, **keywords: bus.keywords.update(keywords) or bus)
+    yield bus
+    bus.shutdown()
+
+
+def test_no_back_end_gets_a_timeout_that_it_would_round_to_for_ever(vendor):
+    with opened("gs_usb:0", assume_alive=True) as link:
+        for timeout in (0.0001, 0.0004, 0.0013):
+            with pytest.raises(NoReplyError):
+                link.receive(ours, timeout)
+
+
+def test_a_drain_goes_on_past_events_that_are_no_frames(vendor):
+    with opened("pcan:PCAN_USBBUS1") as link:
+        vendor.hear(REPLY, None, REPLY, None, None, *[REPLY] * 500, None, REPLY)
+        link.drain()
+        with pytest.raises(NoReplyError):
+            link.receive(ours, 0.01)
+
+
+def test_endless_traffic_outlasts_no_deadline(vendor, monkeypatch):
+    monkeypatch.setattr(can_link, "_DRAIN_SECONDS", 0.002)
+    vendor._recv_internal = lambda timeout: (can.Message(arbitration_id=5), False)
+    with opened("kvaser:0") as link:
+        link.drain()
+        with pytest.raises(NoReplyError):
+            link.receive(ours, 0.01)
+
+
+def test_a_full_transmit_queue_is_waited_for_within_the_write_timeout(vendor, monkeypatch):
+    with opened("kvaser:0") as link:
+        vendor.room_after = 5
+        link.send(ASK)
+        assert len(vendor.sent) == 1
+        monkeypatch.setattr(can_bus, "WRITE_TIMEOUT", 0.01)
+        vendor.room_after = 1e9
+        with pytest.raises(PortError, match="cannot send"):
+            link.send(ASK)
+
+
+def test_an_adapters_queue_is_emptied_while_the_plan_sleeps_and_a_loss_is_the_stations(vendor, monkeypatch):
+    def sleep_through(*frames):
+        vendor.hear(*frames)
+        while vendor.events:
+            time.sleep(0.005)
+
+    with opened("gs_usb:0") as link:
+        sleep_through(*[Frame(1)] * 400, REPLY)
+        assert link.receive(ours, 0) == REPLY
+        monkeypatch.setattr(can_port, "QUEUE_LIMIT", 20)
+        sleep_through(*[Frame(1)] * 21, REPLY, Frame(1))
+        with pytest.raises(PortError, match="lost frames"):
+            link.receive(ours, 0.01)
+
+
+def test_an_emulated_queue_overflows_too_which_a_drain_forgives(monkeypatch):
+    monkeypatch.setattr(virtual_can, "QUEUE_LIMIT", 20)
+    node = emulated("can", emulator={"periodic": {"700#": 0.1}, "replies": {"600#": "580#"}})
+    node.link.clock.sleep(5)
+    node.request(0x600, reply=0x580)
+    node.link.clock.sleep(5)
+    with pytest.raises(PortError, match="lost frames"):
+        node.receive(0x581)
+
+
+def test_silence_counts_once_the_bus_has_been_heard_and_until_errors_alone_answer(vendor):
+    with open_device("can", "pcan:PCAN_USBBUS1", timeout=0.01) as node:
+        with pytest.raises(PortError, match="nothing shows that the bus is alive"):
+            node.collect(0x20, 0.01)
+        vendor.hear(Frame(1))
+        assert node.collect(0x20, 0.01) == []
+        node.send(1)
+        vendor.hear(Frame(1), Frame(0, error=True))
+        with pytest.raises(PortError, match="nobody acknowledged frame 0x001"):
+            node.receive(0x20)
+        with pytest.raises(PortError):
+            node.collect(0x20, 0.01)
+
+
+def test_a_unit_at_another_bit_rate_is_not_a_quiet_one():
+    with pytest.raises(ProtocolError, match="another bit rate"):
+        emulated("can", faults=["wrong_bitrate"]).collect(0x20, 1)
+
+
+def test_a_listener_sees_what_another_thread_drains():
+    with open_device("can", "virtual:two") as node, can.Bus("two", "virtual", ignore_config=True) as peer:
+        node.link.drain()
+        listening = threading.Event()
+
+        def disturb():
+            listening.wait()
+            with node.link.exchange():
+                peer.send(can_bus.to_message(REPLY))
+                node.link.drain()
+
+        threading.Thread(target=disturb, daemon=True).start()
+        assert next(node.link.listen(ours, lambda: listening.set() or 20)) == REPLY
+
+
+def test_options_and_fd_go_to_python_can(vendor):
+    keys = {"fd": True, "data_bitrate": 2_000_000, "options": {"app_name": "line", "serial": 7}}
+    with open_device("can", "vector:0", **keys) as node:
+        node.send(1, bytes(12))
+        node.send(1, b"x")
+    wanted = {"app_name": "line", "serial": 7, "fd": True, "data_bitrate": 2_000_000, "bitrate": 500_000}
+    assert vendor.keywords == {**wanted, "ignore_config": True}
+    assert [(each.is_fd, each.bitrate_switch) for each in vendor.sent] == [(True, True), (False, False)]
+
+
+def test_socketcand_opens_with_its_options_and_says_so_without():
+    with pytest.raises(PortError, match="`options` table"), opened("socketcand:can0"):
+        pass
+
+    def serve():
+        with server.accept()[0] as client:
+            for answer in (b"< hi >", b"< ok >", b"< ok >", b"< frame 020 1.0 0402 >"):
+                client.sendall(answer)
+                client.recv(100)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        with opened(
+            "socketcand:can0", options={"host": "127.0.0.1", "port": server.getsockname()[1]}
+        ) as link:
+            link.send(Frame(1))
+            assert link.receive(ours, 10) == REPLY
+
+
+@pytest.mark.parametrize(
+    ("keys", "cure"),
+    [
+        ({"data_bitrate": 2_000_000}, "fd = true"),
+        ({"options": {"bitrate": 1}}, "own key 'bitrate'"),
+        ({"power_on": "100##101", "power_off": "100#00"}, "fd = true"),
+    ],
+)
+def test_keys_that_disagree_get_their_cure(keys, cure):
+    with pytest.raises(ConfigError, match=cure):
+        emulated("can", **keys)
+
+
+def test_fd_frames_are_emulated_and_need_their_key_and_a_legal_size():
+    replies = {"600##1" + "01" * 12: "580##1" + "AB" * 64}
+    node = emulated("can", fd=True, data_bitrate=2_000_000, emulator={"replies": replies, "delay": 0})
+    assert node.request(0x600, b"\x01" * 12, reply=0x580) == Frame(0x580, b"\xab" * 64, fd=True)
+    assert node.link.clock.now() == pytest.approx(0.00046, rel=0.05)
+    with pytest.raises(InvalidValueError, match="Pad"):
+        node.send(0x600, bytes(9))
+    with pytest.raises(InvalidValueError, match="fd = true"):
+        emulated("can").send(0x600, fd=True)

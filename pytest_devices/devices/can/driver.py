@@ -23,6 +23,10 @@ class FrameSettings(CanSettings):
     def _is_whole(self) -> Self:
         if (self.power_on is None) != (self.power_off is None) or (self.power_reply and not self.power_on):
             raise ValueError("a relay needs both power_on and power_off. Add them")
+        if not self.fd and any(
+            each and each.fd for each in (self.power_on, self.power_off, self.power_reply)
+        ):
+            raise ValueError("a frame with ## is for CAN FD. Add fd = true")
         return self
 
 
@@ -40,9 +44,19 @@ class Can(Driver[CanLink]):
         self._late_until: dict[Frame, float] = {}
         self._switched_on = False
 
-    def send(self, id: int, data: bytes = b"", *, remote: bool = False, extended: bool | None = None) -> None:
-        """Discard what has arrived, then send a frame."""
-        self._send(Frame(id, _as_bytes(data), remote, self._extended(extended)))
+    def send(
+        self,
+        id: int,
+        data: bytes = b"",
+        *,
+        remote: bool = False,
+        extended: bool | None = None,
+        fd: bool | None = None,
+    ) -> None:
+        """Discard what has arrived, then send a frame. On an FD bus, one of over 8 bytes is an FD frame."""
+        data = _as_bytes(data)
+        fd = self._settings.fd and len(data) > 8 if fd is None else fd
+        self._send(Frame(id, data, remote, self._extended(extended), fd=fd))
 
     def receive(
         self, id: int, timeout: float | None = None, *, starts: bytes = b"", extended: bool | None = None
@@ -61,11 +75,12 @@ class Can(Driver[CanLink]):
         timeout: float | None = None,
         remote: bool = False,
         extended: bool | None = None,
+        fd: bool | None = None,
     ) -> Frame:
         """Send a frame, and give the answer from the identifier `reply`."""
         check_sendable(sender := Frame(reply, extended=self._extended(extended)))
         self.link.clock.sleep(self._late_until.pop(sender, 0.0) - self.link.clock.now())
-        self.send(id, data, remote=remote, extended=extended)
+        self.send(id, data, remote=remote, extended=extended, fd=fd)
         try:
             return self.receive(reply, timeout, starts=starts, extended=extended)
         except ReplyError:
@@ -90,11 +105,14 @@ class Can(Driver[CanLink]):
     def make_safe(self) -> None:
         if self._switched_on or (self.state_unknown and self._settings.power_off):
             self.switch_power(False)
+        self.link.flush()
 
     def _command_relay(self, command: Frame) -> None:
         self._send(command)
         if reply := self._settings.power_reply:
             self.receive(reply.id, starts=reply.data, extended=reply.extended)
+        else:
+            self.link.flush()
 
     def _send(self, frame: Frame) -> None:
         self.link.drain()

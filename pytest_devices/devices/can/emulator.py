@@ -11,7 +11,7 @@ from pytest_devices.devices.can.driver import FrameSettings
 from pytest_devices.devices.can.protocol import WrittenFrame
 from pytest_devices.emulation.can_wire import CanEmulator
 from pytest_devices.emulation.machine import Output
-from pytest_devices.ports.can.frame import Frame
+from pytest_devices.ports.can.frame import SIZES, Frame
 
 _Frames = Annotated[
     list[WrittenFrame], BeforeValidator(lambda given: given if isinstance(given, list) else [given])
@@ -28,7 +28,7 @@ class EmulatorSettings(Settings):
 
 class ScriptedNode(CanEmulator):
     def __init__(self, settings: FrameSettings, table: EmulatorSettings) -> None:
-        self.bitrate = settings.bitrate
+        self.bitrate, self.fd = settings.bitrate, settings.fd
         self._settings = settings
         self._table = table
         self._due: dict[Frame, float] = {}
@@ -68,4 +68,6 @@ class ScriptedNode(CanEmulator):
         data = frame.data if self.stuck_at is None else bytes([self.stuck_at] * len(frame.data))
         if self.wrong_format:
             frame = replace(frame, id=frame.id & 0x7FF, extended=not frame.extended)
-        return replace(frame, id=frame.id ^ self.wrong_id, data=data[:-1] if self.cuts_short else data)
+        if self.cuts_short and data:
+            data = data[: SIZES[SIZES.index(len(data)) - 1]]
+        return replace(frame, id=frame.id ^ self.wrong_id, data=data)

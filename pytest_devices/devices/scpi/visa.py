@@ -5,6 +5,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from pytest_devices.devices.base import Opening
@@ -16,15 +17,28 @@ from pytest_devices.ports.serial.port import LineFormat, Signal
 _INSTALL = 'Run: pip install "pytest-devices[scpi]"'
 _VI_ERROR_TMO = -1073807339
 _WRITE_TIMEOUT_MS = 2000
-_READ_LIMIT = 4096
+_READ_LIMIT = 65536
+_SHORT_REPLY = 64
 
 
 def open_link(opening: Opening) -> SerialLink | None:
     """Ports that are not VISA resources are ordinary serial ones."""
     if opening.emulators or "::" not in opening.port or "://" in opening.port:
         return None
-    port = VisaPort(opening.port, opening.settings)
-    return SerialLink(opening.name, port, opening.clock, opening.trace, echo=opening.settings.echo)
+    settings = opening.settings
+    line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+    opener = partial(VisaPort, opening.port, settings)
+    port = opener()
+    return SerialLink(
+        opening.name,
+        port,
+        opening.clock,
+        opening.trace,
+        echo=settings.echo,
+        reopen=opener,
+        line=line,
+        timeout=settings.timeout,
+    )
 
 
 class VisaPort:
@@ -68,8 +82,25 @@ class VisaPort:
             data += self._resource.read_bytes(1)
             self._resource.timeout = 1
             while len(data) < _READ_LIMIT and not (timeout and data.endswith(b"\n")):
-                data += self._resource.read_bytes(1)
+                data += self._read_queued() if len(data) > _SHORT_REPLY else self._resource.read_bytes(1)
         return bytes(data)
+
+    def _read_queued(self) -> bytes:
+        """Many bytes at once, where that cannot time out half done."""
+        import pyvisa
+
+        resource = self._resource
+        if self.byte_time and (count := resource.bytes_in_buffer):
+            resource.timeout = _WRITE_TIMEOUT_MS
+            data = bytes(resource.read_bytes(count))
+            resource.timeout = 1
+            return data
+        if self.byte_time or not type(resource.visalib).__module__.startswith("pyvisa_py"):
+            return bytes(resource.read_bytes(1))
+        # With this, pyvisa-py ends a read at the first pause and hands over what it has.
+        resource.set_visa_attribute(pyvisa.constants.ResourceAttribute.suppress_end_enabled, False)
+        with resource.ignore_warning(pyvisa.constants.StatusCode.success_max_count_read):
+            return bytes(resource.visalib.read(resource.session, _READ_LIMIT)[0])
 
     def _read_message(self, timeout: float) -> bytes:
         """On GPIB, USBTMC and VXI-11, to read with no query pending is itself an error."""
@@ -79,7 +110,8 @@ class VisaPort:
         self._reply_due = False
         with _timeout_ignored():
             self._resource.timeout = _milliseconds(timeout)
-            return bytes(self._resource.read_raw()).rstrip(b"\r\n") + b"\n"  # the bus itself marks the end
+            message = bytes(self._resource.read_raw())
+            return message if message.endswith(b"\n") else message + b"\n"  # the bus itself marks the end
         # A device clear throws away the rest of the reply, which would otherwise pass for the next one.
         self._resource.timeout = _WRITE_TIMEOUT_MS
         self._resource.clear()

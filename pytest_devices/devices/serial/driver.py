@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Annotated, Literal, Self
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,16 +13,18 @@ from pytest_devices._common.secrets import MASK, Secret
 from pytest_devices.devices.base import Driver, SerialSettings
 from pytest_devices.devices.serial.protocol import (
     Line,
+    brief,
     encode_line,
     find_bytes,
     find_line,
     late_seconds,
     parse_number,
     unfinished,
+    without_escapes,
 )
 from pytest_devices.errors import ConfigError, InvalidValueError, ProtocolError, ReplyError
 from pytest_devices.ports.serial.link import SerialLink
-from pytest_devices.ports.serial.port import Signal
+from pytest_devices.ports.serial.port import Handshake, Signal
 
 #: A line of text, or bytes.
 Command = str | Annotated[list[Annotated[int, Field(ge=0, le=255)]], Field(min_length=1)]
@@ -64,12 +67,19 @@ class LineSettings(SerialSettings):
             raise ValueError("power_on and power_off go together. Add the other")
         if self.power_signal and self.power_on is not None:
             raise ValueError("a relay has power_signal, or power_on and power_off. Remove one")
+        if self.power_signal and self.power_signal in self.flow_control:
+            raise ValueError(f"flow_control drives {self.power_signal.upper()}, so it cannot be power_signal")
         if self.power_reply and self.power_on is None:
             raise ValueError("power_reply answers power_on and power_off. Add them")
         for text in (self.prompt, self.identify, self.power_on, self.power_off, self.power_reply):
             if isinstance(text, str):
                 encode_line(text, "", self.encoding)
         return self
+
+    def _handshake(self) -> Handshake:
+        """A relay's line stays released, as far as the system lets it."""
+        released: dict[str, Any] = {self.power_signal: False} if self.power_signal else {}
+        return replace(super()._handshake(), **released)
 
     def _why_not_shared(self) -> str | None:
         return self.power_signal and f"{self.power_signal.upper()} drops whenever the port is closed"
@@ -86,7 +96,7 @@ class Serial(Driver[SerialLink]):
         self._late_until: float | None = None
         self._switched_on = False
         if settings.power_signal:
-            link.set_signal(settings.power_signal, False)  # opening the port asserted it
+            link.set_signal(settings.power_signal, False)  # a port that was open already may have it asserted
 
     def identify(self) -> Mapping[str, str]:
         if command := self._settings.identify:
@@ -111,7 +121,7 @@ class Serial(Driver[SerialLink]):
     def number(self, line: str | Secret, timeout: float | None = None) -> float:
         """A query whose reply is one number."""
         if (number := parse_number(reply := self.query(line, timeout))) is None:
-            raise ProtocolError(f"{self.link}: the reply to {line} is {reply!r}, which is not a number.")
+            raise ProtocolError(f"{self.link}: the reply to {line} is {brief(reply)}, which is not a number.")
         return number
 
     def read_line(self, timeout: float | None = None) -> str:
@@ -119,7 +129,7 @@ class Serial(Driver[SerialLink]):
         line = self._next_line(timeout, lambda each: "a prompt" if each.is_prompt else None)
         if line.damaged:
             raise ProtocolError(
-                f"{self.link}: the line {line.text!r} is not {self._settings.encoding} text. "
+                f"{self.link}: the line {brief(line.text)} is not {self._settings.encoding} text. "
                 "Check the baud rate and the encoding."
             )
         return line.text
@@ -135,7 +145,7 @@ class Serial(Driver[SerialLink]):
 
         def skip(line: Line) -> str | None:
             found = wanted.search(line.text) and not line.damaged
-            return None if found else f"{line.text!r} does not match '{wanted.pattern}'"
+            return None if found else f"{brief(line.text)} does not match '{wanted.pattern}'"
 
         return next(wanted.finditer(self._next_line(timeout, skip).text))
 
@@ -190,7 +200,9 @@ class Serial(Driver[SerialLink]):
         secret = isinstance(line, Secret)
         text = line.reveal() if isinstance(line, Secret) else line
         data = encode_line(text, self._settings.newline, self._settings.encoding)
-        self.link.send(data, MASK if secret else text or "an empty line", secret_from=0 if secret else None)
+        self.link.send(
+            data, MASK if secret else text or "an empty line", secret_from=0 if secret else None, typed=True
+        )
         self._reply_due = True
 
     def _next_line(self, timeout: float | None, skip: Callable[[Line], str | None]) -> Line:
@@ -243,11 +255,12 @@ class Serial(Driver[SerialLink]):
         )
 
     def _note_discarded(self, data: bytes) -> None:
+        data = without_escapes(data)
         tail = unfinished(data)
         if len(tail) < len(data):
             self._mid_line = False
         # The glitch of a power-up is no text, and so the start of no line.
-        if not (self._prompt and tail.endswith(self._prompt)) and re.search(rb"[!-~]", tail):
+        if not (self._prompt and tail.endswith(without_escapes(self._prompt))) and re.search(rb"[!-~]", tail):
             self._mid_line = True
 
     def _seconds(self, timeout: float | None) -> float:

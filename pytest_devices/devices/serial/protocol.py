@@ -4,13 +4,18 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
+from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import InvalidValueError
-from pytest_devices.ports.serial.link import Found
+from pytest_devices.ports.serial.echo import ESCAPE
+from pytest_devices.ports.serial.link import LONGEST_FRAME, Found
 
-_LINE_END = re.compile(rb"\r\n|[\r\n]")
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1a\x1c-\x1f\x7f\ufffd]")
+_LINE_END = re.compile(rb"[\r\n](?:(?<=\r)\n)?")
+_ESCAPES = re.compile(ESCAPE)
+_SHOWN_CHARACTERS = 200
+NUMBER = re.compile(r"[-+]?(\d+(?:\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ufffd]")
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Line:
 
     @property
     def damaged(self) -> bool:
-        """Tabs and the escapes of colours are text; other control codes and undecodable bytes are not."""
+        """Tabs are text; other control codes and undecodable bytes are not."""
         return bool(_CONTROL.search(self.text))
 
 
@@ -36,17 +41,37 @@ class Bytes:
 
 
 def find_line(buffer: bytes, encoding: str = "utf-8", prompt: bytes = b"") -> Found[Line] | None:
-    """A line ends at CR, LF or both. A prompt at its start is a line by itself."""
-    if prompt and buffer.startswith(prompt):
-        return Found(0, len(prompt), Line(prompt.decode(encoding), is_prompt=True))
+    """A line ends at CR, LF or both. A prompt at its start is a line by itself. Escape codes are no text."""
+    if prompt and (shown := _prompt_among_escapes(prompt).match(buffer)):
+        text = without_escapes(prompt).decode(encoding)
+        return Found(0, shown.end(), Line(text, is_prompt=True))
     if end := _LINE_END.search(buffer):
-        return Found(0, end.end(), Line(buffer[: end.start()].decode(encoding, errors="replace")))
+        text = without_escapes(buffer[: end.start()]).decode(encoding, errors="replace")
+        return Found(0, end.end(), Line(text))
     return None
 
 
+@cache
+def _prompt_among_escapes(prompt: bytes) -> re.Pattern[bytes]:
+    characters = [re.escape(bytes([each])) for each in without_escapes(prompt)] or [re.escape(prompt)]
+    return re.compile(b"".join(b"(?:%s)*%s" % (ESCAPE, each) for each in characters))
+
+
+def without_escapes(data: bytes) -> bytes:
+    return _ESCAPES.sub(b"", data)
+
+
+def brief(text: str) -> str:
+    """A reply as a message shows it."""
+    text = scrub(text)
+    return repr(text[:_SHOWN_CHARACTERS]) + f"... ({len(text):,} characters)" * (
+        len(text) > _SHOWN_CHARACTERS
+    )
+
+
 def find_bytes(count: int) -> Callable[[bytes], Found[Bytes] | None]:
-    if not 1 <= count <= 65536:
-        raise InvalidValueError(f"Cannot read {count} bytes. Ask for 1 to 65536 at a time.")
+    if not 1 <= count <= LONGEST_FRAME:
+        raise InvalidValueError(f"Cannot read {count} bytes. Ask for 1 to {LONGEST_FRAME} at a time.")
     return lambda buffer: Found(0, count, Bytes(buffer[:count])) if len(buffer) >= count else None
 
 
@@ -62,7 +87,7 @@ def late_seconds(timeout: float) -> float:
 
 def unfinished(data: bytes) -> bytes:
     """What follows the last line end."""
-    return _LINE_END.split(data)[-1]
+    return data[max(data.rfind(b"\r"), data.rfind(b"\n")) + 1 :]
 
 
 def encode_line(text: str, newline: str, encoding: str) -> bytes:

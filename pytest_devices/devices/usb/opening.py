@@ -69,4 +69,6 @@ def _link(opening: Opening, bulk: SerialPort, control: Control, *, echo: bool) -
         patience=opening.settings.enumeration_timeout,
         interface=parse_usb(opening.port).interface if named else None,
         echo=echo,
+        line=_line(opening),
+        timeout=opening.settings.timeout,
     )

@@ -11,10 +11,6 @@ _FLAGS = ("remote", "extended", "error", "fd")
 SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 
 
-class MalformedLineError(Exception):
-    """The adapter sent something that is no frame. The bus can still be read."""
-
-
 @dataclass(frozen=True)
 class BusFormat:
     bitrate: int = 500_000

@@ -1,29 +1,34 @@
 """A serial port as drivers use it: whole frames, one deadline, everything traced."""
 
 import contextlib
-import re
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from pytest_devices._common.secrets import scrub_bytes
+import serial
+
 from pytest_devices.errors import NoReplyError, PortError, ProtocolError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial.echo import find_echo, terminal_echo
-from pytest_devices.ports.serial.port import ClosedPort, SerialPort, Signal
+from pytest_devices.ports.serial.echo import terminal_echo
+from pytest_devices.ports.serial.intake import BEFORE_ECHO, ECHO, STEP, Intake, hex_fields
+from pytest_devices.ports.serial.lent import LentSerial
+from pytest_devices.ports.serial.port import (
+    ClosedPort,
+    LineFormat,
+    OverrunError,
+    PyserialPort,
+    SerialPort,
+    Signal,
+)
 from pytest_devices.ports.trace import Trace
 
+__all__ = ["BEFORE_ECHO", "ECHO", "LONGEST_FRAME", "Found", "SerialLink"]
+
 MessageT = TypeVar("MessageT")
-ECHO = "the adapter's echo"
-BEFORE_ECHO = "stray bytes before the echo"
 LONGEST_FRAME = 128 << 20
-# `find` searches the whole buffer each time, so beyond this size the buffer grows by half between searches.
-_STEP = 4096
-# A pause this long for each byte in the buffer also ends a step: about what one search takes.
+# A long frame is searched again when it has grown by half, or after a pause about as long as one search.
 _PAUSE_PER_BYTE = 5e-9
-_SHOWN_BYTES = 64
 _DRAIN_SECONDS = 1.0
 _REFILL_SECONDS = 0.05
 
@@ -47,20 +52,20 @@ class SerialLink(Link):
         *,
         echo: bool = False,
         reopen: Callable[[], SerialPort] | None = None,
+        line: LineFormat | None = None,
+        timeout: float = 1.0,
     ) -> None:
         super().__init__(name, port.name, clock, trace)
+        #: What a lent port starts with.
+        self._line, self._timeout = line or LineFormat(), timeout
         self._reopen = reopen
         #: Requests that ended with no usable reply, which may yet arrive. Reset it once back in step.
         self.unanswered = 0
         self._port = port
         self._adapter_echoes = echo
-        self._awaited_echoes: deque[re.Pattern[bytes] | bytes] = deque()
-        #: What `find` has been shown, and what has arrived since.
-        self._buffer = b""
-        self._backlog = bytearray()
         self._last_request = "any request"
-        self._secret_in_flight = False
-        self._sent_until = self._heard_at = clock.now()
+        self._sent_until = clock.now()
+        self._intake = Intake(self._add, clock.now())
 
     @property
     def baudrate(self) -> int:
@@ -104,14 +109,14 @@ class SerialLink(Link):
             leaves_at = self.clock.now()
             if quiet is not None:
                 self._drain(0.0)
-                leaves_at = max(self.clock.now(), max(self._sent_until, self._heard_at) + quiet)
+                leaves_at = max(self.clock.now(), max(self._sent_until, self._intake.heard_at) + quiet)
             if secret_from is None:
-                self._add("tx", meaning, leaves_at, **_hex_fields(data))
+                self._add("tx", meaning, leaves_at, **hex_fields(data))
             else:
                 self._add("tx", meaning, leaves_at, hex=data[:secret_from].hex(" "), redacted=True)
             if quiet:  # the trace is written first, in time that the wire must idle anyway
                 self.clock.sleep(leaves_at - self.clock.now())
-                if self._read(0.0):
+                if self._read(0.0, draining=True):
                     self._drain(quiet, "note")  # as `rx`, a replay would take these bytes for the reply
             try:
                 now = self.clock.now()
@@ -119,9 +124,9 @@ class SerialLink(Link):
             except PortError as error:
                 raise self._lost(str(error)) from None
             finally:
-                self._last_request, self._secret_in_flight = meaning, secret_from is not None
+                self._last_request, self._intake.secret_in_flight = meaning, secret_from is not None
             if self._adapter_echoes:
-                self._awaited_echoes.append(terminal_echo(data) if typed else data)
+                self._intake.awaited_echoes.append(terminal_echo(data) if typed else data)
             self._sent_until = max(now, self._sent_until) + len(data) * self.byte_time
 
     def flush(self) -> None:
@@ -149,18 +154,26 @@ class SerialLink(Link):
         with self._turns.take("receive"):
             deadline = max(self.clock.now(), self._sent_until) + timeout
             rejection = ""
-            for _ in self._arrivals(deadline):
-                while self._buffer and not self._awaited_echoes and (found := find(self._buffer)):
+            for _ in self._arrivals(deadline, explain):
+                while (
+                    self._intake.buffer
+                    and not self._intake.awaited_echoes
+                    and (found := find(self._intake.buffer))
+                ):
                     reason = reject(found.message) if reject else None
-                    self._take(found, reason)
+                    self._intake.discard(found.start, "stray bytes")
+                    meaning = f"{found.message} (ignored: {reason})" if reason else str(found.message)
+                    self._intake.take(found.end - found.start, meaning, doubtful=bool(reason))
                     if not reason:
                         # An answer proves that the request has left, whatever the baud rate predicts.
-                        self._sent_until = min(self._sent_until, self._heard_at)
+                        self._sent_until = min(self._sent_until, self._intake.heard_at)
                         return found.message
                     rejection = reason
-                if len(self._buffer) > LONGEST_FRAME:
-                    raise self._too_long(explain)
             raise self._timed_out(timeout, rejection, explain)
+
+    def as_serial(self) -> serial.SerialBase:
+        """This link as a pyserial port, for another library. Closing it leaves the link open."""
+        return LentSerial(self)
 
     @contextlib.contextmanager
     def released(self, wait: float = 10.0) -> Iterator[str]:
@@ -181,6 +194,10 @@ class SerialLink(Link):
         with contextlib.suppress(Exception):
             self._port.close()
 
+    def is_gone(self) -> bool:
+        port = self._port
+        return isinstance(port, ClosedPort) or (isinstance(port, PyserialPort) and port.has_vanished())
+
     def _take_back(self) -> None:
         if self._reopen:
             baudrate, self._port = self.baudrate, self._reopen()
@@ -188,54 +205,58 @@ class SerialLink(Link):
                 self._port.set_baudrate(baudrate)
 
     def _forget_input(self) -> None:
-        self._show(len(self._backlog))
-        self._discard(len(self._buffer), "left over, discarded")
-        self._awaited_echoes.clear()
+        self._intake.discard_all("left over, discarded")
+        self._intake.awaited_echoes.clear()
 
     def _drain(self, quiet: float, kind: str = "rx") -> bytes:
+        intake = self._intake
         deadline = max(self.clock.now(), self._sent_until) + quiet + _DRAIN_SECONDS
-        endless = False
-        while not endless:
+        while True:
             if quiet:
-                self.clock.sleep(max(self._sent_until, self._heard_at) + quiet - self.clock.now())
-            if not self._read(0.0) and not self._read_rest():
+                self.clock.sleep(max(self._sent_until, intake.heard_at) + quiet - self.clock.now())
+            # A full queue has held more back, in the adapter or the network, which needs a moment to come.
+            if not self._read(0.0, draining=True) and not (len(intake) >= STEP - 1 and self._read_more()):
                 break
-            endless = self.clock.now() >= deadline or len(self._backlog) > LONGEST_FRAME
-        self._show(len(self._backlog))
-        if endless:
-            shown = self._give_up("endless chatter, discarded", kind)
-            raise ProtocolError(f"{self}: the line never falls silent ({shown}). Check what else is on it.")
-        left_over = self._buffer
-        self._discard(len(left_over), "left over, discarded", kind)
+            if self.clock.now() >= deadline or len(intake) > LONGEST_FRAME:
+                shown = intake.give_up("endless chatter, discarded", kind)
+                raise ProtocolError(
+                    f"{self}: the line never falls silent ({shown}). Check what else is on it."
+                )
+        left_over = intake.discard_all("left over, discarded", kind)
         if self.clock.now() >= self._sent_until + _DRAIN_SECONDS:
-            self._awaited_echoes.clear()
+            intake.awaited_echoes.clear()
         return left_over
 
-    def _read_rest(self) -> bool:
-        """A full queue has held more back behind it, in the adapter or the network, which needs a moment."""
-        return len(self._backlog) >= _STEP - 1 and self._read(_REFILL_SECONDS)
+    def _read_more(self) -> bool:
+        """Whether bytes come soon, and faster than the wire could be bringing new ones."""
+        start, before = self.clock.now(), len(self._intake)
+        while self.clock.now() < start + _REFILL_SECONDS:
+            self._read(_REFILL_SECONDS / 2, draining=True)
+        return (len(self._intake) - before) * self.byte_time > 2 * (self.clock.now() - start)
 
-    def _arrivals(self, deadline: float) -> Iterator[None]:
+    def _arrivals(self, deadline: float, explain: Callable[[bytes], str] | None = None) -> Iterator[None]:
         """Yields at once, and then whenever the buffer has grown, until the deadline."""
         yield
         overdue = False
-        while self._backlog or not overdue:
-            step = max(_STEP, len(self._buffer) // 2)
-            if not self._backlog:
+        while self._intake.backlog or not overdue or len(self._intake.buffer) > LONGEST_FRAME:
+            if len(self._intake.buffer) > LONGEST_FRAME:
+                raise self._too_long(explain)
+            step = min(self._intake.step, LONGEST_FRAME + STEP - len(self._intake.buffer))
+            if not self._intake.backlog:
                 self._turns.give_way()
                 remaining = deadline - self.clock.now()
                 if overdue := remaining <= 0:
                     self._read_queued()
-                elif self._read(remaining) and step > _STEP:
+                elif self._read(remaining) and step > STEP:
                     self._gather(step, deadline)
-            if self._backlog:
-                self._show(step)
+            if self._intake.backlog:
+                self._intake.show(step)
                 yield
 
     def _gather(self, size: int, deadline: float) -> None:
-        pause = len(self._buffer) * _PAUSE_PER_BYTE
-        while len(self._backlog) < size and (now := self.clock.now()) < deadline:
-            if not self._read(pause) and now >= self._heard_at + pause:
+        pause = len(self._intake.buffer) * _PAUSE_PER_BYTE
+        while len(self._intake.backlog) < size and (now := self.clock.now()) < deadline:
+            if not self._read(pause) and now >= self._intake.heard_at + pause:
                 return
 
     def _read_queued(self) -> None:
@@ -244,84 +265,48 @@ class SerialLink(Link):
         while self._read(0.0) and self.clock.now() < until:
             pass
 
-    def _read(self, timeout: float) -> bool:
+    def _read(self, timeout: float, *, draining: bool = False) -> bool:
         try:
             data = self._port.read(timeout)
         except PortError as error:
+            if draining and isinstance(error, OverrunError):  # nobody wanted those bytes
+                return True
             raise self._lost(str(error)) from None
         if data:
-            self._heard_at = self.clock.now()
-            self._backlog += data
+            self._intake.heard_at = self.clock.now()
+            self._intake.backlog += data
         return bool(data)
-
-    def _show(self, count: int) -> None:
-        """Move bytes from the backlog to the buffer, less any echo."""
-        self._buffer += self._backlog[:count]
-        del self._backlog[:count]
-        while self._awaited_echoes and (span := find_echo(self._awaited_echoes[0], self._buffer)):
-            self._awaited_echoes.popleft()
-            self._discard(span[0], BEFORE_ECHO)
-            self._discard(span[1] - span[0], ECHO)
 
     def _too_long(self, explain: Callable[[bytes], str] | None) -> PortError:
         self.unanswered += 1
-        if explain and not self._secret_in_flight:
-            explain(self._buffer[-_STEP:])  # so that the driver knows that a frame was cut
-        self._buffer = b""
-        self._backlog.clear()
+        if explain and not self._intake.secret_in_flight:
+            explain(self._intake.buffer[-STEP:])  # so that the driver knows that a frame was cut
+        self._intake.buffer = b""
+        self._intake.backlog.clear()
         return self._lost(
             f"The reply to {self._last_request} is longer than {LONGEST_FRAME >> 20} MB, which is the limit. "
             "Fetch it in parts."
         )
 
-    def _take(self, found: Found[MessageT], rejection: str | None) -> None:
-        self._discard(found.start, "stray bytes")
-        length = found.end - found.start
-        frame, self._buffer = self._buffer[:length], self._buffer[length:]
-        meaning = f"{found.message} (ignored: {rejection})" if rejection else str(found.message)
-        hidden = rejection and self._secret_in_flight
-        self._add("rx", meaning, self._heard_at, **(_HIDDEN if hidden else _hex_fields(frame)))
-
-    def _discard(self, length: int, meaning: str, kind: str = "rx") -> None:
-        if length:
-            data, self._buffer = self._buffer[:length], self._buffer[length:]
-            # These bytes may be a damaged echo of the secret, which no search would find.
-            self._add(
-                kind, meaning, self._heard_at, **(_HIDDEN if self._secret_in_flight else _hex_fields(data))
-            )
-
-    def _give_up(self, meaning: str, kind: str = "rx") -> str:
-        """Empty the buffer into the trace, and return its bytes as an error may show them."""
-        shown = scrub_bytes(self._buffer)[:_SHOWN_BYTES].hex(" ").upper()
-        if self._secret_in_flight:
-            shown = "bytes withheld, as they may hold a secret"
-        elif len(self._buffer) > _SHOWN_BYTES:
-            shown += f" ... {len(self._buffer)} bytes"
-        self._discard(len(self._buffer), meaning, kind)
-        return shown
-
     def _timed_out(
         self, timeout: float, rejection: str, explain: Callable[[bytes], str] | None
     ) -> NoReplyError | ProtocolError:
         self.unanswered += 1
-        echo_missing = bool(self._awaited_echoes)
-        self._awaited_echoes.clear()
+        echo_missing = bool(self._intake.awaited_echoes)
+        self._intake.awaited_echoes.clear()
         problems = [rejection] if rejection else []
-        if self._buffer:
-            reason = explain(self._buffer) if explain and not self._secret_in_flight else "no whole frame"
+        if self._intake.buffer:
+            reason = (
+                explain(self._intake.buffer)
+                if explain and not self._intake.secret_in_flight
+                else "no whole frame"
+            )
             if echo_missing:
                 reason = "no echo of the request, though the device has echo = true"
-            problems.append(f"{reason}: {self._give_up(reason)}")
+            problems.append(f"{reason}: {self._intake.give_up(reason)}")
         if problems:
             return ProtocolError(f"{self}: bad reply to {self._last_request}: {'; '.join(problems)}.")
         return NoReplyError(
             f"{self}: no reply to {self._last_request} within {timeout:.3g} s. "
             "Check the unit's power, its cable and the baud rate."
         )
-
-
-_HIDDEN = {"hex": "", "redacted": True}
-
-
-def _hex_fields(data: bytes) -> dict[str, object]:
-    return {"hex": data.hex(" ")} if scrub_bytes(data) == data else _HIDDEN

@@ -1,8 +1,11 @@
 """The contract between a serial link and what carries its bytes, and pyserial behind that contract."""
 
 import errno
+import math
 import os
+import select
 import socket
+import struct
 import sys
 import time
 from contextlib import suppress
@@ -26,6 +29,8 @@ _WRITE_TIMEOUT = 2.0
 _READ_LIMIT = 65536
 # Windows keeps 4 kB unless it is asked for more, and drops the rest without a word.
 RECEIVE_QUEUE = 1 << 20
+_TTY_QUEUE = 4095
+_TIOCGICOUNT = 0x545D
 Signal = Literal["dtr", "rts"]
 
 
@@ -46,6 +51,16 @@ class Handshake:
     dtr: bool = True
     rts: bool = True
     flow_control: str = "none"
+
+
+class OverrunError(PortError):
+    """Raised once for each loss. The port can still be read."""
+
+    def __init__(self, port: str) -> None:
+        super().__init__(
+            f"Port {port} lost bytes: its queue filled while nobody was reading. Read a long reply as it "
+            "comes rather than after a sleep, or set flow_control."
+        )
 
 
 class SerialPort(Protocol):
@@ -80,6 +95,8 @@ class PyserialPort:
         self._port = port
         self._bits_per_byte = line.bits_per_byte
         self._sliced = sliced
+        self._overruns = _count_overruns(port) if sliced else None
+        self._full, self._full_at = False, -math.inf
         self._is_socket = name.lower().startswith("socket://")
         # A thread of pyserial's fills this one's queue, and may not have run since the bytes came.
         self._lags = name.lower().startswith("rfc2217://")
@@ -129,9 +146,25 @@ class PyserialPort:
             elif timeout > 0 and not self._waiting():
                 time.sleep(min(timeout, 0.001))
             waiting = self._waiting()
+            if self._sliced and self._has_overrun(waiting + len(data)):
+                raise OverrunError(self.name)
             return data + self._port.read(waiting) if waiting else data
         except _FAILURES as error:
             raise self._explain(error) from None
+
+    def has_vanished(self) -> bool:
+        try:
+            self._waiting()
+        except _FAILURES:
+            return True
+        return False
+
+    def await_input(self, seconds: float) -> None:
+        """Return when there may be something to read, or sooner."""
+        try:
+            select.select([self._port], [], [], seconds)
+        except _FAILURES:  # a Windows port has nothing to select on
+            time.sleep(min(seconds, 0.001))
 
     def close(self) -> None:
         self._port.close()
@@ -149,12 +182,36 @@ class PyserialPort:
     def _waiting(self) -> int:
         return int(self._port.in_waiting)  # type: ignore[attr-defined]
 
+    def _has_overrun(self, waiting: int) -> bool:
+        """A stray overrun of a UART is left to the checksums. One behind a full queue is the station's."""
+        if sys.platform == "win32":
+            was_full, self._full = self._full, waiting >= RECEIVE_QUEUE and not self._lags
+            return self._full and not was_full
+        if not waiting or self._overruns is None:
+            return False
+        if waiting >= _TTY_QUEUE:
+            self._full_at = time.perf_counter()
+        # An adapter reports its loss only with the bytes that follow the gap.
+        before, self._overruns = self._overruns, _count_overruns(self._port)
+        return self._overruns != before and time.perf_counter() < self._full_at + _READ_SLICE * 100
+
     def _explain(self, error: Exception) -> PortError:
         if isinstance(error, serial.SerialTimeoutException):
             held = self._port.rtscts or self._port.dsrdtr or self._port.xonxoff
             cure = "Check flow_control and its wires" if held else "Replug the adapter"
             return PortError(f"Port {self.name}: write timeout; the other end has stopped reading. {cure}.")
         return PortError(f"Port {self.name} was lost ({error}). Check its cable and adapter.")
+
+
+def _count_overruns(port: serial.SerialBase) -> int | None:
+    """Linux counts them for a UART or a USB adapter. A pty and a socket have none."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(*_FAILURES):
+            counts = struct.unpack("20i", fcntl.ioctl(port.fileno(), _TIOCGICOUNT, bytes(80)))
+            return int(counts[7] + counts[10])
+    return None
 
 
 def open_serial_port(name: str, line: LineFormat, handshake: Handshake | None = None) -> PyserialPort:

@@ -64,9 +64,9 @@ class UsbLink(SerialLink):
         *,
         patience: float,
         interface: int | None = None,
-        echo: bool = False,
+        **options: Any,
     ) -> None:
-        super().__init__(name, bulk, clock, trace, echo=echo)
+        super().__init__(name, bulk, clock, trace, **options)
         #: The control interface that the port names, on a device with several functions.
         self.interface = interface
         self._control = control
@@ -116,9 +116,14 @@ class UsbLink(SerialLink):
                 self._port.close()
             yield self._port.name
 
-    def _read(self, timeout: float) -> bool:
+    def is_gone(self) -> bool:
+        if not (self._location and isinstance(self._port, UsbPort)):
+            return False
+        return self._port.has_vanished()
+
+    def _read(self, timeout: float, *, draining: bool = False) -> bool:
         self.enumerate()
-        return super()._read(timeout)
+        return super()._read(timeout, draining=draining)
 
     def _await_device(self) -> str:
         deadline = self.clock.now() + self._patience

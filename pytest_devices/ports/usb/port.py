@@ -76,6 +76,13 @@ class UsbPort:
         address, self._device = found[0]
         return address.spellings
 
+    def has_vanished(self) -> bool:
+        """A device that returns gets a new address."""
+        with contextlib.suppress(PortError):
+            there = {(each.bus, each.address) for each in list_devices(self._backend)}
+            return self._device is not None and (self._device.bus, self._device.address) not in there
+        return True
+
     def control(self, request: Request) -> bytes:
         """A stall is a `RefusedError`, and silence a `NoReplyError`."""
         if request.kind[0] & 0x1F == 1:

@@ -1,0 +1,78 @@
+"""The bytes that have arrived and are not yet part of a frame. Each that leaves is traced. No I/O."""
+
+import re
+from collections import deque
+from collections.abc import Callable
+
+from pytest_devices._common.secrets import scrub_bytes
+from pytest_devices.ports.serial.echo import find_echo
+
+ECHO = "the adapter's echo"
+BEFORE_ECHO = "stray bytes before the echo"
+#: How much of the backlog is shown at a time, at least.
+STEP = 4096
+_SHOWN_BYTES = 64
+_HIDDEN: dict[str, object] = {"hex": "", "redacted": True}
+
+
+def hex_fields(data: bytes) -> dict[str, object]:
+    return {"hex": data.hex(" ")} if scrub_bytes(data) == data else _HIDDEN
+
+
+class Intake:
+    """A driver searches the whole buffer each time, and taking a frame copies the rest.
+
+    So that both stay linear, bytes wait in a backlog and are shown a step at a time.
+    """
+
+    def __init__(self, trace: Callable[..., None], now: float) -> None:
+        self.buffer = b""
+        self.backlog = bytearray()
+        self.heard_at = now
+        self.awaited_echoes: deque[re.Pattern[bytes] | bytes] = deque()
+        self.secret_in_flight = False
+        self._trace = trace
+
+    def __len__(self) -> int:
+        return len(self.buffer) + len(self.backlog)
+
+    @property
+    def step(self) -> int:
+        return max(STEP, len(self.buffer) // 2)
+
+    def show(self, count: int | None = None) -> None:
+        """Move bytes, or all of them, from the backlog to the buffer, less any echo."""
+        self.buffer += self.backlog[:count]
+        del self.backlog[:count]
+        while self.awaited_echoes and (span := find_echo(self.awaited_echoes[0], self.buffer)):
+            self.awaited_echoes.popleft()
+            self.discard(span[0], BEFORE_ECHO)
+            self.discard(span[1] - span[0], ECHO)
+
+    def take(self, count: int, meaning: str, *, doubtful: bool = False) -> bytes:
+        data = self._remove(count, meaning, "rx", hidden=doubtful and self.secret_in_flight)
+        if len(self.buffer) > 4 * STEP:
+            self.backlog[:0] = self.buffer[STEP:]
+            self.buffer = self.buffer[:STEP]
+        return data
+
+    def discard(self, count: int, meaning: str, kind: str = "rx") -> bytes:
+        # These bytes may be a damaged echo of the secret, which no search would find.
+        return self._remove(count, meaning, kind, hidden=self.secret_in_flight) if count else b""
+
+    def discard_all(self, meaning: str, kind: str = "rx") -> bytes:
+        self.show()
+        return self.discard(len(self.buffer), meaning, kind)
+
+    def give_up(self, meaning: str, kind: str = "rx") -> str:
+        """Discard everything, and return the bytes as an error may show them."""
+        data = self.discard_all(meaning, kind)
+        if self.secret_in_flight:
+            return "bytes withheld, as they may hold a secret"
+        shown = scrub_bytes(data)[:_SHOWN_BYTES].hex(" ").upper()
+        return shown + f" ... {len(data)} bytes" * (len(data) > _SHOWN_BYTES)
+
+    def _remove(self, count: int, meaning: str, kind: str, *, hidden: bool) -> bytes:
+        data, self.buffer = self.buffer[:count], self.buffer[count:]
+        self._trace(kind, meaning, self.heard_at, **(_HIDDEN if hidden else hex_fields(data)))
+        return data

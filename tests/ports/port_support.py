@@ -1,0 +1,67 @@
+"""The far end of each kind of serial port, in a thread."""
+
+import contextlib
+import socket
+import sys
+import threading
+from types import SimpleNamespace
+
+import serial
+from serial import rfc2217
+
+from pytest_devices.emulation.serving import PtyEndpoint, TcpEndpoint
+
+KINDS = ["socket", "rfc2217", *(["pty", "spy"] if sys.platform != "win32" else [])]
+
+
+class Far:
+    """Calls `answer` with each line that it gets, and sends what that returns."""
+
+    def __init__(self, kind, answer):
+        self._answer, self._stop = answer, threading.Event()
+        self._end = PtyEndpoint() if kind in ("pty", "spy") else TcpEndpoint()
+        self._telnet, self._kind = None, kind
+        spelt = {"rfc2217": self._end.address.replace("socket", kind), "spy": f"spy://{self._end.address}"}
+        self.port = spelt.get(kind, self._end.address) + "?file=/dev/null" * (kind == "spy")
+        self.lines = []
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
+        self._end.close()
+
+    def write(self, data):
+        self._end.write(data.replace(b"\xff", b"\xff\xff") if self._telnet else data)
+
+    def _serve(self):
+        pending = b""
+        while not self._stop.is_set():
+            data = self._end.read(0.01)
+            if data and self._kind == "rfc2217":
+                line = SimpleNamespace(write=self._end.write)
+                self._telnet = self._telnet or rfc2217.PortManager(serial.serial_for_url("loop://"), line)
+                data = b"".join(self._telnet.filter(data))
+            *lines, pending = (pending + data).replace(b"\r\n", b"\r").replace(b"\n", b"\r").split(b"\r")
+            for line in lines:
+                self.lines.append(line)
+                self.write(self._answer(line) or b"")
+
+
+@contextlib.contextmanager
+def tcp_reply(data):
+    """A port that answers its first request with these bytes, as fast as they are read."""
+
+    def serve():
+        with server.accept()[0] as client, contextlib.suppress(OSError):
+            client.recv(100)
+            client.sendall(data)
+            client.recv(100)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"socket://127.0.0.1:{server.getsockname()[1]}"
