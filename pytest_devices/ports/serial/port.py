@@ -30,6 +30,8 @@ _READ_LIMIT = 65536
 # Windows keeps 4 kB unless it is asked for more, and drops the rest without a word.
 RECEIVE_QUEUE = 1 << 20
 _TTY_QUEUE = 4095
+# An adapter reports its loss only with the bytes that follow the gap.
+_OVERRUN_REPORT_SECONDS = 1.0
 _TIOCGICOUNT = 0x545D
 Signal = Literal["dtr", "rts"]
 
@@ -95,8 +97,10 @@ class PyserialPort:
         self._port = port
         self._bits_per_byte = line.bits_per_byte
         self._sliced = sliced
-        self._overruns = _count_overruns(port) if sliced else None
-        self._full, self._full_at = False, -math.inf
+        self._full, self._suspect_until = False, -math.inf
+        self._is_tty = sys.platform != "win32" and type(port) is serial.Serial
+        self._overruns = _count_overruns(port) if self._is_tty else None
+        self._is_com = hasattr(port, "set_buffer_size")
         self._is_socket = name.lower().startswith("socket://")
         # A thread of pyserial's fills this one's queue, and may not have run since the bytes came.
         self._lags = name.lower().startswith("rfc2217://")
@@ -135,6 +139,8 @@ class PyserialPort:
 
     def read(self, timeout: float) -> bytes:
         try:
+            if self._is_tty:
+                return self._read_tty(timeout)
             if self._is_socket:
                 return self._read_socket(timeout)
             data = b""
@@ -146,7 +152,8 @@ class PyserialPort:
             elif timeout > 0 and not self._waiting():
                 time.sleep(min(timeout, 0.001))
             waiting = self._waiting()
-            if self._sliced and self._has_overrun(waiting + len(data)):
+            was_full, self._full = self._full, self._is_com and waiting >= RECEIVE_QUEUE
+            if self._full and not was_full:
                 raise OverrunError(self.name)
             return data + self._port.read(waiting) if waiting else data
         except _FAILURES as error:
@@ -182,18 +189,25 @@ class PyserialPort:
     def _waiting(self) -> int:
         return int(self._port.in_waiting)  # type: ignore[attr-defined]
 
-    def _has_overrun(self, waiting: int) -> bool:
-        """A stray overrun of a UART is left to the checksums. One behind a full queue is the station's."""
-        if sys.platform == "win32":
-            was_full, self._full = self._full, waiting >= RECEIVE_QUEUE and not self._lags
-            return self._full and not was_full
-        if not waiting or self._overruns is None:
-            return False
-        if waiting >= _TTY_QUEUE:
-            self._full_at = time.perf_counter()
-        # An adapter reports its loss only with the bytes that follow the gap.
-        before, self._overruns = self._overruns, _count_overruns(self._port)
-        return self._overruns != before and time.perf_counter() < self._full_at + _READ_SLICE * 100
+    def _read_tty(self, timeout: float) -> bytes:
+        """Two system calls where pyserial makes five. A Modbus silent interval starts only after them."""
+        descriptor = self._port.fileno()  # raises once the port is closed
+        if not select.select([descriptor], [], [], min(timeout, _READ_SLICE))[0]:
+            return b""
+        try:
+            data = os.read(descriptor, _READ_LIMIT)
+        except BlockingIOError:
+            return b""
+        if not data:
+            raise OSError("the device has gone, or another program is reading it")
+        if len(data) >= _TTY_QUEUE:
+            self._suspect_until = time.perf_counter() + _OVERRUN_REPORT_SECONDS
+        # A stray overrun is left to the checksums. One behind a full queue is the station's.
+        if self._overruns is not None and time.perf_counter() < self._suspect_until:
+            before, self._overruns = self._overruns, _count_overruns(self._port)
+            if self._overruns != before:
+                raise OverrunError(self.name)
+        return data
 
     def _explain(self, error: Exception) -> PortError:
         if isinstance(error, serial.SerialTimeoutException):
