@@ -21,6 +21,7 @@ COMMANDS = {
     "serials": "Look after the ledger of serial numbers.",
     "history": "Find past runs.",
     "backup": "Copy a live SQLite database safely.",
+    "database": "Move, merge and mend the database with the ledger.",
     "quality": "Write a page of yield and capability.",
     "gauge": "Make a Gauge R&R study, or a type 1 study.",
     "export": "Write runs as CSV, xlsx, JSON Lines, JUnit XML or STDF.",

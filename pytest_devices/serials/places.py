@@ -72,14 +72,12 @@ def is_copy(connection: sa.Connection, database: SqliteDatabase) -> bool:
 def _places(connection: sa.Connection, database: SqliteDatabase) -> tuple[str, Place, dict[str, Place]]:
     """This place with its key, and the others."""
     path = database.path.resolve()
-    now: Place = {"host": socket.gethostname(), "machine": machine_id()}
-    if network_share(path):
-        now = {"host": "a network share", "machine": ""}
+    now: Place = {"host": socket.gethostname(), "machine": machine_id(), "shared": bool(network_share(path))}
     now |= {"path": str(path), "inode": path.stat().st_ino}
     known = facts.starting(connection, _PLACE)
     for key, place in known.items():
         if _is_same(place, now):
-            if place["path"] != now["path"]:
+            if place["host"] == now["host"] and not Path(place["path"]).exists():
                 _forget_stations_at(connection, place)
             return key, known.pop(key) | now, known
     return uuid.uuid4().hex[:12], now | {"since": time.time(), "spans": {}, "agreed": []}, known
@@ -87,12 +85,14 @@ def _places(connection: sa.Connection, database: SqliteDatabase) -> tuple[str, P
 
 def _is_same(place: Place, now: Place) -> bool:
     """The same path, or the very same file under another: renamed, linked or mounted elsewhere."""
+    same_file = bool(now["inode"] and place["inode"] == now["inode"])
     if (place["host"], place["machine"]) != (now["host"], now["machine"]):
-        return False
+        shared = (place["shared"], now["shared"])
+        return (any(shared) and same_file) or (all(shared) and place["path"] == now["path"])
     try:
         return Path(place["path"]).samefile(now["path"])
     except OSError:
-        return bool(now["inode"] and place["inode"] == now["inode"])
+        return same_file
 
 
 def _contested(claimant: Claimant, here: Place, others: dict[str, Place]) -> list[tuple[Span, Place]]:
