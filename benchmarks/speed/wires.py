@@ -78,7 +78,9 @@ def modbus(folder, _options):
         measured = f"{ours / floor:.3f} x the floor ({ours * 1e3:.2f} ms; {floor * 1e3:.2f} ms)"
         yield Row(f"Modbus polling at {baudrate}", measured, f"{most} x", ours <= most * floor)
         for name, theirs in each.items():
-            yield Row(f"The same against {name}", f"{ours / theirs:.3f} x its time", "under 1 x", ours < theirs)
+            yield Row(
+                f"The same against {name}", f"{ours / theirs:.3f} x its time", "under 1 x", ours < theirs
+            )
 
 
 def _poll_times(port, baudrate, polls, trace):

@@ -33,6 +33,8 @@ _DAY = 86400
 _POLL_SECONDS = 0.2
 _TICK_SECONDS = 3.0
 _PUMP_START_SECONDS = 1.0
+_LONGEST_LOOK_AWAY = 0.6
+_PUMP_ATTEMPTS = 3
 _NO_FAULT = re.compile("0*|no ?faults?|none|no|ok", re.IGNORECASE)
 
 
@@ -219,22 +221,13 @@ class UllageSensor(Sensor):
 
     def run_pump_cycle(self) -> list[Pressures]:
         """Start a measurement, and return the pressures from its start to its end. It must leave phase 0."""
-        self.pump_phase()  # learns how to ask, which could otherwise take as long as the cycle
-        clock = self.link.clock
-        deadline = clock.now() + self._pump_timeout
         self._pumping = True
-        self.link.retrying(self._start_pump)
-        samples = [self.pressures()]
-        while phase := self.pump_phase():
-            if clock.now() >= deadline:
-                self.make_safe()
-                raise UnitError(
-                    f"{self.link}: the pump is still in phase {phase} after {self._pump_timeout:g} s."
-                )
-            clock.sleep(_POLL_SECONDS)
-            samples.append(self.pressures())
-        self._pumping = False
-        return samples
+        for _ in range(_PUMP_ATTEMPTS):
+            if samples := self._watch_pump_cycle():
+                self._pumping = False
+                return samples
+            self.link.note_retry(f"{self.link}: slow replies may have hidden a whole cycle of the pump.")
+        raise NoReplyError(f"{self.link}: replies are too slow to see the pump run. Check the cable.")
 
     def make_safe(self) -> None:
         if self._pumping:
@@ -264,22 +257,37 @@ class UllageSensor(Sensor):
         self.link.drain(quiet=_POLL_SECONDS)
         self._channel.ask("s?", attempts=5)
 
-    def _start_pump(self) -> None:
-        """Return once the pump is seen to run. After a `ReplyError` it may be asked again."""
+    def _watch_pump_cycle(self) -> list[Pressures] | None:
+        """None if the pump was never seen to run, but may have between two looks."""
         clock = self.link.clock
         started = looked_at = clock.now()
-        doubt: ReplyError | None = None
+        ran = looked_away = False
+        self.link.retrying(self._start_pump)
+        samples = [self.pressures()]
+        while (phase := self.pump_phase()) or not ran:
+            ran |= bool(phase)
+            looked_away |= clock.now() - looked_at > _LONGEST_LOOK_AWAY
+            looked_at = clock.now()
+            if not ran and looked_at - started >= _PUMP_START_SECONDS:
+                if looked_away:
+                    return None
+                raise UnitError(f"{self.link}: the pump did not start: its phase never left 0.")
+            if looked_at - started >= self._pump_timeout:
+                self.make_safe()
+                raise UnitError(
+                    f"{self.link}: the pump is still in phase {phase} after {self._pump_timeout:g} s."
+                )
+            clock.sleep(_POLL_SECONDS)
+            samples.append(self.pressures())
+        return samples
+
+    def _start_pump(self) -> None:
         try:
             self._channel.ask("p=1", attempts=1)
-        except ReplyError as error:
-            doubt = error  # sent again at once, it would restart a cycle that is under way
-        while not self.pump_phase():
-            if clock.now() - looked_at > _PUMP_START_SECONDS / 2:
-                doubt = doubt or NoReplyError(f"{self.link}: replies came too slowly to see the pump run.")
-            looked_at = clock.now()
-            if looked_at - started >= _PUMP_START_SECONDS:
-                raise doubt or UnitError(f"{self.link}: the pump did not start: its phase never left 0.")
-            clock.sleep(_POLL_SECONDS / 4)
+        except ReplyError:
+            # Sent again, it would restart a cycle that is under way.
+            if not self.pump_phase():
+                raise
 
     def _display(self, letter: str) -> list[str]:
         """The command table has these as bare letters, and the overview gives every query a "?"."""

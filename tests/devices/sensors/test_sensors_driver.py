@@ -205,7 +205,7 @@ def test_a_clock_that_ignores_the_time():
 
 def test_a_lost_reply_does_not_restart_the_pump():
     device = emulator(ULLAGE)
-    samples = drive(ULLAGE, device, faults=["drop@2"]).run_pump_cycle()
+    samples = drive(ULLAGE, device, faults=["drop@1"]).run_pump_cycle()
     assert (device.pump_cycles, min(each.difference.value for each in samples)) == (1, -25)
 
 
