@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pytest_devices.devices.modbus import DEVICE
+from pytest_devices.devices.modbus import DEVICE, ModbusSettings
 from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.errors import ReplyError
 from pytest_devices.modbus import ModbusExceptionError, pdu
 from pytest_devices.modbus.crc import crc16
-from pytest_devices.modbus.framing import ASCII, FRAMINGS, RTU
+from pytest_devices.modbus.framing import ASCII, RTU
 from pytest_devices.modbus.master import Master
 from tests.support import Scripted
 
@@ -53,6 +53,12 @@ EXAMPLES = [
     ),
 ]
 examples = pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example[0][0])
+
+
+def slave_with(framing, address):
+    return ModbusEmulator(ModbusSettings(address=address, framing="rtu" if framing is RTU else "ascii"))
+
+
 framings = pytest.mark.parametrize("framing", ["rtu", "ascii"])
 
 
@@ -88,7 +94,7 @@ def test_slave_against_the_examples(example, framing):
     contents = EmulatorSettings(
         coils=bits, discrete_inputs=bits, holding_registers=[6, 5, 0], input_registers=[6, 5]
     )
-    slave = ModbusEmulator(int(example[2][:2], 16), contents, FRAMINGS[framing])
+    slave = ModbusEmulator(ModbusSettings(address=int(example[2][:2], 16), framing=framing), contents)
     assert [output.data for output in slave.receive(request, 1.0)] == [response]
     name, start, written = example[0]
     if name.startswith("write"):
@@ -112,14 +118,14 @@ def test_slave_against_the_examples(example, framing):
     ],
 )
 def test_slave_refuses_bad_requests_and_changes_nothing(request_hex, code):
-    slave, request = ModbusEmulator(), bytes.fromhex(request_hex)
+    slave, request = ModbusEmulator(ModbusSettings()), bytes.fromhex(request_hex)
     [output] = slave.receive(RTU.encode(1, request), 1.0)
     assert output.data[:3] == bytes([1, request[0] | 0x80, code])
     assert not any(slave.tables.values())
 
 
 def test_slave_ignores_others_and_bad_checksums_then_recovers():
-    slave = ModbusEmulator()
+    slave = ModbusEmulator(ModbusSettings())
     assert not slave.receive(bytes.fromhex("0401000A000DDD98"), 1.0)
     assert not slave.receive(bytes.fromhex("010300000002C40C"), 2.0)
     assert slave.receive(bytes.fromhex("010300000002C40B"), 3.0)
@@ -137,7 +143,7 @@ def test_captured_traffic():
             sent = RTU.encode(request.slave, request.pdu)
             link = connect(Scripted([(0.001, sent), (0.002, frame)]), echo=True)
             assert Master(link, echo=True).ask(request, attempts=1).pdu == frame[1:-2]
-            [ours] = ModbusEmulator(request.slave).receive(sent, 1.0)
+            [ours] = ModbusEmulator(ModbusSettings(address=request.slave)).receive(sent, 1.0)
             assert (ours.data[:3], len(ours.data)) == (frame[:3], len(frame))
             pairs, request = pairs + 1, None
         else:
@@ -170,7 +176,7 @@ def test_packing_round_trips(bits, words):
 
 @given(st.sampled_from([RTU, ASCII]), requests, st.integers(1, 40))
 def test_a_request_split_anywhere_gets_one_matching_reply(framing, request, size):
-    slave, frame = ModbusEmulator(7, framing=framing), framing.encode(7, request)
+    slave, frame = slave_with(framing, 7), framing.encode(7, request)
     assert framing.find_request(frame).message == pdu.Request(7, request)
     [output] = [out for at in range(0, len(frame), size) for out in slave.receive(frame[at : at + size], 1.0)]
     reply = framing.find_reply(output.data).message
@@ -184,7 +190,7 @@ def test_a_request_split_anywhere_gets_one_matching_reply(framing, request, size
 def test_any_well_framed_message_is_described_and_survived(framing, function, data):
     message = bytes([function]) + data
     assert str(pdu.Request(1, message)) and str(pdu.Reply(1, message))
-    for output in ModbusEmulator(framing=framing).receive(framing.encode(1, message), 1.0):
+    for output in slave_with(framing, 1).receive(framing.encode(1, message), 1.0):
         assert framing.find_reply(output.data).message.pdu[0] & 0x7F == function & 0x7F
 
 

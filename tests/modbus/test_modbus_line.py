@@ -212,7 +212,7 @@ def test_polling_costs_the_bytes_and_the_silent_intervals(baudrate, silence):
 
 
 def test_several_slaves_and_a_broadcast():
-    slaves = [ModbusEmulator(1), ModbusEmulator(2)]
+    slaves = [ModbusEmulator(DEVICE.settings(address=address)) for address in (1, 2)]
     modbus = DEVICE.driver(connect(*slaves), DEVICE.settings())
     modbus.at(0).write_register(0, 9)
     assert modbus.link.clock.now() < 0.01

@@ -14,6 +14,7 @@ import pytest
 
 from pytest_devices import open_device
 from pytest_devices.devices.dtcp24m.emulator import Dtcp24mEmulator
+from pytest_devices.devices.modbus import ModbusSettings
 from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator
 from pytest_devices.devices.txam.emulator import TxamEmulator
 from pytest_devices.emulation.serial_wire import SerialWire
@@ -35,9 +36,7 @@ def instrument(framing="rtu"):
     contents = EmulatorSettings(
         discrete_inputs=[True, False, True], input_registers=[6, 5], holding_registers=[0] * 8
     )
-    slave = ModbusEmulator(1, contents, FRAMINGS[framing])
-    slave.baudrate = 115200
-    return slave
+    return ModbusEmulator(ModbusSettings(framing=framing, baudrate=115200), contents)
 
 
 @contextlib.contextmanager
@@ -201,7 +200,9 @@ def test_mbpoll_against_our_slaves():
         return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", done.stdout, re.MULTILINE)]
 
     pump = TxamEmulator(2)
-    with on_pty(Dtcp24mEmulator(1, startup_seconds=0), pump, ModbusEmulator(3)) as port:
+    with on_pty(
+        Dtcp24mEmulator(1, startup_seconds=0), pump, ModbusEmulator(ModbusSettings(address=3))
+    ) as port:
         assert mbpoll("-a 1 -t 4 -r 0 -c 5") == [1, 3, 23 * 256, 0, 0]
         assert mbpoll("-a 2 -t 3 -r 0 -c 2") == [213, 593]
         mbpoll("-a 2 -t 0 -r 0", "1")

@@ -2,20 +2,12 @@
 
 from pytest_devices.devices.base import DeviceType, Opening
 from pytest_devices.devices.modbus.driver import Modbus, ModbusSettings
-from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator
+from pytest_devices.devices.modbus.emulator import EmulatorSettings, ModbusEmulator, ModbusSlave
 from pytest_devices.devices.modbus.faults import FAULTS
 from pytest_devices.errors import ConfigError
-from pytest_devices.modbus.framing import FRAMINGS
-from pytest_devices.ports.serial.port import LineFormat
+from pytest_devices.modbus.slave import IllegalRequestError
 
-__all__ = ["DEVICE", "Modbus"]
-
-
-def _emulator(settings: ModbusSettings, table: EmulatorSettings) -> ModbusEmulator:
-    emulator = ModbusEmulator(settings.address, table, FRAMINGS[settings.framing])
-    line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-    emulator.baudrate, emulator.bits_per_byte = line.baudrate, line.bits_per_byte
-    return emulator
+__all__ = ["DEVICE", "IllegalRequestError", "Modbus", "ModbusSettings", "ModbusSlave"]
 
 
 def _refuse_tcp_on_a_cable(opening: Opening) -> None:
@@ -32,7 +24,7 @@ DEVICE = DeviceType(
     description="any Modbus RTU, ASCII or TCP instrument",
     settings=ModbusSettings,
     driver=Modbus,
-    emulator=_emulator,
+    emulator=ModbusEmulator,
     emulator_settings=EmulatorSettings,
     faults=FAULTS,
     open_link=_refuse_tcp_on_a_cable,

@@ -6,9 +6,11 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from pytest_devices._common.settings import Settings
+from pytest_devices.devices.modbus.driver import ModbusSettings
 from pytest_devices.modbus import pdu
-from pytest_devices.modbus.framing import RTU, Framing
+from pytest_devices.modbus.framing import FRAMINGS
 from pytest_devices.modbus.slave import IllegalRequestError, Slave, Table
+from pytest_devices.ports.serial.port import LineFormat
 
 _TABLES: tuple[Table, ...] = ("coils", "discrete_inputs", "holding_registers", "input_registers")
 
@@ -59,11 +61,18 @@ class EmulatorSettings(Settings):
     slave_id: str = Field(default="pytest-devices", pattern="^[ -~]{0,250}$")
 
 
-class ModbusEmulator(Slave):
-    def __init__(
-        self, address: int = 1, settings: EmulatorSettings | None = None, framing: Framing = RTU
-    ) -> None:
-        super().__init__(address, framing)
+class ModbusSlave(Slave):
+    """The base of an emulator for a Modbus type of your own. A subclass supplies `read` and `write`."""
+
+    def __init__(self, settings: ModbusSettings) -> None:
+        super().__init__(settings.address, FRAMINGS[settings.framing])
+        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        self.baudrate, self.bits_per_byte = line.baudrate, line.bits_per_byte
+
+
+class ModbusEmulator(ModbusSlave):
+    def __init__(self, device: ModbusSettings, settings: EmulatorSettings | None = None) -> None:
+        super().__init__(device)
         settings = settings or EmulatorSettings()
         self.slave_id = settings.slave_id.encode("ascii") + b"\xff"  # the last byte says "running"
         self.tables: dict[Table, dict[int, int]] = {

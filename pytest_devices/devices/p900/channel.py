@@ -16,8 +16,7 @@ from pytest_devices.ports.serial.link import Found, SerialLink
 _MAGIC_NUMBERS = 0x10000
 # An upload is thousands of exchanges, and one that runs out of attempts fails the unit.
 _ATTEMPTS = 5
-# For an adapter that holds a request back. The shortest reply takes longer, so it costs nothing on a modem
-# that answers after the gap.
+# For an adapter that holds a request back, where no reply has proved the gap.
 _GAP_MARGIN = 0.001
 #: When each link may carry its next request. The channels to all modems on it share that.
 _free_at: WeakKeyDictionary[SerialLink, float] = WeakKeyDictionary()
@@ -58,6 +57,8 @@ class Channel:
         # A modem that answers sooner than the gap has not waited for it, so the gap is still to come.
         if reply.magic == request.magic and (heard_at - sent_at < GAP if wait is None else wait):
             _free_at[self.link] = heard_at + GAP
+        elif heard_at >= _free_at[self.link] - _GAP_MARGIN:
+            _free_at[self.link] = heard_at
         self.answered_by = reply.address
         return reply
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 
 from pytest_devices.devices.p900.parameters import describe_values, name_of
 from pytest_devices.errors import InvalidValueError, ProtocolError
@@ -163,6 +164,7 @@ def _function_name(payload: bytes) -> str:
     return _words(Function, payload[1])
 
 
+@cache
 def _words(kind: type[IntEnum], number: int) -> str:
     names = {member.value: member.name.lower().replace("_", " ") for member in kind}
     return names.get(number, f"function {number}")

@@ -127,7 +127,7 @@ def test_emulator_answers_only_after_the_gap():
     device = open_emulator()
     device.receive(bytes.fromhex(BAUD_REQUEST), 1.0)
     assert device.wake_at() == pytest.approx(1.02)
-    assert [each.at for each in device.wake(1.02)] == [pytest.approx(1.0201)]
+    assert [each.at for each in device.wake(1.02)] == [pytest.approx(1.02)]
 
 
 def test_a_restart_cuts_a_reply_short_and_loses_one_that_is_on_the_air():
@@ -138,7 +138,7 @@ def test_a_restart_cuts_a_reply_short_and_loses_one_that_is_on_the_air():
     assert wire.read(2.0) == frame("08 04 00")
     wire.write(frame("00 07", 2, address="12 34 56 78 AB 02"), 5.96)
     wire.write(bytes.fromhex(BAUD_REQUEST), 5.9995)
-    assert wire.read(9.0) == bytes.fromhex("0c 12 34 56")
+    assert wire.read(9.0) == bytes.fromhex("0c 12 34 56 78")
 
 
 def test_emulator_suppresses_a_reply_and_forgets_half_a_packet():

@@ -20,7 +20,6 @@ PASSWORD_VARIABLE = "P900_PASSWORD"
 DEMO_PASSWORD = "emulated-p900-login"
 _ATTEMPTS = 5
 _LOCKOUT_SECONDS = 600.0
-_TURNAROUND = 0.0001
 _RADIO_HOP = 0.04
 _ROUNDING = 1e-6
 
@@ -57,19 +56,19 @@ class P900Emulator(SerialEmulator):
         # Only a good login erases a lockout from the modem's memory; until then each power-up renews it.
         self._lockout_stored = False
         self._buffer = b""
-        #: Replies that are still on the air, each with the time at which it reaches the cable.
-        self._relayed: list[Output[bytes]] = []
+        #: Replies that have yet to start on the cable. A remote modem's is on the air until then.
+        self._replies: list[Output[bytes]] = []
         self._heard_at = self._active_at = -math.inf
 
     def power_on(self, now: float) -> Iterable[Output[bytes]]:
         self.local.restart(now)
-        self._buffer, self._relayed, self._active_at = b"", [], now
+        self._buffer, self._replies, self._active_at = b"", [], now
         if self._lockout_stored:
             self._attempts_left = 0
         return ()
 
     def wake_at(self) -> float | None:
-        times = [modem.due for modem in (self.local, *self.remotes)] + [each.at for each in self._relayed]
+        times = [modem.due for modem in (self.local, *self.remotes)] + [each.at for each in self._replies]
         due = min(*times, self._packet_ends_at())
         return due if due < math.inf else None
 
@@ -79,9 +78,10 @@ class P900Emulator(SerialEmulator):
         for modem in (self.local, *self.remotes):
             if modem.due <= now:
                 modem.act(now)
-        replies = self._end_packet(now) if self._packet_ends_at() <= now else []
-        replies += [each for each in self._relayed if each.at <= now]
-        self._relayed = [each for each in self._relayed if each.at > now]
+        if self._packet_ends_at() <= now:
+            self._replies += self._end_packet(now)
+        replies = [each for each in self._replies if each.at <= now]
+        self._replies = [each for each in self._replies if each.at > now]
         return replies if self.local.is_listening(now) else cuts
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
@@ -108,10 +108,7 @@ class P900Emulator(SerialEmulator):
         except ProtocolError:
             return []
         replies = self._route(request, now) if self.local.is_listening(now) else []
-        if not request.control & protocol.RESPONSE_NEEDED:
-            return []
-        self._relayed += [each for each in replies if each.at > now + _TURNAROUND]
-        return [each for each in replies if each.at <= now + _TURNAROUND]
+        return replies if request.control & protocol.RESPONSE_NEEDED else []
 
     def _route(self, request: Packet, now: float) -> list[Output[bytes]]:
         local, command = self.local, request.payload[:1]
@@ -142,7 +139,7 @@ class P900Emulator(SerialEmulator):
         frame = protocol.encode(Packet(modem.mac, request.magic, control, payload))
         if self.garbles_replies:
             frame = frame[:-1] + bytes([frame[-1] ^ 0x80])
-        return Output(at + _TURNAROUND, frame)
+        return Output(at, frame)
 
     def _login(self, payload: bytes) -> Answer:
         code = self._try_password(payload)
