@@ -10,6 +10,10 @@ import serial
 from serial import rfc2217
 
 from pytest_devices.emulation.serving import PtyEndpoint, TcpEndpoint
+from pytest_devices.ports.trace import Trace
+from pytest_devices.station.bench import Bench
+from pytest_devices.station.device_config import configure_device
+from pytest_devices.station.replaying import Recording
 
 KINDS = ["socket", "rfc2217", *(["pty", "spy"] if sys.platform != "win32" else [])]
 
@@ -65,3 +69,21 @@ def tcp_reply(data):
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=serve, daemon=True).start()
         yield f"socket://127.0.0.1:{server.getsockname()[1]}"
+
+
+@contextlib.contextmanager
+def station(tables, trace_path=None, replay=None):
+    """A bench of these device tables, which must close with no problem."""
+    devices = {
+        name: configure_device(name, each, "station", emulate=bool(replay)) for name, each in tables.items()
+    }
+    with contextlib.closing(Trace(trace_path)) as trace:
+        bench = Bench(devices, trace, replay=replay and Recording(replay).start(trace))
+        try:
+            yield bench
+        finally:
+            assert bench.close() == []
+
+
+def replayed(trace, **tables):
+    return station(tables, replay=trace)

@@ -1,5 +1,6 @@
 """A serial link behind pyserial's own interface, for libraries such as minimalmodbus and PyMeasure."""
 
+import threading
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -33,8 +34,13 @@ class LentSerial(serial.SerialBase):
         super().__init__(None, link.baudrate, *self._format, timeout=link._timeout)
         self.port = str(link)
         self._speed = link.baudrate
+        self._at_line_start = True
+        self._writers: set[threading.Thread] = set()
+        #: A thread that reads this port and never writes to it.
+        self._listener: threading.Thread | None = None
         self.is_open = True
-        self.reset_input_buffer()
+        with link.exchange():
+            link._drain(0.0)
 
     def open(self) -> None:
         self.is_open = True
@@ -48,10 +54,14 @@ class LentSerial(serial.SerialBase):
         if isinstance(data, str | int):
             raise TypeError(f"A port takes bytes, not {type(data).__name__}.")
         sent = bytes(data)
-        if scrub_bytes(sent) != sent:
-            self._link.send(sent, MASK, secret_from=0)
-        elif sent:
-            self._link.send(sent, describe(sent))
+        secret = scrub_bytes(sent) != sent
+        self._writers.add(threading.current_thread())
+        with self._link.exchange():
+            if sent:
+                self._link.send(sent, MASK if secret else describe(sent), secret_from=0 if secret else None)
+            if self._listener and self._listener.is_alive() and self._listener not in self._writers:
+                with self._link._turns.take("receive"):  # so the link is not kept for this thread to read
+                    pass
         return len(sent)
 
     def read(self, size: int = 1, /) -> bytes:
@@ -70,9 +80,9 @@ class LentSerial(serial.SerialBase):
 
     @property
     def in_waiting(self) -> int:
-        self._begin()
+        self._begin(reading=True)
         intake = self._link._intake
-        with self._link._turns.take("receive"):
+        with self._link.exchange():
             self._link._read_queued()
             if intake.awaited_echoes:
                 intake.show()
@@ -92,13 +102,15 @@ class LentSerial(serial.SerialBase):
     def reset_output_buffer(self) -> None:
         """What was written is in the trace, so it is sent."""
 
-    def _begin(self) -> None:
+    def _begin(self, *, reading: bool = False) -> None:
+        if reading and threading.current_thread() not in self._writers:
+            self._listener = threading.current_thread()
         if not self.is_open:
             raise serial.PortNotOpenError
         self._pacer.catch_up()
 
     def _read(self, length: Callable[[bytes], int | None]) -> bytes:
-        self._begin()
+        self._begin(reading=True)
         timeout = _LONGEST_WAIT if self.timeout is None else self.timeout
         if self._pacer.must_really_wait:
             deadline, timeout = time.perf_counter() + timeout, 0.0
@@ -126,7 +138,8 @@ class LentSerial(serial.SerialBase):
             if not data or intake.awaited_echoes or (whole and count is None):
                 return b""
             # A whole line can be searched for the secret's echo, but a piece cannot.
-            doubtful = intake.secret_in_flight and not data.endswith((b"\r", b"\n"))
+            started_a_line, self._at_line_start = self._at_line_start, data.endswith((b"\r", b"\n"))
+            doubtful = intake.secret_in_flight and not (started_a_line and self._at_line_start)
             return intake.take(len(data), MASK if doubtful else describe(data), doubtful=doubtful)
 
     def _reconfigure_port(self) -> None:
