@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-kernel
 
 demo: .venv/.installed
 	$(BIN)/pytest-devices demo
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n 4
+
+test-kernel: .venv/.installed-dev
+	tests/kernel/links.sh
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
