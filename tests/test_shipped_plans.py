@@ -12,6 +12,7 @@ from tests.support import ROOT, run_command, run_plan
 STATIONS = {
     path.stem: tomllib.loads(path.read_text("utf-8")) for path in sorted(ROOT.glob("stations/*.toml"))
 }
+STATIONS.pop("board", None)  # it has three devices and no checksum, and tests of its own
 every_station = pytest.mark.parametrize("name", STATIONS)
 forks = pytest.mark.skipif(sys.platform == "win32", reason="the campaign forks")
 

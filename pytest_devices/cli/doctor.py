@@ -19,6 +19,7 @@ from pytest_devices.cli.common import (
     PortOption,
     console,
 )
+from pytest_devices.devices.calls import CallSettings
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
 from pytest_devices.ports.serial.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
@@ -158,6 +159,13 @@ def _check_slots(checkup: _Checkup, station: StationFile, overrides: Overrides) 
 def _check_device(checkup: _Checkup, station: StationFile, bench: Bench, name: str) -> None:
     subject = f"{name} in slot {station.slot}" if station.slot else name
     device, power = station.devices[name], station.document.power
+    if device.emulated and station.has_real_devices and isinstance(device.settings, CallSettings):
+        checkup.say(
+            "warning",
+            subject,
+            'it is emulated, and does nothing to the unit, for as long as any port says "emulated". '
+            "Give each device a real port, or remove those that you lack.",
+        )
     with checkup.catching(subject):
         driver = bench.own_driver(name)
         try:
@@ -169,5 +177,7 @@ def _check_device(checkup: _Checkup, station: StationFile, bench: Bench, name: s
                 "warning", subject, f"the port opens, but the unit's power is off between runs. {error}"
             )
         else:
-            where = "EMULATED" if device.emulated else f"on {device.port}"
+            real = device.port if device.stands_for_port else f"on {device.port}"
+            where = "EMULATED" if device.emulated else real
+            identity = identity or ("it is there" if isinstance(device.settings, CallSettings) else "")
             checkup.say("ok", subject, f"{where}, {identity or 'the port opens'}")

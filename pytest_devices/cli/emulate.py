@@ -13,7 +13,8 @@ import typer
 from pytest_devices._common.files import delete
 from pytest_devices._common.spelling import suggest
 from pytest_devices.cli.common import OptionalStationOption, console
-from pytest_devices.devices.base import CanSettings, SerialSettings
+from pytest_devices.devices.base import CanSettings, DeviceType, SerialSettings
+from pytest_devices.devices.calls import CALL_FAULTS, CallSettings
 from pytest_devices.devices.registry import device_type, device_type_names
 from pytest_devices.emulation.line_faults import LINE_FAULTS
 from pytest_devices.emulation.serial_wire import ByteWire
@@ -43,12 +44,10 @@ def command(
     list_faults: Annotated[bool, typer.Option("--list-faults", help="List the faults and stop.")] = False,
 ) -> None:
     """Serve an emulated device in real time until Ctrl-C. CAN is served as an slcan adapter."""
-    devices = _from_station(device, station, keys) if station else [_from_keys(device, keys or [])]
     if list_faults:
-        faults = {each.name: each.description for each in devices[0].type.faults} | LINE_FAULTS
-        for name, description in faults.items():
-            console().print(f"{name:{max(map(len, faults))}}  {description}")
+        _list_faults(_from_station(device, station, keys)[0].type if station else _type_named(device))
         return
+    devices = _from_station(device, station, keys) if station else [_from_keys(device, keys or [])]
     if (pty is None) == (tcp is None):
         raise ConfigError("Say where to serve it, with one of --pty LINK and --tcp PORT.")
     devices[0] = devices[0].with_faults(text.removeprefix(f"{device}:") for text in fault or ())
@@ -65,6 +64,21 @@ def command(
         print("The emulated cable was pulled.")
 
 
+def _list_faults(kind: DeviceType) -> None:
+    of_line = CALL_FAULTS if issubclass(kind.settings, CallSettings) else LINE_FAULTS
+    faults = {each.name: each.description for each in kind.faults} | {
+        name: LINE_FAULTS[name] for name in of_line
+    }
+    for name, description in faults.items():
+        console().print(f"{name:{max(map(len, faults))}}  {description}")
+
+
+def _type_named(name: str) -> DeviceType:
+    if name not in device_type_names():
+        run_conftests(Path.cwd())
+    return device_type(name)
+
+
 def _from_station(name: str, path: Path, keys: list[str] | None) -> list[DeviceConfig]:
     """The device, followed by the others on its port."""
     if keys:
@@ -79,15 +93,14 @@ def _from_station(name: str, path: Path, keys: list[str] | None) -> list[DeviceC
 
 
 def _from_keys(name: str, keys: list[str]) -> DeviceConfig:
-    if name not in device_type_names():
-        run_conftests(Path.cwd())
-    emulator_keys = device_type(name).emulator_settings.model_fields
+    kind = _type_named(name)
     table: dict[str, Any] = {"type": name, "emulator": {}}
     for text in keys:
         key, equals, value = text.partition("=")
         if not equals:
             raise ConfigError(f"--set {text} is malformed. Write --set KEY=VALUE.")
-        is_own = key in device_type(name).settings.model_fields and key not in emulator_keys
+        own = kind.settings.model_fields.get(key)
+        is_own = own and (own.is_required() or key not in kind.emulator_settings.model_fields)
         (table if is_own else table["emulator"])[key] = _toml_value(value)
     return configure_device(name if name.isidentifier() else "device", table, "--set", emulate=True)
 

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices.cli.scaffold import check_name, device_files
-from pytest_devices.cli.starter import starter_files, write_project
+from pytest_devices.cli.scaffold import Bus, check_name, device_files
+from pytest_devices.cli.starter import board_files, starter_files, write_project
+from pytest_devices.errors import ConfigError
 
 
 def command(
@@ -14,21 +15,33 @@ def command(
     device: Annotated[
         str | None, typer.Option(metavar="NAME", help="Write a device type of your own instead.")
     ] = None,
+    bus: Annotated[Bus | None, typer.Option(help="What that device speaks; by default serial.")] = None,
+    board: Annotated[
+        bool,
+        typer.Option("--board", help="Write only the station that flashes a board and uses its console."),
+    ] = False,
 ) -> None:
     """Copy the shipped plans, stations and fixtures into a folder. No file is ever overwritten."""
+    if board and (device is not None or bus):
+        raise ConfigError("--board and --device each write a project of their own. Give one of them.")
+    if bus and device is None:
+        raise ConfigError(f"--bus describes a new device type. Name it: --device NAME --bus {bus}")
     if device is not None:
-        _write_device(folder, device)
+        _write_device(folder, device, bus or Bus.SERIAL)
         return
-    files = starter_files()
+    files = board_files() if board else starter_files()
     write_project(folder, files)
     station = next(name for name in files if name.startswith("stations/"))
     print(f"Wrote {len(files)} files to {folder.absolute()}. In that folder, try:\n")
     print(f"    pytest --station={station}")
+    if board:
+        print(f"    pytest-devices audit --station {station}")
+        print('\nThe manual\'s page "Your own board" leads from there to yours.')
 
 
-def _write_device(folder: Path, name: str) -> None:
+def _write_device(folder: Path, name: str, bus: Bus) -> None:
     check_name(name, folder)
-    files = device_files(name)
+    files = device_files(name, bus)
     # A project has one of each, so those that are there already are for their owner to extend.
     additions = {
         "conftest.py": (

@@ -4,6 +4,7 @@ import importlib.util
 import keyword
 import re
 import sys
+from enum import StrEnum
 from pathlib import Path
 from string import Template
 
@@ -25,16 +26,26 @@ _USED_BY_THE_PROJECT = re.compile(
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
-def device_files(name: str) -> dict[str, bytes]:
+class Bus(StrEnum):
+    """Each has a folder of templates, for the files that differ."""
+
+    SERIAL = "serial"
+    CAN = "can"
+    MODBUS = "modbus"
+
+
+def device_files(name: str, bus: Bus = Bus.SERIAL) -> dict[str, bytes]:
     """Each file's content by its path in the project."""
+    package = [path for folder in ("package", bus) for path in sorted(_TEMPLATES.glob(f"{folder}/*.in"))]
     places = {
-        **{f"package/{path.stem}": f"{name}/{path.stem}" for path in sorted(_TEMPLATES.glob("package/*.in"))},
+        **{f"{path.parent.name}/{path.stem}": f"{name}/{path.stem}" for path in package},
         "test_plans/plan.py": f"test_plans/test_{name}_eol.py",
         "stations/station.toml": f"stations/{name}.toml",
         "conftest.py": "conftest.py",
         "pyproject.toml": "pyproject.toml",
     }
     words = {"name": name, "Name": name.title().replace("_", ""), "dashed": name.replace("_", "-")}
+    words["ports"] = "socketcan:can0, slcan:COM7" if bus == Bus.CAN else "/dev/ttyUSB0, COM7, usb:0403:6001"
     return {
         place: Template((_TEMPLATES / f"{source}.in").read_text(encoding="utf-8")).substitute(words).encode()
         for source, place in places.items()

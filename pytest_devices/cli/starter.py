@@ -26,6 +26,11 @@ def starter_files() -> dict[str, bytes]:
     }
 
 
+def board_files() -> dict[str, bytes]:
+    own = ("stations/board.toml", "test_plans/test_board_eol.py", "fixtures/board/")
+    return {name: content for name, content in starter_files().items() if name.startswith(own)}
+
+
 def _is_left_by_a_run(path: Path) -> bool:
     return ".db" in path.name or any(part.startswith((".", "__pycache__", "reports")) for part in path.parts)
 

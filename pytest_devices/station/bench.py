@@ -108,7 +108,7 @@ class Bench:
             self._switch_power(supply.name, on=False)
             self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off)
             for link, _ in list(self._links.values()):
-                if getattr(link, "is_gone", bool)():
+                if link.is_gone():
                     absent.enter_context(link.released(_ENUMERATION_SECONDS + self._power.settle))
             for driver in list(self._drivers.values()):
                 driver._before_restart()

@@ -15,15 +15,22 @@ import pytest
 import pytest_devices
 from pytest_devices import ConfigError, open_device, register_device
 from pytest_devices.cli import init, main
-from pytest_devices.devices import registry
+from pytest_devices.cli.scaffold import Bus
+from pytest_devices.devices import modbus, registry
 from tests.support import ROOT, needs_pty, run_command, run_pytest
 
 STATION = "--station=stations/flow_meter.toml"
+every_bus = pytest.mark.parametrize("bus", Bus)
 
 
 @pytest.fixture
-def project(tmp_path):
-    init.command(tmp_path / "project", "flow_meter")
+def bus():
+    return Bus.SERIAL
+
+
+@pytest.fixture
+def project(tmp_path, bus):
+    init.command(tmp_path / "project", "flow_meter", bus)
     return tmp_path / "project"
 
 
@@ -84,6 +91,21 @@ def test_doctor_finds_it_where_emulate_serves_it(project, imported, capsys):
     assert "firmware 7.7" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize("bus", [Bus.CAN, Bus.MODBUS])
+def test_on_another_bus_it_passes_and_no_defect_escapes(project, imported):
+    run = run_pytest(project, STATION)
+    assert (run.outcome, run.record["serial"], run.values["supply"]) == ("pass", 1000, 12.05), run.output
+    for fault, shows in {
+        "low_supply": lambda meter: meter.supply_volts() == 9,
+        "output_stuck_on": lambda meter: meter.output_volts() > 5,
+        "dead": lambda meter: pytest.raises(pytest_devices.DevicesError, meter.identify),
+        "serial_not_stored": lambda meter: pytest.raises(pytest_devices.ReadBackError, meter.write_serial, 7),
+    }.items():
+        with open_device("flow_meter", "emulated", faults=[fault]) as meter:
+            assert shows(meter), fault
+
+
+@every_bus
 @pytest.mark.parametrize(
     "fault", ["drop@1", "corrupt@1", "late@1", "power_cut", "split", "double", "noise", "echo"]
 )
@@ -121,8 +143,9 @@ def test_it_installs_as_a_package_from_a_wheel_of_ours(tmp_path):
 @pytest.mark.parametrize(
     "config", ["--isolated", f"--config={ROOT / 'pyproject.toml'}"], ids=["default", "ours"]
 )
-def test_it_passes_ruff(tmp_path, name, config):
-    init.command(tmp_path, name)
+@every_bus
+def test_it_passes_ruff(tmp_path, name, config, bus):
+    init.command(tmp_path, name, bus)
     ruff = pytest.importorskip("ruff.__main__").find_ruff_bin()
     for check in (["check"], ["format", "--diff"]):
         done = subprocess.run(
@@ -131,12 +154,13 @@ def test_it_passes_ruff(tmp_path, name, config):
         assert done.returncode == 0, done.stdout
 
 
+@every_bus
 def test_it_imports_only_public_names(project):
     nodes = [node for path in project.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
     imports = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
     ours = [line.partition(" import ") for line in imports if "pytest_devices" in line]
-    assert {source for source, _, _ in ours} == {"from pytest_devices"}
-    assert {name for _, _, names in ours for name in names.split(", ")} <= set(pytest_devices.__all__)
+    public = {f"from {each.__name__}": set(each.__all__) for each in (pytest_devices, modbus)}
+    assert ours and all(set(names.split(", ")) <= public[source] for source, _, names in ours)
 
 
 @pytest.mark.parametrize(

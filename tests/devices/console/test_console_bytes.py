@@ -93,7 +93,7 @@ def test_a_panic_is_not_forgotten_when_the_plan_catches_it():
     board.run("a")
     board.link.clock.sleep(2)
     for call in (lambda: board.run("b", check=False), lambda: board.expect("x"), board._inspect):
-        with pytest.raises(UnitError, match="printed: .*Kernel panic"):
+        with pytest.raises(UnitError, match=r"printed: .*Kernel panic"):
             call()
 
 

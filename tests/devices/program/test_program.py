@@ -53,10 +53,10 @@ def program(tmp_path):
 
 
 def test_arguments_reach_it_as_they_are_and_its_output_comes_back(program, tmp_path):
-    script = "import os, sys; print(sys.argv[1:], os.environ['MODE']); sys.stderr.write('\x1b[1m25 °C'); sys.exit(3)"
+    script = "import os, sys; print(sys.argv[1:], os.environ['MODE']); sys.exit('\x1b[1m25 °C')"
     tool = program(env={"MODE": "fast"})
     result = tool.run(script, "a b; $(c) *", 0x10, Path("d"), Secret("hunter-two"), check=False)
-    assert (result.output, result.code) == ("['a b; $(c) *', '16', 'd', 'hunter-two'] fast\n25 °C", 3)
+    assert (result.output, result.code) == ("['a b; $(c) *', '16', 'd', 'hunter-two'] fast\n25 °C", 1)
     assert not result and "hunter" not in json.dumps(tool.entries)
 
 
@@ -84,7 +84,8 @@ def test_a_long_output_is_whole(program):
 
 
 def test_a_timeout_ends_all_that_it_started(program):
-    script = f"import subprocess, time; print(subprocess.Popen({[*PYTHON, 'import time; time.sleep(99)']}).pid); time.sleep(99)"
+    sleep = "import time; time.sleep(99)"
+    script = f"import subprocess; print(subprocess.Popen({[*PYTHON, sleep]}).pid); {sleep}"
     tool = program()
     for seconds in (0.5, 3, 15):  # a loaded computer may not get as far as starting it
         with pytest.raises(NoReplyError, match="had not ended after"):

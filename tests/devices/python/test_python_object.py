@@ -129,7 +129,7 @@ def test_its_exceptions_can_blame_the_unit():
 def test_two_runs_share_no_object_unless_their_keys_differ():
     first, other = bench_of(), bench_of(args=["GPIB::6"])
     first.driver("meter"), other.driver("meter")
-    with pytest.raises(PortError, match="meter .* is busy"):
+    with pytest.raises(PortError, match=r"meter .* is busy"):
         bench_of().driver("meter")
     first.close(), other.close()
 
