@@ -76,7 +76,9 @@ def test_units_0_and_255_are_the_server_itself():
 
 
 def test_no_mix_of_faults_gives_a_wrong_value():
-    faults = [parse_line_fault(f"{name}=0.25") for name in ("drop", "split", "late", "double", "noise")]
+    faults = [
+        parse_line_fault(f"{name}=0.25") for name in ("drop", "corrupt", "split", "late", "double", "noise")
+    ]
     readings = []
     for seed in range(20):
         slave, settings = server()
