@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import pytest_devices
-from pytest_devices import ConfigError, open_device, register_device
+from pytest_devices import ConfigError, UnitError, open_device, register_device
 from pytest_devices.cli import init, main
 from pytest_devices.cli.scaffold import Bus
 from pytest_devices.devices import modbus, registry
@@ -92,17 +92,14 @@ def test_doctor_finds_it_where_emulate_serves_it(project, imported, capsys):
 
 
 @pytest.mark.parametrize("bus", [Bus.CAN, Bus.MODBUS])
-def test_on_another_bus_it_passes_and_no_defect_escapes(project, imported):
+def test_on_another_bus_it_passes_and_shows_its_defects(project, imported):
     run = run_pytest(project, STATION)
     assert (run.outcome, run.record["serial"], run.values["supply"]) == ("pass", 1000, 12.05), run.output
-    for fault, shows in {
-        "low_supply": lambda meter: meter.supply_volts() == 9,
-        "output_stuck_on": lambda meter: meter.output_volts() > 5,
-        "dead": lambda meter: pytest.raises(pytest_devices.DevicesError, meter.identify),
-        "serial_not_stored": lambda meter: pytest.raises(pytest_devices.ReadBackError, meter.write_serial, 7),
-    }.items():
-        with open_device("flow_meter", "emulated", faults=[fault]) as meter:
-            assert shows(meter), fault
+    with open_device("flow_meter", "emulated", faults=["low_supply", "output_stuck_on"]) as meter:
+        assert (meter.supply_volts(), meter.output_volts()) == (9, 5.01)
+    for fault in ("dead", "serial_not_stored"):
+        with open_device("flow_meter", "emulated", faults=[fault]) as meter, pytest.raises(UnitError):
+            meter.write_serial(7)
 
 
 @every_bus
