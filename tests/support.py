@@ -66,7 +66,7 @@ def _pytest_main(arguments, folder, environment, log):
     sys.exit(int(pytest.main(arguments)))
 
 
-def run_pytest(folder, *arguments, env=None):
+def run_pytest(folder, *arguments, env=None, timeout=120):
     """Run pytest in `folder`, with reports expected in `folder/reports`."""
     before = set(folder.glob("reports/*/run.json"))
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
@@ -77,7 +77,7 @@ def run_pytest(folder, *arguments, env=None):
     log = folder / "pytest-output.txt"
     process = _processes.Process(target=_pytest_main, args=(arguments, folder, environment, log))
     process.start()
-    process.join(120)
+    process.join(timeout)
     if process.is_alive():
         process.kill()
         pytest.fail(f"pytest hung:\n{log.read_text(errors='replace')}")
@@ -85,7 +85,7 @@ def run_pytest(folder, *arguments, env=None):
     return Run(process.exitcode, log.read_text(errors="replace"), new[-1].parent if new else None)
 
 
-def run_plan(folder, plan, station, *options, env=None):
+def run_plan(folder, plan, station, *options, env=None, timeout=120):
     """Run a plan on a station, both relative to the checkout. The database and reports go in `folder`."""
     # A copy, because a station keeps notes on its databases beside its file.
     for name in ("stations", "fixtures"):
@@ -99,6 +99,7 @@ def run_plan(folder, plan, station, *options, env=None):
         f"--station-reports={folder / 'reports'}",
         *options,
         env=env,
+        timeout=timeout,
     )
 
 

@@ -19,7 +19,7 @@ _LIGHT_SHARE = 0.4
 _DEFECTIVE_SHARE = 0.4
 _RATES = (0.01, 0.03, 0.1, 0.3)
 #: About as many requests as a good unit's run sends, so that a fault at the Nth may strike any step.
-_EXCHANGES = {"awp300": 70, "cdm": 32, "da07": 310, "dtcp24m": 10, "laser": 15, "p900": 190, "txam": 56}
+_EXCHANGES = {"awp300": 70, "cdm": 14, "da07": 310, "dtcp24m": 10, "laser": 15, "p900": 190, "txam": 56}
 _USUAL_EXCHANGES = 45
 
 

@@ -5,10 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.speed import cold, line, wires
+from benchmarks.speed import cdm, cold, line, wires
 
 _CASES = [
-    *(wires.p900, wires.modbus, wires.da07, wires.awp300),
+    *(wires.p900, wires.modbus, wires.da07, wires.awp300, cdm.cdm),
     *(line.verdict, cold.cold, line.slots, cold.unrelated, cold.scaling),
 ]
 

@@ -1,6 +1,6 @@
 """What must be true of an emulated CDM whose run says `pass`."""
 
-from pytest_devices.devices.cdm import Style
+from pytest_devices.devices.cdm import SerialBits, Style
 
 
 def problems(emulator, record: dict) -> list[str]:
@@ -17,6 +17,8 @@ def problems(emulator, record: dict) -> list[str]:
         found.append(f"it is locked as {unit.model!r} in style {unit.style}")
     if not params.get("supply_low", 6.0) <= unit.volts[0] <= params.get("supply_high", 20.44):
         found.append(f"its supply is {unit.volts[0]} V")
+    if style is Style.LASER and unit.memory.number("port_mode") & SerialBits.ECHO:
+        found.append("it would echo to its laser head")
     if record["info"].get("style_checked") and style is Style.LASER:
         head = unit.laser
         if head.error or not head.connected:

@@ -1,13 +1,15 @@
 """The CDM against its development document, on the unit's own port or through the adapter.
 
 Start with a fresh unit. A destructive test numbers it, for good, with the station's model and style.
+The other tests put back every cell of the EEPROM that they change, and skip where they could not.
 """
 
+import re
 from datetime import datetime
 
 import pytest
 
-from pytest_devices import NoReplyError, RefusedError
+from pytest_devices import InvalidValueError, NoReplyError, RefusedError
 from pytest_devices.devices.cdm import ErrorBits, ModbusBits, ModeBits, SerialBits, Style
 
 pytestmark = pytest.mark.regression
@@ -37,12 +39,29 @@ def bus(cdm):
 
 
 @pytest.fixture
-def keep(cdm):
-    """Call it with the name of a setting that the test will change, and its slot, to have it put back."""
-    kept = []
-    yield lambda name, *slot: kept.append((name, slot, getattr(cdm, name)(*slot)))
-    for name, slot, value in kept:
-        getattr(cdm, f"write_{name}")(*slot, value)
+def afterwards(request):
+    """Call it with a function that undoes a change. That runs however the test ends."""
+    return request.addfinalizer
+
+
+@pytest.fixture
+def keep(cdm, afterwards):
+    """Call it with the name of a setting that the test will change, and its slot, to have it put back.
+
+    For a text, `length` says how many characters the test will write.
+    """
+
+    def keep(name, *slot, length=0):
+        value, write = getattr(cdm, name)(*slot), getattr(cdm, f"write_{name}")
+        if length and length > len(value):
+            pytest.skip(f"the cells beyond the {name} {value!r} could not be put back")
+        try:
+            write(*slot, value)
+        except InvalidValueError:
+            pytest.skip(f"the {name} {value!r} could not be put back")
+        afterwards(lambda: write(*slot, value))
+
+    return keep
 
 
 @pytest.fixture
@@ -64,12 +83,20 @@ def test_unset_serial(cdm, fresh):
 
 def test_phrases_in_order(cdm):
     """10.3.4.2: one reply holds every query's value, in order"""
-    assert cdm.ask("H?", "I?", "H?") == [cdm.model(), cdm.name(), cdm.model()]
+    (style,), (version,) = cdm.ask("h?"), cdm.ask("v?")
+    assert cdm.ask("h?", "v?", "h?") == [style, version, style]
+
+
+def test_texts_under_either_compiler(cdm, unit):
+    """10.3.4.1: H? gives the model, or its first letter 16 times if eeGet(EEADR++) never moves on"""
+    (shown,), model = cdm.ask("H?"), cdm.model()
+    unit.info["repeats_first_letter"] = shown != model
+    assert shown in (model, model[:1] * 16)
 
 
 def test_assignment_is_silent(cdm, keep):
     """10.3.4.2: an assignment gets no reply"""
-    keep("name")
+    keep("name", length=len("Quiet"))
     heard = cdm.tell("I=Quiet", listen=2.5)
     assert not [line for line in heard if line.startswith("S:")]
     assert cdm.name() == "Quiet"
@@ -83,7 +110,7 @@ def test_error_is_silent(cdm, phrase):
 
 def test_phrases_before_an_error_take_effect(cdm, keep):
     """10.3.4.2: a sentence stops at its first error"""
-    keep("name")
+    keep("name", length=len("Before"))
     assert_unanswered(cdm, "I=Before", "X?", "I=After")
     assert cdm.name() == "Before"
 
@@ -92,28 +119,30 @@ def test_conditions(cdm):
     """10.3.4.1: a test lets the sentence go on only if it matches"""
     (style,) = cdm.ask("h?")
     assert cdm.ask(f"h~{style}", "h?") == [style]
-    assert_unanswered(cdm, "h~EE", "h?")
+    assert_unanswered(cdm, f"h~{int(style, 16) ^ 1:02X}", "h?")
 
 
 def test_model_cannot_be_tested(cdm):
     """10.3.4.1: H~ compares the EEPROM with itself, and always fails"""
-    assert_unanswered(cdm, f"H~'{cdm.model()}'", "H?")
+    assert_unanswered(cdm, "H~N/A", "h?")
 
 
-@pytest.mark.parametrize("name", ["a;b", "it's", "\"`';", "0123456789ABCDEF", ""])
+@pytest.mark.parametrize("name", ["a;b", "it's", "\"`';", ""])
 def test_quoting(cdm, keep, name):
     """10.3.4.3: quotes carry semicolons and other quotes"""
-    keep("name")
+    keep("name", length=len(name))
     cdm.write_name(name)
     assert cdm.name() == name
 
 
 def test_spaces_are_dropped(cdm, keep):
     """10.3.4.3: spaces are dropped, even inside quotes"""
-    keep("name")
-    assert cdm.ask('I="a b"', "I?") == ["ab"]
+    keep("name", length=len("ab"))
+    cdm.ask('I="a b"')
+    assert cdm.name() == "ab"
 
 
+@pytest.mark.destructive
 def test_long_name(cdm, keep):
     """10.3.4.1: a 17th character is an error, after 16 are stored"""
     keep("name")
@@ -121,11 +150,11 @@ def test_long_name(cdm, keep):
     assert cdm.name() == "0123456789ABCDEF"
 
 
-def test_own_sequence(cdm):
+def test_own_sequence(cdm, afterwards):
     """10.3.4.1: s? counts up from what s= stored, in one byte"""
-    (before,) = cdm.ask("s?")
+    before = cdm.eeprom(2).fields["sequence"]
+    afterwards(lambda: cdm.ask(f"s={before:X}"))
     assert cdm.ask("s=FE", "s?", "s?") == ["FF", "00"]
-    cdm.ask(f"s={before}")
 
 
 def test_repeated_sequence(cdm):
@@ -155,17 +184,17 @@ def test_version_forms(cdm):
     assert cdm.ask("v6?")[0].replace("-", "") == f"{dated:08X}"
 
 
-def test_fresh_unit_is_writable(cdm, fresh, keep):
+def test_fresh_unit_is_writable(cdm, fresh, keep, afterwards):
     """10.3.4.1: until it has a serial number, the model, style and version can change"""
-    keep("model")
-    keep("style")
-    version = cdm.version()
-    cdm.write_model("TRIAL")
+    afterwards(cdm.identify)  # last of all, so that the record has what was put back
+    keep("model", length=len("T"))
+    (style,), version = cdm.ask("h?"), cdm.version()
+    afterwards(lambda: cdm.ask(f"h={style}"))
+    afterwards(lambda: cdm.write_version(*version))
+    cdm.write_model("T")
     cdm.write_style(Style.CDMA)
     cdm.write_version(0x02030004, 0x20150101)
-    held = cdm.model(), cdm.style(), cdm.ask("v5?")
-    cdm.write_version(*version)
-    assert held == ("TRIAL", "cdma", ["2.3.4"])
+    assert (cdm.model(), cdm.style(), cdm.ask("v5?")) == ("T", "cdma", ["2.3.4"])
 
 
 @pytest.mark.parametrize("channel", range(3))
@@ -192,29 +221,28 @@ def test_modbus_bits(cdm, keep):
     """11.12: the Modbus bits are stored, and read back above the slave address"""
     keep("modbus_mode")
     cdm.write_modbus_mode(ModbusBits.ASCII)
-    assert cdm.eeprom().fields["modbus"] == 2
+    assert cdm.eeprom(2).fields["modbus"] == 2
 
 
-def test_echo(cdm, own_port):
+def test_echo(cdm, own_port, afterwards):
     """11.14: the unit echoes while its echo bit is set"""
-    before = cdm.port_mode().bits
+    before = int(cdm.ask("m1?")[0], 16)
+    afterwards(lambda: cdm.ask(f"m1={before:X}"))
     echoed = []
-    for bits in (SerialBits(0), SerialBits.ECHO):
-        cdm.write_port_mode(bits=bits)
+    for word in (before & ~SerialBits.ECHO.value, before | SerialBits.ECHO.value):
+        cdm.ask(f"m1={word:X}")
         echoed.append(any("%=" in line for line in cdm.tell("%=", listen=0.3)))
-    cdm.write_port_mode(bits=before)
     assert echoed == [False, True]
 
 
 @pytest.mark.destructive
 @pytest.mark.parametrize("baudrate", [1200, 2400, 4800, 19200, 57600, 115200])
-def test_baud_rate(cdm, baudrate):
+def test_baud_rate(cdm, afterwards, baudrate):
     """10.17.3.1: the speed changes at once"""
     before = cdm.port_mode().baudrate
+    afterwards(lambda: cdm.write_port_mode(baudrate=before))
     cdm.write_port_mode(baudrate=baudrate)
-    held = cdm.port_mode().baudrate
-    cdm.write_port_mode(baudrate=before)
-    assert held == baudrate
+    assert cdm.port_mode().baudrate == baudrate
 
 
 def test_full_dump_overruns(cdm, own_port):
@@ -228,30 +256,38 @@ def test_eeprom_map(cdm, unit):
     """12.2: the dump holds each setting at its address"""
     dump = cdm.eeprom()
     unit.attach("eeprom.txt", str(dump))
-    assert [dump.fields[name] for name in ("serial", "model", "style", "name", "destination0")] == [
-        *(cdm.serial, cdm.model(), cdm.style(), cdm.name(), cdm.destination(0))
-    ]
+    held = {
+        "serial": cdm.serial,
+        "style": cdm.style(),
+        "mode": cdm.mode(),
+        "destination0": cdm.destination(0),
+    }
+    assert {name: dump.fields[name] for name in held} == held
+    assert (dump.data[0x20:0x21], dump.data[0x30:0x31]) == tuple(
+        text[:1].encode("latin-1") or b"\0" for text in cdm.ask("I?", "H?")
+    )
 
 
 @pytest.mark.parametrize("slot", range(3))
 def test_destination(cdm, keep, slot):
     """10.3.4.1: three report destinations"""
-    keep("destination", slot)
-    cdm.write_destination(slot, "+12145550199")
-    assert cdm.destination(slot) == "+12145550199"
+    keep("destination", slot, length=len("+199"))
+    cdm.write_destination(slot, "+199")
+    assert cdm.destination(slot) == "+199"
 
 
 def test_command_has_no_terminator(cdm, keep):
     """10.3.4.1: a shorter command keeps the tail of the old one"""
-    keep("command", 0)
     before = cdm.command(0)
+    keep("command", 0, length=len("X"))
     cdm.ask("r0=X")
     assert cdm.command(0) == "X" + before[1:]
 
 
-def test_interval_loads_its_timer(cdm, keep, station):
+def test_interval_loads_its_timer(cdm, afterwards, station):
     """10.3.4.1, 10.15.2.5: an interval also loads its timer, which counts down"""
-    keep("interval", 1)
+    before = "".join(cdm.ask("MD?")[0].split()[6:10])  # from its cells, as i1? shows six digits at most
+    afterwards(lambda: cdm.ask(f"i1=x{before}"))
     cdm.write_interval(1, 5000)
     station.sleep(2)
     assert 4990 <= cdm.timer(1) <= 4999
@@ -287,9 +323,8 @@ def test_time_sets_the_running_time(cdm):
 
 @pytest.mark.destructive
 def test_serial_number(cdm, fresh, params, serials):
-    """10.3.4.1: the serial number is written and read back in one sentence"""
-    cdm.write_model(params.text("model"))
-    cdm.write_style(params.text("style"))
+    """10.3.4.1: the serial number is written and proven in one sentence"""
+    cdm.write_product(params.text("model"), params.text("style"))
     cdm.restart_timers()
     with serials.claim("cdm") as claim:
         cdm.write_serial(claim.number)
@@ -304,14 +339,16 @@ def test_port_falls_silent(cdm, own_port):
     assert_unanswered(cdm, "S?")
 
 
-@pytest.mark.parametrize("phrase", ["H=OTHER", "h=01", "v1=1"])
-def test_serial_locks(cdm, numbered, phrase):
+@pytest.mark.parametrize("name", ["H", "h", "v1"])
+def test_serial_locks(cdm, numbered, name):
     """10.3.4.1: the serial number locks the model, the style and the version"""
-    before = dict(cdm.identify())
-    assert_unanswered(cdm, phrase)
-    assert cdm.identify() == before
+    # It offers the value that is there already, so that a lock that does not hold changes nothing.
+    held = cdm.model() if name == "H" else cdm.ask(f"{name}?")[0]
+    if not re.fullmatch(r"[\w./+-]+", held, re.ASCII):
+        pytest.skip(f"{held!r} cannot be sent as it is")
+    assert_unanswered(cdm, f"{name}={held}", "h?")
     with pytest.raises(RefusedError):
-        cdm.write_serial(1)
+        cdm.write_serial(1000)
 
 
 def test_laser_cycle(cdm, numbered):

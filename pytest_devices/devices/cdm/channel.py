@@ -1,6 +1,6 @@
 """Requests to one module, on its own port or through the adapter, matched to their replies."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -19,13 +19,17 @@ from pytest_devices.devices.cdm.protocol import (
 )
 from pytest_devices.devices.cdm.sentences import Shape, Shapes, encode_sentence, quote
 from pytest_devices.errors import ConfigError, NoReplyError, PortError, ProtocolError, ReplyError
-from pytest_devices.ports.serial.link import SerialLink
+from pytest_devices.ports.serial.link import Found, SerialLink
 
 ResultT = TypeVar("ResultT")
 #: Says why a line is not the awaited one.
 Judge = Callable[[Line], str | None]
+Finder = Callable[[bytes], Found[Line] | None]
 # A starting module queues what it hears in 150 bytes. If they fill up, it never sees a CR again.
 _STARTUP_PACE = 1.5
+_ROW_BYTES = 74  # what a row of the EEPROM adds to a reply
+# Each character of a sentence may cost the firmware a write to its EEPROM.
+_SECONDS_TO_OBEY_A_CHARACTER = 0.005
 
 
 class CdmSettings(SerialSettings):
@@ -72,49 +76,77 @@ class Channel:
         #: Until the module has answered, it may still be starting, and on its own port its number is unknown.
         self.met = False
         self.timeout = settings.timeout + (settings.bus_delay if self.on_bus else 0)
+        #: Whether the model and the name are read from their rows of the EEPROM.
+        self.texts_by_row = False
+        #: The module's last reply, until anything else is sent.
+        self.latest: Reply | None = None
+        #: Whether a roll call has found exactly one fresh module.
+        self.seen_alone = False
         self._adapter_checked = not self.on_bus
+        self._deaf_until = 0.0
 
-    def ask(self, *phrases: str, attempts: int = 3, judge: Judge | None = None) -> Reply:
+    def ask(self, *phrases: str, attempts: int = 3) -> Reply:
         """Send phrases that are safe to repeat, unless `attempts` is 1."""
         if attempts == 1 and not self.met:
             self.ask("S?")
-        request = self.prepare(phrases)
-
-        def objection(line: Line) -> str | None:
-            return request.mismatch(line) or self.stranger(line) or (judge(line) if judge else None)
-
         if self.met:
-            line = self.link.retrying(lambda: self.exchange(request, objection), attempts)
+            request = self.prepare(phrases)
+            line = self.link.retrying(
+                lambda: self.exchange(request, lambda line: request.mismatch(line) or self.stranger(line)),
+                attempts,
+            )
         else:
-            line = self.patiently(lambda timeout: self.exchange(request, objection, timeout))
+            line = self._first_answer(phrases)
         assert line.reply
+        return self.accept(line.reply)
+
+    def accept(self, reply: Reply) -> Reply:
+        """Take this as the module's answer to the last request."""
         self.shapes.answered()
-        self.serial, self.met = line.reply.sender, True
-        return line.reply
+        self.serial, self.met, self.latest = reply.sender, True, reply
+        return reply
 
     def tell(self, *phrases: str) -> None:
         """Send phrases that get no reply."""
-        self.send(self._request(phrases, (), everyone=False))
+        request = self.prepare_unanswered(phrases)
+        self.send(request)
+        # The firmware discards what arrives while it obeys a sentence, and the adapter may wait for the bus.
+        obeying = len(request.frame) * (self.link.byte_time + _SECONDS_TO_OBEY_A_CHARACTER)
+        self._deaf_until = self.link.clock.now() + obeying + self.on_bus * self.settings.bus_delay / 2
 
     def prepare(self, phrases: Sequence[str], *, everyone: bool = False) -> Request:
         asked = fields_asked(phrases)
         shape = self.shapes.reserve(asked)
         return self._request([*phrases, *["S?"] * (len(shape) - len(asked))], shape, everyone)
 
+    def prepare_unanswered(self, phrases: Sequence[str]) -> Request:
+        return self._request(phrases, (), everyone=False)
+
     def send(self, request: Request, *, drain: bool = True) -> None:
         self._check_adapter()
+        self.link.clock.sleep(max(self._deaf_until - self.link.clock.now(), 0))
+        self.latest = None
         if drain:
             self.link.drain()
         request.times_sent += 1
         self.link.send(request.frame, request.meaning)
 
+    def shuffled(self, items: Iterable[str]) -> list[str]:
+        """Queries in an order of their own give a reply that no other run's request could have caused."""
+        left, order, choice = list(items), [], self.link.nonce(2**30)
+        while left:
+            choice, index = divmod(choice, len(left))
+            order.append(left.pop(index))
+        return order
+
     def exchange(self, request: Request, judge: Judge, timeout: float | None = None) -> Line:
         self.send(request)
         return self.await_line(request, judge, timeout or self.timeout)
 
-    def await_line(self, request: Request, judge: Judge, timeout: float) -> Line:
+    def await_line(self, request: Request, judge: Judge, timeout: float, find: Finder = find_line) -> Line:
         objections = []
-        for line in self.listen(timeout + len(request.frame) * self.link.byte_time):
+        on_the_wire = len(request.frame) + _ROW_BYTES * request.shape.count("M")
+        for line in self.listen(timeout + on_the_wire * self.link.byte_time, find):
             objection = judge(line)
             if objection is None:
                 return line
@@ -129,7 +161,7 @@ class Channel:
             f"{self.link}: no reply to '{request.meaning}' within {timeout:.3g} s. {self._advice()}"
         )
 
-    def listen(self, seconds: float) -> Iterator[Line]:
+    def listen(self, seconds: float, find: Finder = find_line) -> Iterator[Line]:
         """Every line for so long. Bytes that end no line by then come last, as `other`."""
         clock = self.link.clock
         deadline = clock.now() + seconds
@@ -144,7 +176,7 @@ class Channel:
         while overdue < 32:
             overdue += clock.now() >= deadline
             try:
-                yield self.link.receive(find_line, max(deadline - clock.now(), 0), explain=explain)
+                yield self.link.receive(find, max(deadline - clock.now(), 0), explain=explain)
             except ReplyError:
                 yield from (Line("other", data[-200:].decode("latin-1")) for data in unfinished)
                 return
@@ -163,9 +195,21 @@ class Channel:
                 self.link.note_retry(str(error))
 
     def stranger(self, line: Line) -> str | None:
-        if (self.met or self.on_bus) and line.reply and line.reply.sender != self.serial:
-            return f"it is from {describe_module(line.reply.sender)}, not {describe_module(self.serial)}"
-        return None
+        return _stranger(line, self.serial)
+
+    def _first_answer(self, phrases: Sequence[str]) -> Line:
+        """A late reply of the unit before may still come, so on a port it takes two that name one sender."""
+        greeting = None if self.on_bus else self.prepare(["S?"])
+        request = self.prepare(phrases)
+
+        def attempt(timeout: float) -> Line:
+            greeted = self.exchange(greeting, greeting.mismatch, timeout).reply if greeting else None
+            sender = greeted.sender if greeted else self.serial
+            return self.exchange(
+                request, lambda line: request.mismatch(line) or _stranger(line, sender), timeout
+            )
+
+        return self.patiently(attempt)
 
     def _request(self, phrases: Sequence[str], shape: Shape, everyone: bool) -> Request:
         if not self.on_bus:
@@ -200,3 +244,9 @@ class Channel:
             "Check the unit's power, its cable and the baud rate. Once numbered, a unit of most "
             "styles answers only through the bus adapter."
         )
+
+
+def _stranger(line: Line, serial: int | None) -> str | None:
+    if line.reply and line.reply.sender != serial:
+        return f"it is from {describe_module(line.reply.sender)}, not {describe_module(serial)}"
+    return None

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import datetime
 
 from pytest_devices.devices.base import Driver
-from pytest_devices.devices.cdm import operations, values
+from pytest_devices.devices.cdm import operations, product, receipt, values
 from pytest_devices.devices.cdm.channel import CdmSettings, Channel
+from pytest_devices.devices.cdm.clock import read_clock, set_clock
 from pytest_devices.devices.cdm.eeprom import ROW, SIZE, Eeprom, format_version, leading_text
 from pytest_devices.devices.cdm.flags import (
     ErrorBits,
@@ -20,9 +21,16 @@ from pytest_devices.devices.cdm.flags import (
     style_name,
 )
 from pytest_devices.devices.cdm.numbering import Intent, Numbering, check_serial
-from pytest_devices.devices.cdm.protocol import COMMAND_SIZE, check_model, check_text, fields_asked, unquote
+from pytest_devices.devices.cdm.protocol import (
+    COMMAND_SIZE,
+    Reply,
+    check_model,
+    check_text,
+    fields_asked,
+    unquote,
+)
 from pytest_devices.devices.cdm.reports import GsmCycle, LaserReading
-from pytest_devices.devices.cdm.roll_call import call_roll, choose_unit
+from pytest_devices.devices.cdm.roll_call import ask_the_fresh_module, call_roll, choose_unit
 from pytest_devices.devices.cdm.sentences import quote_if_needed, split_phrases
 from pytest_devices.errors import ConfigError, InvalidValueError, ReadBackError, RefusedError
 from pytest_devices.ports.serial.link import SerialLink
@@ -48,6 +56,7 @@ class Cdm(Driver[SerialLink]):
         self._channel = Channel(link, settings)
         self._intent = Intent()
         self._chosen = settings.serial is not None
+        self._supply: str | None = None
 
     @property
     def on_bus(self) -> bool:
@@ -61,16 +70,27 @@ class Cdm(Driver[SerialLink]):
             self.identify()
         return self._channel.serial
 
+    @property
+    def supply_v(self) -> float:
+        """The supply as `identify()` read it. `analog(0)` reads it anew, which on the bus may take 2 s."""
+        if self._supply is None:
+            self.identify()
+        return values.volts(self._supply or "")
+
     def identify(self) -> Mapping[str, str]:
-        channel = self._channel
-        if self.on_bus and not self._chosen and channel.serial is None:
-            channel.serial = choose_unit(channel)
+        channel, reply = self._channel, None
         channel.met = False
-        _, model, style, version = channel.ask("S?", "H?", "h?", "v?").values[:4]
+        if self.on_bus and not self._chosen and channel.serial is None:
+            reply = ask_the_fresh_module(channel, ["h?", "v?", "m1?", product.MODEL_ROW_QUERY])
+            if reply is None:
+                channel.serial = choose_unit(channel)
+        if reply is None:
+            reply = channel.ask(*channel.shuffled(["S?", "v?", "a0?", *product.product_queries(channel)]))
         self.identity.pop("serial", None)
         self._note_serial()
-        self.identity["firmware"] = format_version(values.hexadecimal(version))
-        self.identity.update(model=model, style=style_name(values.hexadecimal(style)))
+        self._supply = reply["a0"]
+        self.identity["firmware"] = format_version(values.hexadecimal(reply["v"]))
+        self._note_product(reply)
         return self.identity
 
     def modules(self) -> list[int | None]:
@@ -92,14 +112,32 @@ class Cdm(Driver[SerialLink]):
 
     # What the serial number locks
 
+    def write_product(self, model: str, style: Style | str) -> None:
+        """Write the model and the style in one sentence, and switch a laser unit's echo off.
+
+        It first refuses a style that could not prove its serial number on this wiring.
+        """
+        channel, code = self._channel, Style.parse(style)
+        writes = [f"H={quote_if_needed(check_model(model))}", f"h={code:02X}"]
+        if obstacle := receipt.obstacle(channel, code):
+            raise ConfigError(obstacle)
+        self._need_fresh("model and style")
+        self._intent = Intent(model, code)
+        echo_off = product.echo_off_phrases(channel, code)
+        reply = channel.ask(*writes, *echo_off, *product.product_queries(channel))
+        self._note_product(reply)
+        self._confirm("model", self.identity["model"], model)
+        self._confirm("style", self.identity["style"], style_name(code))
+        product.confirm_echo_off(channel, echo_off, reply)
+
     def model(self) -> str:
-        return self._read("H?")
+        return product.read_text(self._channel, product.MODEL)
 
     def write_model(self, model: str) -> None:
         phrase = f"H={quote_if_needed(check_model(model))}"
         self._need_fresh("model")
         self._intent.model = model
-        self.identity["model"] = self._read(phrase, "H?")
+        self.identity["model"] = product.read_text(self._channel, product.MODEL, phrase)
         self._confirm("model", self.identity["model"], model)
 
     def style(self) -> str:
@@ -141,10 +179,11 @@ class Cdm(Driver[SerialLink]):
 
     def name(self) -> str:
         """The identification string, `I`."""
-        return self._read("I?")
+        return product.read_text(self._channel, product.NAME)
 
     def write_name(self, name: str) -> None:
-        self._confirm("name", self._read(f"I={quote_if_needed(check_text('name', name))}", "I?"), name)
+        phrase = f"I={quote_if_needed(check_text('name', name))}"
+        self._confirm("name", product.read_text(self._channel, product.NAME, phrase), name)
 
     def mode(self) -> ModeBits:
         return ModeBits(values.hexadecimal(self._read("m0?")))
@@ -215,21 +254,11 @@ class Cdm(Driver[SerialLink]):
         self._channel.ask(*(f"i{timer}={each}" for timer, each in zip("ABC", intervals, strict=True)))
 
     def clock(self) -> datetime:
-        day, moment = self._channel.ask("d2?", "t8?").values[:2]
-        return datetime.combine(values.calendar_date(day), values.time_of_day(moment))
+        return read_clock(self._channel)
 
     def set_clock(self, when: datetime | None = None) -> None:
         """Set the date and time, by default the station's. This overwrites the running time."""
-        when = (when or self.link.wall_time()).replace(tzinfo=None, microsecond=0)
-        if not date(2014, 1, 1) <= when.date() <= date(2099, 12, 31):
-            raise InvalidValueError(f"The CDM's calendar runs from 2014 to 2099, so it cannot hold {when}.")
-        started = self.link.clock.now()
-        # `t=` counts its hours as 1440 seconds, and the clock follows only once the date is set.
-        hours, rest = divmod((when - datetime.combine(when, time())).seconds, 1440)
-        self._channel.ask(f"t={hours}{rest // 60:02}{rest % 60:02}", f"d={when:%y%m%d}")
-        held = self.clock()
-        if not when <= held <= when + timedelta(seconds=self.link.clock.now() - started + 2):
-            raise ReadBackError(f"{self.link}: the clock reads {held}, not {when}.")
+        set_clock(self._channel, when)
 
     # Readings
 
@@ -237,9 +266,10 @@ class Cdm(Driver[SerialLink]):
         """Volts at input 0, 1 or 2. Input 0 is the supply."""
         return values.volts(self._read(f"a{values.within('analog input', channel, 0, 2)}?"))
 
-    def eeprom(self) -> Eeprom:
-        rows = range(SIZE // ROW)
-        return Eeprom(b"".join(operations.read_row(self._channel, row) for row in rows))
+    def eeprom(self, rows: int = SIZE // ROW) -> Eeprom:
+        """The first so many rows of 16 bytes. Each takes a request."""
+        wanted = range(values.within("number of rows", rows, 1, SIZE // ROW))
+        return Eeprom(b"".join(operations.read_row(self._channel, row) for row in wanted))
 
     def take_errors(self) -> ErrorBits:
         """Reading clears them, so a lost reply is an error and is not retried. So too for the next two."""
@@ -255,9 +285,10 @@ class Cdm(Driver[SerialLink]):
 
     # The styles
 
-    def measure_laser(self) -> LaserReading:
+    def measure_laser(self, *, confirm: bool = True) -> LaserReading:
+        """A cycle takes 6 s. Its message has no checksum, so by default a second one must agree."""
         self._need_bus("a laser measurement")
-        return operations.measure_laser(self._channel)
+        return operations.measure_laser(self._channel, confirm)
 
     def send_gsm_report(self, slot: int = 0) -> GsmCycle:
         """Have a GSM module send a real SMS to the slot's destination, and follow its progress."""
@@ -286,6 +317,10 @@ class Cdm(Driver[SerialLink]):
     def _confirm(self, what: str, held: object, written: object) -> None:
         if held != written:
             raise ReadBackError(f"{self.link}: the {what} reads back as {held!r}, not {written!r}.")
+
+    def _note_product(self, reply: Reply) -> None:
+        held = product.product_in(self._channel, reply)
+        self.identity.update(model=held.model, style=style_name(held.style))
 
     def _note_serial(self) -> None:
         if self._channel.serial is not None:

@@ -58,17 +58,18 @@ def leading_text(raw: str) -> str:
 
 @dataclass(frozen=True)
 class Eeprom:
-    """All 256 bytes. `str()` gives the fields and then the dump."""
+    """The 256 bytes, or their first rows. `str()` gives the fields and then the dump."""
 
     data: bytes
 
     @property
     def fields(self) -> dict[str, int | str | None]:
-        return {name: _value(name, self.data[at : at + size]) for name, (at, size) in MAP.items()}
+        cells = {name: self.data[at : at + size] for name, (at, size) in MAP.items()}
+        return {name: _value(name, raw) for name, raw in cells.items() if raw}
 
     def __str__(self) -> str:
         fields = [f"{name:16}{'unset' if value is None else value}" for name, value in self.fields.items()]
-        rows = [format_row(at, self.data[at : at + ROW]) for at in range(0, SIZE, ROW)]
+        rows = [format_row(at, self.data[at : at + ROW]) for at in range(0, len(self.data), ROW)]
         return "\n".join([*fields, "", *rows, ""])
 
 

@@ -8,19 +8,18 @@ number in doubt.
 import re
 from dataclasses import dataclass, replace
 
-from pytest_devices.devices.cdm import sixbit
+from pytest_devices.devices.cdm import receipt, sixbit
 from pytest_devices.devices.cdm.channel import Channel, Request
-from pytest_devices.devices.cdm.flags import style_name
-from pytest_devices.devices.cdm.protocol import Line, Reply
-from pytest_devices.devices.cdm.roll_call import (
-    call_roll,
-    count_fresh,
-    crowded,
-    gather,
-    hear_out,
-    replies_to,
+from pytest_devices.devices.cdm.flags import Style
+from pytest_devices.devices.cdm.product import (
+    Product,
+    confirm_echo_off,
+    echo_off_phrases,
+    product_in,
+    product_queries,
 )
-from pytest_devices.devices.cdm.values import hexadecimal
+from pytest_devices.devices.cdm.protocol import Line, Reply, find_line
+from pytest_devices.devices.cdm.roll_call import count_fresh, crowded, gather, hear_out, replies_to
 from pytest_devices.errors import (
     InvalidValueError,
     NoReplyError,
@@ -31,7 +30,6 @@ from pytest_devices.errors import (
     StationError,
 )
 
-_READ_BACK = ("S?", "H?", "h?")
 _ATTEMPTS = 3
 
 
@@ -63,72 +61,94 @@ class Numbering:
         self._link = channel.link
         self._number = number
         self._intent = intent
-        self._neighbours: set[int | None] = set()
+        self._receipt: receipt.Receipt | None = None
 
     def run(self) -> None:
-        before = self._inspect()
+        channel = self._channel
+        found = self._find_fresh_unit()
+        before, style_test = product_in(channel, found), f"h~{found['h']}"
+        self._prepare(before, style_test)
         for attempt in range(1, _ATTEMPTS + 1):
             # The guard stops a unit that has lost its settings since they were read. `H~` cannot do that
-            # (it never matches), so the last attempt does not count on `h~` either.
-            guard = [f"h~{before.values[2]}"] if attempt < _ATTEMPTS else []
-            after = self._write(guard)
-            if after.sender is not None:
-                self._channel.serial = after.sender
-                self._verify(before, after)
+            # (it never matches), so the last attempt counts on `h~` only where that has been seen to work.
+            reply = self._write([style_test] if attempt < _ATTEMPTS or self._receipt else [])
+            if reply is None:
+                channel.serial = self._number
+                self._link.clock.sleep(receipt.PAUSE_SECONDS)  # it is still writing to its EEPROM
                 return
-            if _settings(after) != _settings(before):
-                raise ReadBackError(
-                    f"{self._link}: after the serial number was sent, a fresh unit answers with "
-                    f"{_describe(after)} in place of {_describe(before)}. It was reset or swapped."
-                )
+            channel.serial = reply.sender
+            self._verify(before, reply)
+            if reply.sender is not None:
+                return
             if attempt < _ATTEMPTS:
                 self._link.note_retry("the unit is still fresh after its serial number was sent")
-        raise NotWrittenError(
+        raise self._not_written(
             f"{self._link}: the unit is still fresh after {_ATTEMPTS} writes of its serial number. "
             "Its EEPROM does not store it."
         )
 
-    def _inspect(self) -> Reply:
+    def _find_fresh_unit(self) -> Reply:
         channel = self._channel
-        if channel.on_bus:
-            everyone = channel.patiently(lambda _: call_roll(channel))
-            self._neighbours = {reply.sender for reply in everyone} - {None}
-            if self._number in self._neighbours:
-                raise RefusedError(
-                    f"{self._link}: a module on the bus has the number {self._number} already."
-                )
-            self._refuse_crowd(everyone)
-            replies = channel.patiently(lambda _: gather(channel, _READ_BACK))
-            self._refuse_crowd(replies)
-            found = replies[0]
+        queries = [*product_queries(channel), *["m1?"] * (self._intent.style == Style.LASER)]
+        if not channel.on_bus or channel.serial is not None:
+            found = channel.ask("S?", *queries)
         else:
-            found = channel.ask(*_READ_BACK)
+            if not channel.seen_alone:  # it takes two looks, as one lost reply would hide a second module
+                self._look_round(queries)
+            found = channel.accept(self._look_round(queries))
         if found.sender is not None:
             raise RefusedError(f"{self._link}: the unit has the serial number {found.sender}, for good.")
-        model, style = _settings(found)
-        if self._intent.model not in (None, model) or self._intent.style not in (None, style):
-            raise NotWrittenError(
-                f"{self._link}: the unit holds {_describe(found)}, which is not what was written to it. "
-                "The serial number was not sent, as it would lock them in."
-            )
         return found
 
-    def _refuse_crowd(self, replies: list[Reply]) -> None:
-        if count_fresh(replies) > 1:
-            raise NotWrittenError(crowded(self._channel, count_fresh(replies)))
-
-    def _write(self, guard: list[str]) -> Reply:
+    def _look_round(self, queries: list[str]) -> Reply:
         channel = self._channel
-        write = channel.prepare([*guard, f"S={sixbit.encode(self._number)}", *_READ_BACK])
+        replies = channel.patiently(lambda _: gather(channel, queries, holder_of=self._number))
+        if any(reply.sender == self._number for reply in replies):
+            raise RefusedError(f"{self._link}: a module on the bus has the number {self._number} already.")
+        if count_fresh(replies) > 1:
+            raise self._not_written(crowded(channel, count_fresh(replies)))
+        return replies[0]
+
+    def _prepare(self, product: Product, style_test: str) -> None:
+        """Refuse a unit that would be locked in a wrong state, or that could not prove its number."""
+        channel, intent = self._channel, self._intent
+        if intent.model not in (None, product.model) or intent.style not in (None, product.style):
+            raise self._not_written(
+                f"{self._link}: the unit holds {product}, which is not what was written to it. "
+                "The serial number was not sent, as it would lock them in."
+            )
+        if obstacle := receipt.obstacle(channel, product.style):
+            raise self._not_written(obstacle)
+        try:
+            if phrases := echo_off_phrases(channel, product.style):
+                confirm_echo_off(channel, phrases, channel.ask(*phrases))
+        except (ReadBackError, ReplyError) as error:
+            raise self._not_written(f"{error} The serial number was not sent.") from error
+        try:
+            if receipt.needs_receipt(channel, product.style):
+                self._receipt = receipt.Receipt(channel, style_test)
+        except ReplyError as error:
+            raise self._not_written(
+                f"{self._link}: the serial number was not sent, as the unit could not prove it: a trial of "
+                "the proof got no answer. Check its cable, or number it through the bus adapter."
+            ) from error
+
+    def _write(self, guard: list[str]) -> Reply | None:
+        """The reply that says which number the unit holds, or None if its receipt came."""
+        channel, number = self._channel, sixbit.encode(self._number)
+        if self._receipt:
+            write = channel.prepare_unanswered([*guard, f"S={number}", *self._receipt.phrases(number)])
+        else:
+            write = channel.prepare([*guard, f"S={number}", "S?", *product_queries(channel)])
         channel.send(write)
         try:
             return self._outcome(write, write, channel.timeout)
         except ReplyError as error:
             self._link.note_retry(str(error))
-        query = channel.prepare(_READ_BACK, everyone=True)
+        query = channel.prepare(["S?"], everyone=True)
 
-        def ask_again(timeout: float) -> Reply:
-            # The write's own reply may yet come, and a unit that now ignores its port sends no other.
+        def ask_again(timeout: float) -> Reply | None:
+            # The write's own proof may yet come, and a unit that now ignores its port sends no other.
             channel.send(query, drain=False)
             return self._outcome(query, write, timeout)
 
@@ -136,57 +156,67 @@ class Numbering:
             return channel.patiently(ask_again)
         except ReplyError as error:
             raise NoReplyError(
-                f"{self._link}: the serial number {self._number} was sent, but its read-back was lost and "
-                "the unit no longer answers. It may or may not hold the number. Set it aside."
+                f"{self._link}: the serial number {self._number} was sent, but no proof came and the unit "
+                "no longer answers. It may hold that number or another. Set it aside."
             ) from error
 
-    def _outcome(self, request: Request, write: Request, timeout: float) -> Reply:
-        def ours(lines: list[Line]) -> list[Reply]:
-            late = [reply for reply in _holders(write, lines) if reply.sender is not None]
-            found = _holders(request, lines) or late
-            return [reply for reply in found if reply.sender not in self._neighbours]
+    def _outcome(self, request: Request, write: Request, timeout: float) -> Reply | None:
+        channel = self._channel
+
+        def ours(each: Request, lines: list[Line]) -> list[Reply]:
+            # Only the unit obeys the write, but its neighbours on the bus answer the query too.
+            anyone = each is write or not channel.on_bus
+            return [
+                reply for reply in _holders(each, lines) if anyone or reply.sender in (None, self._number)
+            ]
+
+        def telling(lines: list[Line]) -> list[Reply]:
+            return ours(request, lines) or [reply for reply in ours(write, lines) if reply.sender is not None]
 
         def judge(line: Line) -> str | None:
-            return None if ours([line]) else request.mismatch(line) or "it is from another module"
+            if line.source == "mark" or telling([line]):
+                return None
+            return request.mismatch(line) or "it is from another module"
 
-        lines = hear_out(self._channel, self._channel.await_line(request, judge, timeout))
-        senders = {reply.sender for line in lines for reply in ours([line])}
-        repeated = any(
-            sum(reply.sender not in self._neighbours for reply in replies_to(each, lines)) > each.times_sent
-            for each in (request, write)
+        first = channel.await_line(
+            request, judge, timeout, self._receipt.find if self._receipt else find_line
         )
-        if repeated or len(senders) > 1:
+        if first.source == "mark":
+            return None
+        lines = hear_out(channel, first)
+        senders = {reply.sender for line in lines for reply in telling([line])}
+        if len(senders) > 1 or any(len(ours(each, lines)) > each.times_sent for each in (request, write)):
             raise StationError(
                 f"{self._link}: more than one module answered once the number {self._number} was sent, "
                 "and each may hold it. Set aside every unit on the bus."
             )
-        return ours(lines[:1])[0]
+        return telling([first])[0]
 
-    def _verify(self, before: Reply, after: Reply) -> None:
-        if after.sender != self._number:
+    def _not_written(self, message: str) -> NotWrittenError:
+        return NotWrittenError(message, number=self._number)
+
+    def _verify(self, before: Product, reply: Reply) -> None:
+        channel = self._channel
+        if reply.sender not in (None, self._number):
             raise ReadBackError(
-                f"{self._link}: the unit stored the number {after.sender}, not {self._number}, for good."
+                f"{self._link}: the unit stored the number {reply.sender}, not {self._number}, for good."
             )
-        if _settings(after) != _settings(before):
+        after = product_in(channel, reply if "h" in reply.names else channel.ask(*product_queries(channel)))
+        if after != before and reply.sender is None:
             raise ReadBackError(
-                f"{self._link}: the unit took its serial number, but locked in {_describe(after)} "
-                f"in place of {_describe(before)}."
+                f"{self._link}: after the serial number was sent, a fresh unit answers with {after} in "
+                f"place of {before}. It was reset or swapped."
+            )
+        if after != before:
+            raise ReadBackError(
+                f"{self._link}: the unit took its serial number, but locked in {after} in place of {before}."
             )
 
 
 def _holders(request: Request, lines: list[Line]) -> list[Reply]:
     """The replies, each from the number that it reads back. That counts for more than its opening field."""
     return [
-        replace(reply, sender=sixbit.decode_serial(reply.values[0]))
+        replace(reply, sender=sixbit.decode_serial(reply["S"]))
         for reply in replies_to(request, lines)
-        if re.fullmatch(f"{sixbit.PATTERN}+", reply.values[0])
+        if "S" in reply.names and re.fullmatch(f"{sixbit.PATTERN}+", reply["S"])
     ]
-
-
-def _settings(reply: Reply) -> tuple[str, int]:
-    return reply.values[1], hexadecimal(reply.values[2])
-
-
-def _describe(reply: Reply) -> str:
-    model, style = _settings(reply)
-    return f"model {model!r} and style {style_name(style)}"

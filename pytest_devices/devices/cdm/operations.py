@@ -16,6 +16,8 @@ from pytest_devices.errors import NoReplyError, ProtocolError, ReadBackError, Re
 _LASER_SECONDS = 12.0
 _GSM_SECONDS = 300.0
 _LASER_CYCLES = 5
+#: How far two honest readings, a cycle apart, may differ.
+_LASER_JITTER = {"distance_m": 0.003, "temperature_c": 0.5, "head_supply_v": 0.2, "supply_v": 0.2}
 _SETTLING_SECONDS = 0.1
 
 
@@ -100,8 +102,8 @@ def start_operation(channel: Channel, phase: int) -> None:
     channel.tell(f"o{phase:X}=")
 
 
-def measure_laser(channel: Channel) -> reports.LaserReading:
-    """The message has no checksum, so it takes two cycles that agree, or else the median of three."""
+def measure_laser(channel: Channel, confirm: bool) -> reports.LaserReading:
+    """The message has no checksum, so to confirm it takes two cycles that agree, or the median of three."""
     readings: list[reports.LaserReading] = []
     for _ in range(_LASER_CYCLES):
         start_operation(channel, 1)
@@ -111,7 +113,7 @@ def measure_laser(channel: Channel) -> reports.LaserReading:
         reading = next((each for each in heard if each and each.serial == channel.serial), None)
         if reading is None:
             channel.link.note_retry("the laser's message was lost or damaged")
-        elif reading.error or reading in readings:
+        elif reading.error or not confirm or any(_agree(reading, each) for each in readings):
             return reading
         else:
             readings.append(reading)
@@ -120,9 +122,14 @@ def measure_laser(channel: Channel) -> reports.LaserReading:
     raise NoReplyError(f"{channel.link}: module {channel.serial} sends no laser reading. Check its style.")
 
 
+def _agree(first: reports.LaserReading, second: reports.LaserReading) -> bool:
+    pairs = ((getattr(first, name), getattr(second, name), most) for name, most in _LASER_JITTER.items())
+    return all(a is b if None in (a, b) else round(abs(a - b), 6) <= most for a, b, most in pairs)
+
+
 def _median(readings: list[reports.LaserReading]) -> reports.LaserReading:
     fields = {}
-    for name in ("distance_m", "temperature_c", "head_supply_v", "supply_v"):
+    for name in _LASER_JITTER:
         values = [getattr(each, name) for each in readings]
         fields[name] = None if None in values else statistics.median(values)
     return dataclasses.replace(readings[0], **fields)  # type: ignore[arg-type]

@@ -39,6 +39,7 @@ _REPLY_START = re.compile(r"(Command: ?|Result: ?|s--)(?=S:)")
 _SENDER = re.compile(rf"S:({_SIX}{{1,7}})(?:;r:{_SIX}+)?(?=;|$)")
 _FIELDS = (
     # A dump's text column and a quoted string may hold anything, a semicolon included.
+    re.compile(r";(M):([0-9A-F]{2} -(?: +[0-9A-F]{2}){16} [ -~]{17})(?=;|$)"),
     re.compile(rf";(M{_SIX}?):([ -~]*?)(?=(?:;S:{_SIX}+)*$)"),
     re.compile(rf";([rR]{_SIX}):(`(?:[^`]|``)*`)(?=;|$)"),
     re.compile(rf";(F1):([ -~]*?)(?=(?:;S:{_SIX}+)*$)"),
@@ -57,6 +58,9 @@ class Reply:
     names: Shape
     values: tuple[str, ...]
 
+    def __getitem__(self, name: str) -> str:
+        return self.values[self.names.index(name)]
+
     def __str__(self) -> str:
         pairs = dict.fromkeys(zip(self.names, self.values, strict=True))
         fields = [f"{_meaning(name)} {_plain(value)}" for name, value in pairs if name != "S"]
@@ -65,9 +69,9 @@ class Reply:
 
 @dataclass(frozen=True)
 class Line:
-    """`port` is a reply of the module on the cable; `bus` is what an adapter heard."""
+    """`port` is a reply of the module on the cable; `bus` is what an adapter heard; `mark` is a receipt's."""
 
-    source: Literal["port", "bus", "other"]
+    source: Literal["port", "bus", "mark", "other"]
     text: str
 
     @property
@@ -82,6 +86,8 @@ class Line:
     def __str__(self) -> str:
         if self.intact and (reply := self.reply):
             return f"{reply}{', over the bus' if self.source == 'bus' else ''}"
+        if self.source == "mark":
+            return f"the mark {self.text!a}: the unit's tests of its serial number and style passed"
         if self.source == "other":
             return f"{'power-on banner' if 'Control/Data' in self.text else 'echo or noise'} {self.text!a}"
         return f"{'damaged reply' if '*' in self.text else 'message with no checksum'} {self.text!a}"

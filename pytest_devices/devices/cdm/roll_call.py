@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from pytest_devices.devices.cdm import sixbit
 from pytest_devices.devices.cdm.channel import Channel, Request
 from pytest_devices.devices.cdm.protocol import Line, Reply
 from pytest_devices.errors import NoReplyError, ProtocolError, ReplyError, StationError
 
 # Identical replies sent at one instant merge on the bus. Analog readings make them differ.
-_ROLL_CALL = ("S?", "a0?", "a1?", "a2?")
+_READINGS = ("a0?", "a1?", "a2?")
 
 
 def hear_out(channel: Channel, first: Line) -> list[Line]:
@@ -19,9 +20,14 @@ def replies_to(request: Request, lines: Sequence[Line]) -> list[Reply]:
     return [line.reply for line in lines if line.reply and not request.mismatch(line)]
 
 
-def gather(channel: Channel, phrases: Sequence[str], *, everyone: bool = False) -> list[Reply]:
-    """Every reply to one request. It is sent once, so that two replies mean two modules."""
-    request = channel.prepare(phrases, everyone=everyone)
+def gather(
+    channel: Channel, queries: Sequence[str], *, everyone: bool = False, holder_of: int | None = None
+) -> list[Reply]:
+    """The reply of every fresh module, or of every module. It is asked once, so two replies mean two modules.
+
+    A module with the number `holder_of` is called while the others are heard out, and its reply comes last.
+    """
+    request = channel.prepare(channel.shuffled([*_READINGS, *queries]), everyone=everyone)
     before: list[Line] = []
 
     def judge(line: Line) -> str | None:
@@ -29,16 +35,36 @@ def gather(channel: Channel, phrases: Sequence[str], *, everyone: bool = False) 
         return request.mismatch(line)
 
     first = channel.exchange(request, judge)
+    if holder_of is not None:
+        channel.send(channel.prepare([f"S~{sixbit.encode(holder_of)}", "S?"], everyone=True), drain=False)
     lines = [*before[:-1], *hear_out(channel, first)]
     replies = replies_to(request, lines)
-    damaged = [line for line in lines if "S:" in line.text and "*" in line.text and not line.intact]
-    if channel.on_bus and damaged and count_fresh(replies) < 2:
-        raise ProtocolError(f"{channel.link}: a reply on the bus was damaged: {damaged[0].text!a}.")
-    return replies
+    others = [line.reply for line in lines if line.intact and line.reply and request.mismatch(line)]
+    if count_fresh(replies) < 2:
+        if damaged := [line for line in lines if "S:" in line.text and "*" in line.text and not line.intact]:
+            raise ProtocolError(f"{channel.link}: a reply on the bus was damaged: {damaged[0].text!a}.")
+        if count_fresh(others):
+            raise ProtocolError(
+                f"{channel.link}: a fresh module answered an earlier request during a roll call."
+            )
+    channel.seen_alone = count_fresh(replies) == 1
+    return [*replies, *(each for each in others if holder_of is not None and each.sender == holder_of)]
 
 
 def call_roll(channel: Channel) -> list[Reply]:
-    return gather(channel, _ROLL_CALL, everyone=True)
+    return gather(channel, ["S?"], everyone=True)
+
+
+def ask_the_fresh_module(channel: Channel, queries: Sequence[str]) -> Reply | None:
+    """A roll call that brings the answers too, as each request to a fresh module takes two seconds."""
+    try:
+        replies = gather(channel, queries)
+    except ReplyError as error:
+        channel.link.note_retry(str(error))
+        return None
+    if count_fresh(replies) > 1:
+        raise StationError(crowded(channel, count_fresh(replies)))
+    return next((channel.accept(reply) for reply in replies if reply.sender is None), None)
 
 
 def count_fresh(replies: Sequence[Reply]) -> int:

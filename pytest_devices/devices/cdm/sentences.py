@@ -48,10 +48,10 @@ def quote_if_needed(text: str) -> str:
     return quote(text) if set(text) & {";", *QUOTES} else text
 
 
-def split_phrases(sentence: str) -> list[str]:
-    """The phrases before the checksum, without their quotes and spaces (`getPhrase`, 10.3.4.3)."""
-    text = sentence.partition("*")[0]
-    phrases, mark, at = [""], "", 0
+def first_phrase(sentence: str) -> tuple[str, int]:
+    """A phrase without its quotes and spaces, and how many characters it took (`getPhrase`, 10.3.4.3)."""
+    text = re.split("[*\0]", sentence, maxsplit=1)[0]
+    phrase, mark, at = "", "", 0
     while at < len(text):
         character = text[at]
         at += 1
@@ -60,11 +60,21 @@ def split_phrases(sentence: str) -> list[str]:
         elif character == mark and text[at : at + 1] != mark:
             mark = ""
         elif not mark and character == ";":
-            phrases.append("")
+            break
         elif character > " ":
-            phrases[-1] += character
+            phrase += character
             at += character == mark
-    return phrases if phrases[-1] else phrases[:-1]
+    return phrase, at
+
+
+def split_phrases(sentence: str) -> list[str]:
+    """The phrases before the checksum."""
+    text, phrases = sentence.partition("*")[0].replace("\0", ""), []
+    while text:
+        phrase, length = first_phrase(text)
+        text = text[length:]
+        phrases.append(phrase)
+    return phrases
 
 
 class Shapes:

@@ -1,7 +1,6 @@
 from pytest_devices.devices.cdm import Cdm, Style
 from pytest_devices.devices.cdm.channel import CdmSettings
-from pytest_devices.devices.cdm.emulated_module import Module
-from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.cdm.emulator import CdmEmulator, Module
 from pytest_devices.emulation.line_faults import parse_line_fault
 from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.emulation.virtual_serial import connect
@@ -14,6 +13,9 @@ def sealed(body):
 
 def answer(body):
     return b"Command: " + sealed(body) + b"\r\n"
+
+
+FRESH = b"Command: S:_;S:_*3D\r\n"
 
 
 def drive(device, *faults, seed=0, **keys):
@@ -30,8 +32,7 @@ def bench(*faults, unit=None, neighbours=(), seed=0, **keys):
 def programmed(*faults, style=Style.LASER, **keys):
     """A unit that is ready for its number."""
     cdm, device = bench(*faults, **keys)
-    cdm.write_model("LASER-2")
-    cdm.write_style(style)
+    cdm.write_product("LASER-2", style)
     return cdm, device
 
 
@@ -45,6 +46,12 @@ def spy(device, react):
         return change(outputs) if callable(change) else outputs
 
     device.receive = watched
+
+
+def at_sentence(device, words, act):
+    """Call `act` as the first request that holds these bytes arrives. It may return what `react` may."""
+    pending = [act]
+    spy(device, lambda data, now: words in data and pending and pending.pop()())
 
 
 class BareCdm(SerialEmulator):

@@ -13,30 +13,83 @@ from pytest_devices import (
     StationError,
 )
 from pytest_devices.devices.cdm import ErrorBits, GsmCycle, SerialBits, Style, parse_gsm_report
-from pytest_devices.devices.cdm.emulated_module import Module
-from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.cdm.emulator import CdmEmulator, Module
 from pytest_devices.emulation.machine import Output
-from tests.devices.cdm.cdm_support import answer, bench, drive, sealed, spy
+from tests.devices.cdm.cdm_support import FRESH, answer, at_sentence, bench, drive, sealed, spy
 from tests.support import Scripted
 
-FRESH = b"Command: S:_;S:_*3D\r\n"
 ADAPTER = b"Result: " + sealed(b"S:1;h:0B") + b"\r\n"
 
 
 def test_literal_exchange():
-    device = Scripted(b"Control/Data Virgin 0, 1.1.105 2014-10-19\r\nS?*BC\r" + FRESH)
-    assert drive(device).ask("S?") == ["_"]
-    assert device.requests == [b"S?*BC\r"]
+    banner = b"Control/Data Virgin 0, 1.1.105 2014-10-19\r\n"
+    device = Scripted(banner + b"S?*BC\r" + FRESH, b"h?*D1\rCommand: S:_;h:00*53\r\n")
+    assert drive(device).ask("h?") == ["00"]
+    assert device.requests == [b"S?*BC\r", b"h?*D1\r"]
 
 
 @pytest.mark.parametrize("field", [b"a0:3.456", b"a0:3.456V", b"a0:3.456v", b"r:5;a:3.456"])
 def test_voltages_as_the_prose_and_the_listing_give_them(field):
-    assert drive(Scripted(answer(b"S:123;" + field))).analog(0) == 3.456
+    assert drive(Scripted(answer(b"S:123;S:123"), answer(b"S:123;" + field))).analog(0) == 3.456
 
 
-def test_identity():
-    cdm = drive(Scripted(answer(b"S:123;S:123;H:Laser;h:3;v:01010105")))
-    assert cdm.identify() == {"serial": "4227", "firmware": "1.1.105", "model": "Laser", "style": "cdma"}
+@pytest.mark.parametrize("adapter", [False, True])
+@pytest.mark.parametrize("late_increment", [False, True])
+@pytest.mark.parametrize("text", ["A", "LASER-2", "A" * 16, "0123456789ABCDEF", ";;", "x;S", "'`"])
+def test_texts_under_both_readings_of_the_listing(text, late_increment, adapter):
+    cdm, device = bench(adapter=adapter)
+    device.unit.late_increment = late_increment
+    assert cdm.identify() == {"firmware": "1.1.105", "model": "N/A", "style": "virgin"}
+    cdm.write_name(text)
+    cdm.write_model(text)
+    assert (cdm.name(), cdm.identify()["model"], device.unit.model, cdm.supply_v) == (text, text, text, 12.0)
+
+
+def test_a_model_that_is_right_in_its_first_letter_only_is_caught():
+    cdm, device = bench()
+    device.unit.memory.dead_cells = {0x32}
+    with pytest.raises(ReadBackError, match="'LLALLLLLLLLLLLLL'"):
+        cdm.write_model("L" * 16)
+
+
+def replies_of(unit, seed, adapter):
+    """What a unit answers while another run identifies it, one piece for each request."""
+    cdm, device = bench(unit=unit, seed=seed, adapter=adapter, **({"residents": ()} if adapter else {}))
+    lines, wake = [], device.wake
+    device.wake = lambda now: [lines.append(each.data) or each for each in wake(now)]
+    cdm.link.clock.random_below = lambda below: (seed * 7919 + 1) % below
+    cdm.identify()
+    return [each for each in lines if b"S:" in each and b"Result" not in each]
+
+
+@pytest.mark.parametrize("adapter", [False, True])
+@pytest.mark.parametrize("serial", [777, None])
+@pytest.mark.parametrize("exchange", range(4))
+def test_a_late_reply_of_the_previous_unit_is_never_taken(exchange, serial, adapter):
+    previous = Module(serial, Style.SNAP, "OLD")
+    previous.volts[0], previous.late_increment = 9.0, True
+    replies = replies_of(previous, exchange, adapter)
+    for late in [*replies, b"".join(replies)]:
+        cdm, device = bench(adapter=adapter, **({"residents": ()} if adapter else {}))
+        waiting = [None] * exchange + [lambda outputs, late=late: [Output(0, late), *outputs]]
+        spy(device, lambda data, now, waiting=waiting: waiting and waiting.pop(0))
+        assert cdm.identify() == {"firmware": "1.1.105", "model": "N/A", "style": "virgin"}
+        assert (cdm.serial, cdm.supply_v) == (None, 12.0)
+
+
+def test_a_first_reading_is_not_the_previous_units():
+    cdm, device = bench()
+    at_sentence(device, b"*", lambda: lambda outputs: [Output(0, answer(b"S:5;a0:9.00")), *outputs])
+    assert (cdm.analog(0), cdm.serial) == (12.0, None)
+
+
+@pytest.mark.parametrize("adapter", [False, True])
+def test_sentences_with_no_reply_do_not_run_into_each_other(adapter):
+    cdm, _device = bench(adapter=adapter)
+    cdm.identify()
+    for slot in range(3):
+        cdm.tell(f"R{slot}=0123456789")
+    assert [cdm.destination(slot) for slot in range(3)] == ["0123456789"] * 3
 
 
 @pytest.mark.parametrize(
@@ -52,13 +105,13 @@ def test_identity():
 )
 def test_bad_replies_are_named(reply, error, words):
     with pytest.raises(error, match=words):
-        drive(Scripted(*[reply] * 9)).analog(0)
+        drive(Scripted(*[FRESH, reply] * 9)).analog(0)
 
 
 @pytest.mark.parametrize("drip", [b"3", b"noise\r\n"])
 def test_one_deadline_holds_against_a_drip(drip):
-    cdm = drive(Scripted(FRESH, [(0.02 * each, drip) for each in range(500)]))
-    cdm.ask("S?")
+    cdm = drive(Scripted(FRESH, answer(b"S:_;h:00"), [(0.02 * each, drip) for each in range(500)]))
+    cdm.ask("h?")
     with pytest.raises(ReplyError):
         cdm.take_errors()
     assert cdm.link.clock.now() < 1.2
@@ -66,13 +119,13 @@ def test_one_deadline_holds_against_a_drip(drip):
 
 def test_a_late_or_doubled_reply_is_not_the_next_one():
     old = answer(b"S:_;a0:11.00")
-    cdm = drive(Scripted(old, [(0.001, old), (0.1, answer(b"S:_;a0:12.00;S:_"))]))
+    cdm = drive(Scripted(FRESH, old, [(0.001, old), (0.1, answer(b"S:_;a0:12.00;S:_"))]))
     assert [cdm.analog(0), cdm.analog(0)] == [11.0, 12.0]
 
 
 def test_another_unit_on_the_port_is_not_believed():
-    cdm = drive(Scripted(FRESH, *[answer(b"S:5;a0:12.00")] * 3))
-    cdm.ask("S?")
+    cdm = drive(Scripted(FRESH, answer(b"S:_;h:00"), *[answer(b"S:5;a0:12.00")] * 3))
+    cdm.ask("h?")
     with pytest.raises(ProtocolError, match="from module 5, not fresh module"):
         cdm.analog(0)
 
@@ -102,6 +155,9 @@ def test_an_adapter_that_echoes():
     [
         lambda cdm: cdm.write_model("LASER 2"),
         lambda cdm: cdm.write_style("lazer"),
+        lambda cdm: cdm.write_product("A", "lazer"),
+        lambda cdm: cdm.write_product("A B", "laser"),
+        lambda cdm: cdm.eeprom(17),
         lambda cdm: cdm.write_serial(62),
         lambda cdm: cdm.write_serial("SN-1"),
         lambda cdm: cdm.write_serial(True),
@@ -130,9 +186,10 @@ def test_a_row_with_an_asterisk_is_read_until_it_repeats():
 
 
 def test_error_bits_are_never_asked_for_twice():
-    cdm, device = bench("drop@2")
+    cdm, device = bench()
     cdm.identify()
-    device.unit.interpreter.errors = ErrorBits.RX_FRAMING
+    device.unit.errors = ErrorBits.RX_FRAMING
+    at_sentence(device, b"m3?", lambda: lambda outputs: [])
     with pytest.raises(NoReplyError):
         cdm.take_errors()
 
@@ -159,11 +216,18 @@ def test_the_port_goes_back_if_the_unit_stays():
     assert (cdm.link.baudrate, cdm.analog(0)) == (9600, 12.0)
 
 
-@pytest.mark.parametrize("when", [datetime(2014, 1, 1), datetime(2026, 12, 31, 23, 59, 58)])
-def test_clock(when):
-    cdm, _ = bench()
+@pytest.mark.parametrize("zone", [-1, 0, 720, -720])
+@pytest.mark.parametrize(
+    "when", [datetime(2014, 1, 2), datetime(2024, 2, 29, 0, 0, 30), datetime(2026, 12, 31, 23, 59, 58)]
+)
+def test_clock(when, zone):
+    unit = Module()
+    unit.memory.set_number("zone_minutes", zone)
+    cdm, _ = bench(unit=unit)
     cdm.set_clock(when)
     assert cdm.clock() == when
+    cdm.link.clock.sleep(100)
+    assert (cdm.clock() - when).total_seconds() == 100
 
 
 def test_a_command_never_gets_shorter():
@@ -175,9 +239,13 @@ def test_a_command_never_gets_shorter():
 
 
 def test_literal_bus_exchange():
-    device = Scripted(ADAPTER, b"S~123;a0?\ns--" + sealed(b"S:123;a0:12.00") + b"\r\n")
+    device = Scripted(
+        b"Result: " + sealed(b"S:1;S:1") + b"\r\n",
+        ADAPTER,
+        b"S~123;a0?\ns--" + sealed(b"S:123;a0:12.00") + b"\r\n",
+    )
     assert drive(device, adapter=True, serial=4227).analog(0) == 12.0
-    assert device.requests[1] == sealed(b'F0="S~123;a0?"') + b"\r"
+    assert device.requests[2] == sealed(b'F0="S~123;a0?"') + b"\r"
 
 
 def test_a_bad_adapter_is_the_stations_fault():
@@ -221,18 +289,26 @@ def test_laser_reading_error_and_missing_head():
     assert cdm.measure_laser().distance_m is None
 
 
-def test_a_damaged_digit_in_the_lasers_message_is_outvoted():
+@pytest.mark.parametrize(
+    ("distances", "confirm", "reading"),
+    [
+        ([b"8.999", b"1.001", b"1.002"], True, 1.002),
+        ([b"1.000", b"1.001"], True, 1.001),
+        ([b"1.001", b"0.998"], True, 0.998),
+        ([b"1.000", b"1.020", b"1.010"], True, 1.010),
+        ([b"1.004"], False, 1.004),
+    ],
+)
+def test_jitter_takes_no_third_cycle_and_a_damaged_digit_is_outvoted(distances, confirm, reading):
     cdm, device = bench(unit=Module(5, Style.LASER), adapter=True, serial=5)
-    distances, wake = [b"8.999", b"1.001", b"1.002"], device.wake
+    left, wake = list(distances), device.wake
 
     def jitter(now):
         for each in wake(now):
-            yield (
-                Output(each.at, each.data.replace(b"0.999", distances.pop(0))) if b"D0" in each.data else each
-            )
+            yield Output(each.at, each.data.replace(b"0.999", left.pop(0))) if b"D0" in each.data else each
 
     device.wake = jitter
-    assert cdm.measure_laser().distance_m == 1.002
+    assert (cdm.measure_laser(confirm=confirm).distance_m, left) == (reading, [])
 
 
 def test_gsm_cycle():

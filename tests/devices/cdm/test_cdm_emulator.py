@@ -1,12 +1,11 @@
-"""The emulator alone, against literal bytes worked out from the firmware listing."""
+"""The emulator alone, against literal bytes that the compiled firmware sent or that its listing gives."""
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_devices.devices.cdm import Style
-from pytest_devices.devices.cdm.emulated_module import Module
-from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.cdm.emulator import CdmEmulator, Module
 from pytest_devices.emulation.serial_wire import SerialWire
 from tests.devices.cdm.cdm_support import answer, sealed
 
@@ -32,12 +31,12 @@ class Terminal:
 
 def test_banner_echo_and_reply():
     terminal = Terminal()
-    assert terminal.banner == b"Control/Data Virgin 0, 1.1.105 2014-10-19\r\n"
+    assert terminal.banner == b"\r\nControl/Data Virgin 0, 1.1.105 2014-10-19\r\n"
     assert terminal.type(b"S?*BC\r") == b"S?*BC\rCommand: S:_;S:_*3D\r\n"
     assert terminal.type(b"S?") + terminal.type(b"***\r") == b"S?***\rCommand: S:_;S:_*3D\r\n"
 
 
-@pytest.mark.parametrize("data", [b"S?\r", b"S?*BD\r", b"S?*BC\r\n", b"S?**\r", b"xS?*BC\r"])
+@pytest.mark.parametrize("data", [b"S?\r", b"S?*BD\r", b"S?**\r", b"xS?*BC\r"])
 def test_unanswered(data):
     assert Terminal().type(data) == data
 
@@ -49,11 +48,14 @@ def test_unanswered(data):
         (b"S=$;S?", b"S:3$;S:3$"),
         (b"S~_;v?;v2?;v7?", b"S:_;v:1010105;v:20141019;v:1.1.1052014-10-19"),
         (b"v1=010123;v~10123;v?", b"S:_;v:10123"),
-        (b"H=Laser;h=3;I=Sensor1;H?;h?;I?", b"S:_;H:Laser;h:03;I:Sensor1"),
+        (b"H=Laser;h=3;I=Sensor1;H?;h?;I?", b"S:_;H:LLLLLLLLLLLLLLLL;h:03;I:SSSSSSSSSSSSSSSS"),
         (b"S:123;s?", b"S:_;r:123;s:00"),
         (b"m=01FAC;m?;m1?;m2?;m3?", b"S:_;m0:1FAC;m1:B;m2:FF;m3:0"),
         (b"a?;a3?", b"S:_;a0:12.00;a3:"),
-        (b"d=140530;d2?;d?", b"S:_;d:140530;d:"),
+        (b"t=100;d=140530;d2?;t8?;d?", b"S:_;d:140530;t:000000;d:"),
+        (b"d2?;t8?;t4?;iA?;z1?", b"S:_;d:500206;t:062721;t:5;iA:295;z1:0"),
+        (b"t=-5;d=130826;d1F?", b"S:_;d:4971050-08-2606:28:1106:27:11"),
+        (b"t=595959;d=320214;d8?;tF?", b"S:_;d:003459;t:13202142159003459"),
         (b"t=12345;t4?", b"S:_;t:2865"),
         (b"R1=2145550100;R1?;R0?", b"S:_;R1:`2145550100`;R0:`23747`"),
         (b'r0="S?;a0?";r0?', b"S:_;r0:`S?;a0?" + b"\xff" * 26 + b"`"),
@@ -66,12 +68,44 @@ def test_commands(request_, reply):
     assert Terminal().say(request_) == answer(reply)
 
 
+@pytest.mark.parametrize("style", [b"02", b"04"])
+def test_output_that_has_not_left_is_lost_when_the_uart_goes_off(style):
+    def numbered(tail):
+        terminal = Terminal()
+        terminal.say(b"h=" + style)
+        return terminal.say(b"S=Fe;" + tail), terminal.device.unit.serial
+
+    assert numbered(b"S?") == numbered(b"F1=OK") == numbered(b"S~Ff;F1=OK;s?;s?") == (b"", 1000)
+    assert numbered(b"S~Fe;F1=OK;s?;s?") == (b"OK", 1000)
+    assert b"0123456789".startswith(cut_short := numbered(b"F1=0123456789;s?;s?")[0]) and len(cut_short) < 6
+
+
+def test_odd_hex_and_an_overrun_of_the_transmit_ring():
+    terminal = Terminal()
+    assert terminal.say(b"F2=41Zz4G") == b"A\xef?"
+    assert terminal.say(b"z0?").endswith(b"00 FF 00 00 00 FF 00 0B ........ ........\r\n20 ")
+
+
+def test_a_laser_with_echo_on_loses_its_temperature():
+    terminal = Terminal(Module(5, Style.LASER), adapter=True)
+    assert terminal.say(b"F0=o1=", 7) == b"o1=\xdds--S:5;D0:0.999;T:29.2;a9:3.0;a0:12.00\r\n"
+    terminal.say(b"F0=m1=B")
+    assert terminal.say(b"F0=o1=", 7) == b"o1=\xdds--S:5;D0:0.999;a0:12.00\r\n"
+    assert terminal.say(b"F0=m3?") == b"m3?/s--S:5;m3:8*39\r\n"
+
+
+def test_a_module_that_never_lets_go_holds_the_bus_up():
+    terminal = Terminal(Module(5, Style.LASER), Module(6, Style.MODBUS), adapter=True)
+    assert terminal.say(b"F0=h?", 9).startswith(b"h?") and terminal.wait(9) == b""
+    assert b"s--" not in terminal.say(b"F0=h?", 9)
+
+
 def test_the_serial_number_locks_and_survives_a_power_cut():
     terminal = Terminal()
     assert terminal.say(b"H=A;h=9;S=123;H=B") == terminal.say(b"S=124;S?") == b""
     terminal.wire.cut_power(terminal.now)
     assert terminal.wait(6) == b"Control/Data Virgin 1, 1.1.105 2014-10-19\r\n"
-    assert terminal.say(b"H?;h?") == answer(b"S:123;H:A;h:09")
+    assert terminal.say(b"H?;h?") == answer(b"S:123;H:AAAAAAAAAAAAAAAA;h:09")
     assert terminal.device.unit.memory.data[8:12] == b"\x00\x00\x10\x83"
 
 
@@ -123,7 +157,7 @@ def test_gsm_reports_by_itself_and_obeys_the_latest_sms():
     gsm = Module(5, Style.GSM)
     gsm.radio.inbox = {1: ("23747", sealed(b"I=Old").decode()), 2: ("23747", sealed(b"i1=77").decode())}
     Terminal(gsm, Module(6, Style.LASER), adapter=True).wait(360)
-    expected = sealed(b"S:5;s:00a0:12.00i0:300d9:0000513;S:6;D0:0.999;T:29.2;a9:3.0;a0:12.00")
+    expected = sealed(b"S:5;s:00a0:12.00i0:300d9:0063229;S:6;D0:0.999;T:29.2;a9:3.0;a0:12.00")
     assert gsm.radio.sent == [("23747", expected.decode())]
     assert gsm.radio.commands[:5] == ["AT", "AT+CREG=2", "AT+CREG?", "AT+CSQ", "AT+CMGF=1"]
     assert (gsm.memory.text("name"), gsm.memory.number("interval1"), gsm.radio.inbox) == ("Virgin", 77, {})

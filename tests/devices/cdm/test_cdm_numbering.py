@@ -1,8 +1,11 @@
 """Every way to put one number in two units, or to lock in the wrong model or style."""
 
+import contextlib
+
 import pytest
 
 from pytest_devices import (
+    ConfigError,
     DevicesError,
     NoReplyError,
     NotWrittenError,
@@ -10,16 +13,26 @@ from pytest_devices import (
     RefusedError,
     StationError,
 )
-from pytest_devices.devices.cdm import Style
-from pytest_devices.devices.cdm.emulated_module import Module
+from pytest_devices.devices.cdm import SerialBits, Style
+from pytest_devices.devices.cdm.emulator import Module
 from pytest_devices.emulation.machine import Output
-from tests.devices.cdm.cdm_support import answer, bench, drive, programmed, sealed, spy
+from tests.devices.cdm.cdm_support import FRESH, answer, bench, drive, programmed, sealed, spy
 from tests.support import Scripted
 
-BEFORE = answer(b"S:_;S:_;H:A;h:02")
-AFTER = answer(b"S:123;S:123;H:A;h:02;S:123")
+BEFORE = answer(b"S:_;S:_;h:0B;H:A")
+AFTER = answer(b"S:123;S:123;h:0B;H:A;S:123")
 EITHER_WAY = pytest.mark.parametrize("adapter", [False, True], ids=["port", "bus"])
-WRITE = 5  # the exchange that carries the number, on the unit's own port
+SILENCED = pytest.mark.parametrize("style", [Style.LASER, Style.GSM])
+
+
+def fault_at_the_write(fault, style):
+    """A programmed unit on its own port, where the fault strikes the exchange that carries the number."""
+    cdm, device = bench()
+    requests = []
+    spy(device, lambda data, now: requests.append(data))
+    cdm.write_product("LASER-2", style)
+    cdm.write_serial(1000)
+    return programmed(f"{fault}@{len(requests)}", style=style)
 
 
 def in_doubt(cdm, kind):
@@ -29,10 +42,10 @@ def in_doubt(cdm, kind):
 
 
 def test_literal_write():
-    device = Scripted(BEFORE, AFTER)
+    device = Scripted(FRESH, BEFORE, AFTER)
     cdm = drive(device)
     cdm.write_serial(4227)
-    assert device.requests[1] == sealed(b"h~02;S=123;S?;H?;h?;S?") + b"\r"
+    assert device.requests[2] == sealed(b"h~0B;S=123;S?;h?;H?;S?") + b"\r"
     assert cdm.identity["serial"] == "4227"
 
 
@@ -44,15 +57,69 @@ def test_every_style(style, adapter):
     assert (device.unit.serial, device.unit.model, device.unit.style) == (1000, "LASER-2", style)
 
 
+@SILENCED
+def test_the_proof_fits_a_sentence_with_the_longest_number_and_leaves_the_count_alone(style):
+    cdm, device = programmed(style=style)
+    cdm.write_serial(2**30 + 5)
+    assert (cdm.serial, device.unit.serial) == (2**30 + 5,) * 2
+    assert device.unit.memory.raw("sequence") == b"\xff"
+
+
+@SILENCED
+def test_a_silenced_unit_that_stores_another_number_gives_no_proof(style):
+    cdm, device = programmed(style=style)
+    device.unit.memory.dead_cells = {11}
+    in_doubt(cdm, NoReplyError)
+    assert (cdm.serial, device.unit.serial) == (None, 1023)
+
+
+@SILENCED
+@pytest.mark.parametrize("baudrate", [1200, 2400, 4800, 115200])
+def test_a_port_too_slow_for_the_proof_is_refused_before_any_write(style, baudrate):
+    cdm, device = bench()
+    cdm.write_port_mode(baudrate=baudrate)
+    if baudrate < 4800:
+        with pytest.raises(ConfigError, match="4800 baud or more"):
+            cdm.write_product("A", style)
+        assert device.unit.model == "N/A"
+    cdm.write_style(style)
+    with pytest.raises(NotWrittenError) if baudrate < 4800 else contextlib.nullcontext():
+        cdm.write_serial(1000)
+    assert device.unit.serial == (None if baudrate < 4800 else 1000)
+
+
+@SILENCED
+@pytest.mark.parametrize("unknown", [b"F1=", b"~", b"s?"])
+def test_firmware_that_could_give_no_proof_stays_fresh(style, unknown):
+    cdm, device = programmed(style=style)
+    receive = device.receive
+    device.receive = lambda data, now: [] if unknown in data else receive(data, now)
+    with pytest.raises(NotWrittenError, match="could not prove"):
+        cdm.write_serial(1000)
+    assert device.unit.serial is None
+
+
+@EITHER_WAY
+def test_a_laser_unit_is_never_locked_with_its_echo_on(adapter):
+    cdm, device = bench(adapter=adapter)
+    cdm.write_style("laser")
+    device.unit.memory.dead_cells = {0x1F}
+    with pytest.raises(NotWrittenError, match="echo"):
+        cdm.write_serial(1000)
+    device.unit.memory.dead_cells = set()
+    cdm.write_serial(1000)
+    assert not device.unit.memory.number("port_mode") & SerialBits.ECHO
+
+
 def test_an_echo_a_banner_or_an_old_reply_proves_nothing():
-    echo = sealed(b"h~02;S=Fe;S?;H?;h?;S?") + b"\rControl/Data Virgin 1, 1.1.105 2014-10-19\r\n"
-    device = Scripted(BEFORE, echo + BEFORE, *[BEFORE] * 20)
+    echo = sealed(b"h~0B;S=Fe;S?;h?;H?;S?") + b"\rControl/Data Virgin 1, 1.1.105 2014-10-19\r\n"
+    device = Scripted(FRESH, BEFORE, echo + BEFORE, *[BEFORE] * 20)
     in_doubt(drive(device), NoReplyError)
     assert sum(b"S=" in each for each in device.requests) == 1
 
 
 def test_a_lost_reply_from_a_unit_that_falls_silent_leaves_doubt():
-    cdm, device = programmed(f"drop@{WRITE}")
+    cdm, device = fault_at_the_write("drop", Style.LASER)
     in_doubt(cdm, NoReplyError)
     assert device.unit.serial == 1000
 
@@ -61,7 +128,7 @@ def test_a_lost_reply_from_a_unit_that_falls_silent_leaves_doubt():
     ("fault", "style"), [("late", Style.LASER), ("drop", Style.SERIAL), ("power_cut", Style.LASER)]
 )
 def test_an_outcome_that_can_be_learnt_is(fault, style):
-    cdm, device = programmed(f"{fault}@{WRITE}", style=style)
+    cdm, device = fault_at_the_write(fault, style)
     cdm.write_serial(1000)
     assert device.unit.serial == cdm.serial == 1000
 
@@ -82,7 +149,7 @@ def test_on_the_bus_a_lost_reply_is_asked_for_again():
 
 
 def test_firmware_that_cannot_test_its_style_is_still_numbered():
-    cdm, device = programmed()
+    cdm, device = programmed(style=Style.SERIAL)
     receive = device.receive
     device.receive = lambda data, now: [] if b"~" in data else receive(data, now)
     cdm.write_serial(1000)
@@ -93,13 +160,14 @@ def test_firmware_that_cannot_test_its_style_is_still_numbered():
 def test_only_a_unit_proven_fresh_releases_its_number(adapter):
     cdm, device = programmed(adapter=adapter)
     device.unit.memory.dead_cells = set(range(8, 12))
-    with pytest.raises(NotWrittenError):
+    with pytest.raises(NotWrittenError) as caught:
         cdm.write_serial(1000)
+    assert caught.value.number == 1000
 
 
 @EITHER_WAY
 def test_a_half_written_number_is_named(adapter):
-    cdm, device = programmed(adapter=adapter)
+    cdm, device = programmed(adapter=adapter, style=Style.LASER if adapter else Style.SERIAL)
     device.unit.memory.dead_cells = {11}
     in_doubt(cdm, ReadBackError)
     assert cdm.serial == device.unit.serial == 1023
@@ -139,7 +207,7 @@ def test_settings_lost_at_the_last_moment_are_not_locked_in(adapter):
 
 
 def test_a_unit_swapped_in_after_a_lost_reply_does_not_get_the_number_too():
-    device = Scripted(BEFORE, None, answer(b"S:_;S:_;H:N/A;h:00;S:_;S:_"))
+    device = Scripted(FRESH, BEFORE, None, FRESH, answer(b"S:_;h:00;H:N/A"))
     in_doubt(drive(device), ReadBackError)
     assert sum(b"S=" in each for each in device.requests) == 1
 
@@ -152,8 +220,9 @@ def test_a_numbered_unit_is_refused():
     assert device.unit.serial == 5
 
 
-def test_a_number_that_a_neighbour_holds_is_neither_written_nor_released():
-    cdm, device = programmed(neighbours=[Module(1000, Style.TEST)], adapter=True)
+@pytest.mark.parametrize("style", [Style.TEST, Style.LASER, Style.SNAP])
+def test_a_number_that_a_neighbour_holds_is_neither_written_nor_released(style):
+    cdm, device = programmed(neighbours=[Module(1000, style)], adapter=True)
     in_doubt(cdm, RefusedError)
     assert device.unit.serial is None
 
@@ -227,4 +296,4 @@ def test_a_terrible_line_never_misleads(adapter):
 @EITHER_WAY
 @pytest.mark.parametrize("fault", ["power_cut", "unplug", "drop", "late", "double", "corrupt"])
 def test_a_fault_at_each_exchange(fault, adapter):
-    assert "pass" in [run_unit([f"{fault}@{at}"], at, adapter) for at in range(1, 11)]
+    assert "pass" in [run_unit([f"{fault}@{at}"], at, adapter) for at in range(1, 17)]

@@ -5,8 +5,7 @@ import runpy
 import pytest
 
 from pytest_devices.devices.cdm import Style
-from pytest_devices.devices.cdm.emulated_module import Module
-from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.cdm.emulator import CdmEmulator, Module
 from tests.devices.cdm.cdm_support import BareCdm
 from tests.support import ROOT, needs_pty, on_pty, run_plan, run_source
 
@@ -30,14 +29,14 @@ def test_plan_in_real_time_and_again_on_the_numbered_unit(tmp_path):
     assert problems(device, first.record) == []
     assert problems(CdmEmulator(Module(7, Style.GSM)), first.record)
     (dump,) = first.folder.glob("attachments/*eeprom.txt")
-    assert "model           LASER-2" in dump.read_text(encoding="utf-8")
+    assert "style           serial" in dump.read_text(encoding="utf-8")
 
 
 def run_with_two_params(folder, port, *options):
     station = f"""
         devices.cdm = {{ port = "{port}", timeout = 0.3 }}
         serials.cdm = {{ first = 62, last = 99 }}
-        params = {{ style = "laser", model = "LASER-2" }}
+        params = {{ style = "user", model = "LASER-2" }}
     """
     return run_source(folder, (ROOT / PLAN).read_text(encoding="utf-8"), station, *options)
 
@@ -48,7 +47,7 @@ def test_plan_on_firmware_that_knows_only_five_commands(tmp_path):
     with on_pty(device) as port:
         run = run_with_two_params(tmp_path, port)
     assert (run.outcome, claims(run)) == ("pass", [(64, "confirmed")]), run.output
-    assert device.stored == {"S": "10", "H": "LASER-2", "h": "02", "v": "010123", "a0": "12.04"}
+    assert device.stored == {"S": "10", "H": "LASER-2", "h": "01", "v": "010123", "a0": "12.04"}
     assert "no EEPROM dump" in run.output
 
 
@@ -67,6 +66,13 @@ def test_plan_over_the_bus_checks_the_laser(tmp_path):
     run = run_plan(tmp_path, PLAN, BUS, "--station-param=distance_low=1.5")
     assert (run.outcome, run.steps["test_works_in_style"]) == ("fail", "fail"), run.output
     assert (run.values["distance"], claims(run)) == (0.999, [(1000, "confirmed")])
+    assert sum("set operation" in entry["meaning"] for entry in run.trace if entry["kind"] == "tx") == 2
+
+
+@pytest.mark.parametrize("station", [STATION, BUS])
+def test_a_dry_run_is_incomplete(tmp_path, station):
+    run = run_plan(tmp_path, PLAN, station, "-m", "not irreversible")
+    assert (run.outcome, claims(run)) == ("incomplete", []), run.output
 
 
 def test_plan_over_the_bus_sends_an_sms(tmp_path):
@@ -75,7 +81,7 @@ def test_plan_over_the_bus_sends_an_sms(tmp_path):
 
 
 def test_a_number_stored_wrongly_is_withheld_twice_over(tmp_path):
-    run = run_plan(tmp_path, PLAN, STATION, "--station-fault=cdm:serial_bit_stuck")
+    run = run_plan(tmp_path, PLAN, BUS, "--station-fault=cdm:serial_bit_stuck")
     assert (run.outcome, claims(run)) == ("fail", [(1000, "in_doubt"), (0x40000000 + 1000, "kept")])
 
 
@@ -86,8 +92,38 @@ def test_a_bad_param_sends_nothing(tmp_path):
     assert not [entry for entry in run.trace if entry["kind"] == "tx"]
 
 
+WATCH_THE_EEPROM = """
+
+@pytest.fixture(scope="module", autouse=True)
+def eeprom_is_left_alone(cdm):
+    for phrase in {phrases!r}:
+        cdm.link.send(f"{{phrase}}***\\r".encode("latin-1"), "set-up")
+        cdm.link.clock.sleep(3)
+    before = cdm.eeprom().data
+    yield
+    after = cdm.eeprom().data
+    assert (before[:12], before[16:]) == (after[:12], after[16:])  # but for the running time
+"""
+AWKWARD = ["I=K\xfchl;H=;h=EE;R0=1;R1=0123456789ABCDEF", "i1=1234567;r0=\xe9;s=7;m2=F0;m1=403"]
+
+
+@pytest.mark.parametrize(
+    ("device", "phrases", "least"),
+    [("", [], 38), ("adapter = true", [], 36), ("emulator.late_increment = true", AWKWARD, 25)],
+    ids=["port", "bus", "awkward"],
+)
+def test_the_regression_suite_passes_and_changes_nothing(tmp_path, device, phrases, least):
+    suite = (ROOT / "test_plans/regression/test_cdm.py").read_text(encoding="utf-8")
+    station = f'[devices.cdm]\nport = "emulated"\n{device}'
+    run = run_source(
+        tmp_path, suite + WATCH_THE_EEPROM.format(phrases=phrases), station, "-m", "not destructive"
+    )
+    assert run.outcome == "incomplete", run.output  # as steps were left out, and none failed
+    assert list(run.steps.values()).count("pass") >= least
+
+
 @pytest.mark.parametrize("station", [STATION, BUS])
-def test_regression_suite(tmp_path, station):
-    run = run_plan(tmp_path, "test_plans/regression/test_cdm.py", station)
-    assert run.exit_code == 0, run.output
-    assert list(run.steps.values()).count("pass") >= 50
+def test_the_destructive_regression_suite(tmp_path, station):
+    run = run_plan(tmp_path, "test_plans/regression/test_cdm.py", station, "--station-destructive")
+    assert (run.exit_code, claims(run)) == (0, [(1000, "confirmed")]), run.output
+    assert list(run.steps.values()).count("pass") >= 49

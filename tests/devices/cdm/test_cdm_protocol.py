@@ -17,7 +17,7 @@ from pytest_devices.devices.cdm import (
 )
 from pytest_devices.devices.cdm.bus import add_crc, crc8
 from pytest_devices.devices.cdm.eeprom import format_row, parse_row
-from pytest_devices.devices.cdm.emulated_commands import get_six
+from pytest_devices.devices.cdm.emulator.numerals import get_six
 from pytest_devices.devices.cdm.protocol import find_line, parse_reply, unquote
 from pytest_devices.devices.cdm.reports import LaserReading, parse_laser
 from pytest_devices.devices.cdm.sentences import encode_sentence, quote, seal, split_phrases

@@ -3,8 +3,7 @@
 import pytest
 
 from pytest_devices import PortError, open_device
-from pytest_devices.devices.cdm.emulated_module import Module
-from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.cdm.emulator import CdmEmulator, Module
 from pytest_devices.ports.usb.address import find_serial_port, with_system_name
 from tests.support import needs_pty, on_pty
 
