@@ -5,7 +5,6 @@ import string
 from datetime import date
 
 from pytest_devices.records.numbers import MAC, is_digits
-from pytest_devices.records.numbers import identity_of as identity_of
 
 _DATE_WIDTHS = {"yyyy": 4, "yy": 2, "mm": 2, "dd": 2, "ww": 2, "ddd": 3}
 

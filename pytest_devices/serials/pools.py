@@ -2,15 +2,17 @@
 
 import hashlib
 import itertools
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.settings import Settings
 from pytest_devices._common.userfiles import MEGABYTE, read_bytes
 from pytest_devices.errors import ConfigError
@@ -31,6 +33,11 @@ class PoolSettings(Settings):
     column: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    #: What every number of a list must match, in place of the check against its neighbours.
+    pattern: str | None = None
+    #: Whether a list's hidden or marked rows hold numbers that may be given out.
+    hidden_rows: Literal["used", "free"] | None = None
+    marked_rows: Literal["used", "free"] | None = None
     #: The pool's numbers come from `pytest-devices serials import`.
     imported: bool = False
     #: Warn when no more than this many are left.
@@ -59,6 +66,20 @@ class PoolSettings(Settings):
             Formatted(value)
         return value
 
+    @field_validator("pattern")
+    @classmethod
+    def _check_pattern(cls, value: str | None) -> str | None:
+        try:
+            re.compile(value or "")
+        except PATTERN_ERRORS as error:
+            raise ValueError(f"it is not a regular expression ({error})") from None
+        return value
+
+    @property
+    def list_rules(self) -> dict[str, str | None]:
+        """Which entries of a list count, whether it is the pool's file or an import."""
+        return {"pattern": self.pattern, "hidden_rows": self.hidden_rows, "marked_rows": self.marked_rows}
+
     @model_validator(mode="after")
     def _check_kind(self) -> Self:
         counted = any(each is not None for each in (self.first, self.last, self.format))
@@ -66,6 +87,8 @@ class PoolSettings(Settings):
             raise ValueError("give one of: first and last, a file that lists the numbers, or imported = true")
         if self.file is None and (self.column or self.sheet or self.encoding):
             raise ValueError("column, sheet and encoding describe a file, and the pool names none")
+        if counted and any(self.list_rules.values()):
+            raise ValueError("pattern, hidden_rows and marked_rows describe a list, and the pool has none")
         if counted:
             self._check_range()
         return self
@@ -131,6 +154,9 @@ class Pool:
         if self.file:
             digest = hashlib.sha256(read_bytes(self.file, "serial list", LIST_LIMIT))
             digest.update(repr((self.settings.column, self.settings.sheet, self.settings.encoding)).encode())
+            # Only if set, so that the leases of earlier releases keep their series.
+            if any(self.settings.list_rules.values()):
+                digest.update(repr(self.settings.list_rules).encode())
             return f"file:{digest.hexdigest()[:20]}"
         return f"list:{self.name}" if self.is_list else self.numbering.series
 

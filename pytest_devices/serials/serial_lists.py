@@ -12,6 +12,7 @@ from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.list_files import read_list
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.stops import refuse_closed
+from pytest_devices.store import facts
 from pytest_devices.store.database import Database, storable
 from pytest_devices.store.schema import listed
 
@@ -19,13 +20,17 @@ _BATCH = 500
 
 
 def load_file(database: Database, pool: Pool, pools: Sequence[Pool]) -> None:
-    """Load a pool's file, unless this very content is loaded already."""
+    """Load a pool's file, unless this very content has been checked and loaded already."""
+    # The first release loaded lists without the checks of `read_list`, and left no such fact.
+    checked = f"checked {pool.series}"
     with database.reading() as connection:
-        if pool.file is None or _next_ordinal(connection, pool):
+        if pool.file is None or facts.get(connection, checked):
             return
-    settings = pool.settings
-    found = read_list(pool.file, column=settings.column, sheet=settings.sheet, encoding=settings.encoding)
+    where = {name: getattr(pool.settings, name) for name in ("column", "sheet", "encoding")}
+    found = read_list(pool.file, pool.name, **where, **pool.settings.list_rules)
     add_numbers(database, pool, pools, found, source=pool.file, who="station file")
+    with database.writing() as connection:
+        facts.put(connection, checked, True)
 
 
 def add_numbers(

@@ -59,7 +59,7 @@ def test_a_doubt_is_shown_resolved_and_traced(cli, store):
 def test_importing_twice_adds_nothing_twice(cli, store, tmp_path):
     (tmp_path / "a.csv").write_text("Serial\nC-01\nC-02\n", encoding="utf-8")
     (tmp_path / "b.csv").write_text("Serial\nC-02\nC-03\n", encoding="utf-8")
-    (tmp_path / "c.csv").write_text("Serial\nC-04\n105\n", encoding="utf-8")
+    (tmp_path / "c.csv").write_text("Serial\n904\n105\n", encoding="utf-8")
     assert cli("serials import customer a.csv --dry-run") == "C-01\nC-02\n"
     assert "Added 2. Free now: 2." in cli("serials import customer a.csv")
     assert "Added 1; 1 were listed already" in cli("serials import customer b.csv --who buyer")

@@ -6,6 +6,7 @@ from benchmarks.records.support import make_pool, query
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.serials import pools
 from pytest_devices.serials.admin import LedgerAdmin, Signature
+from pytest_devices.serials.serial_lists import add_numbers
 from tests.records.helpers import arrive, claim, issue
 
 POOL = make_pool(first=100, last=199, lease=5)
@@ -149,7 +150,7 @@ def test_a_list_is_given_out_in_order_and_follows_its_file(station, tmp_path):
         (tmp_path / "list.csv").write_text("\n".join(["Serial", *numbers]), encoding="utf-8")
         return station(make_pool(file="list.csv", folder=tmp_path, accepts=lambda number: number != 13))
 
-    store = with_list("0090", "0013", "0007", "WRONG1")
+    store = with_list("0090", "0013", "0007", "0666")
     store.ledger.check_pools()
     assert [issue(store, "A"), store.ledger.remaining("main")] == ["0090", 2]
     store = with_list("0050", "0090", "0007")
@@ -158,8 +159,24 @@ def test_a_list_is_given_out_in_order_and_follows_its_file(station, tmp_path):
         claim(store)
 
 
+def test_a_list_is_read_by_the_pools_rules_even_if_an_earlier_release_loaded_it(stores, tmp_path):
+    (tmp_path / "list.csv").write_text("Serial,Status\nA1,used\nA2,\nA3,\n", encoding="utf-8")
+    pool = make_pool(file="list.csv", folder=tmp_path)
+    store = stores(str(tmp_path / "line.db"), pool)
+    add_numbers(store.database, pool, [], ["A1", "A2", "A3"], source=pool.file, who="station file")
+    with pytest.raises(ConfigError, match="marked_rows"):
+        claim(store)
+    assert (
+        issue(stores(store.database.name, make_pool(file="list.csv", folder=tmp_path, marked_rows="used")))
+        == "A2"
+    )
+    for keys in ({"first": 1, "last": 2, "pattern": "1"}, {"imported": True, "pattern": "("}):
+        with pytest.raises(ValueError, match=r"describe a list|not a regular expression"):
+            make_pool(**keys)
+
+
 def test_a_list_that_overlaps_another_pool_is_refused(station, tmp_path):
-    for name, text in {"a": "7\n0150", "b": "X1\nX2", "c": "X2\nX3"}.items():
+    for name, text in {"a": "0007\n0150", "b": "X1\nX2", "c": "X2\nX3"}.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
     a, b, c = (make_pool(name, file=name, folder=tmp_path) for name in "abc")
     for both, message in (((a, POOL), "0150 also belongs to the pool 'main'"), ((b, c), "X2 also belongs")):
