@@ -21,6 +21,7 @@ from pytest_devices.cli.databases import local_time, one_line, open_records, pri
 from pytest_devices.cli.history import print_runs
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.admin import LedgerAdmin, Signature, Story
+from pytest_devices.serials.home_ledger import HomeLedger
 from pytest_devices.serials.ledger import low_mark
 from pytest_devices.serials.life import STATES
 from pytest_devices.serials.list_files import read_list
@@ -30,6 +31,7 @@ from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.queries import RunFilter, summaries
+from pytest_devices.store.store import Store
 
 app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial numbers.")
 
@@ -50,6 +52,9 @@ def _admin(
     path: Path | None, db: str | None, sandbox: bool, *, create: bool = False
 ) -> Iterator[LedgerAdmin]:
     station = open_station(path, Overrides(database=db)) if path else None
+    if station and not (db or sandbox):
+        with Store(station.database, state_folder=station.state_folder, real=False) as store:
+            HomeLedger(store, station.claimant(emulated=False)).refuse_another()
     if station and (create or not db):
         # A station's own database is made on first use, and checked against what the station remembers.
         station.open_store(emulated=True).close()
@@ -144,7 +149,7 @@ def _standing(number: str, story: Story, admin: LedgerAdmin) -> str:
 @app.command("import")
 def import_list(
     pool: Annotated[str, typer.Argument(help="A pool with imported = true.")],
-    file: Annotated[Path, typer.Argument(help="A CSV, TSV or xlsx file.")],
+    file: Annotated[Path, typer.Argument(help="A CSV, TSV, xlsx, xls or ods file.")],
     station: StationOption,
     db: DatabaseOption = None,
     column: Annotated[str | None, typer.Option(help="The heading of the column with the numbers.")] = None,
@@ -159,7 +164,9 @@ def import_list(
         raise ConfigError(f"{station} has no pool '{pool}'. {suggest(pool, pools)}")
     if not pools[pool].settings.imported:
         raise ConfigError(f"The pool '{pool}' takes no imports. Give one that has only 'imported = true'.")
-    found = read_list(file, column=column, sheet=sheet, encoding=encoding)
+    found = read_list(
+        file, pool, column=column, sheet=sheet, encoding=encoding, **pools[pool].settings.list_rules
+    )
     if dry_run:
         print("\n".join(found))
         return

@@ -96,8 +96,8 @@ class Custody:
         return (
             f"The database {self._database.name}, which this station has used, is an older copy, without "
             f"number {number}. Going on could give out serial numbers twice, so every station on it is "
-            "stopped. Put the newest database back. If there is none, merge in what the stations remember: "
-            f"run {stops.RECOVER} on each."
+            "stopped. Put the newest database back, or repeat the 'database copy' that filled this one. "
+            f"Otherwise merge in what the stations remember: run {stops.RECOVER} on each."
         )
 
     def _why_not_draw(self, connection: sa.Connection) -> str | None:

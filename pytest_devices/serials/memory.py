@@ -8,6 +8,7 @@ from itertools import islice
 
 from pytest_devices._common.atomic import sync_folder
 from pytest_devices.serials.life import Event
+from pytest_devices.store.locks import locked
 from pytest_devices.store.state import State
 
 _FILE = "events.jsonl"
@@ -25,7 +26,12 @@ def remember(state: State, events: list[Event]) -> None:
         return
     path = state.memory / _FILE
     is_new = not path.exists()
-    with contextlib.suppress(OSError), path.open("ab", buffering=0) as file:
+    # Locked, because on Windows two processes that append at once can overwrite each other.
+    with (
+        contextlib.suppress(OSError),
+        locked(path.with_suffix(".lock")),
+        path.open("ab", buffering=0) as file,
+    ):
         # The line end comes first, so that a line cut short spoils no later one.
         file.write("".join(f"\n{_line(each)}" for each in kept).encode())
         if any(each.action in _WITHHOLDING for each in kept):

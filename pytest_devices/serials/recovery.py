@@ -77,7 +77,9 @@ def recover(
                 # The first release remembered no more than this, its reports and its last claim.
                 for pool, number, label in lease.units:
                     _withhold(store, _found(claimant, pool, number, label or None), done)
-        for record, folder in runs:
+        others = (state for state in store.state.siblings() if state.identity not in database.lineage())
+        elsewhere = {event.run_id for state in others for event in memory.everything(state)}
+        for record, folder in (each for each in runs if each[0].id not in elsewhere):
             with database.writing(exclusive=False) as connection:
                 done.runs += save_run(connection, record, folder, encode(record))
             for event in _numbers_in(record, claimant):
@@ -94,6 +96,9 @@ def recover(
             if done.runs or done.numbers:
                 merged = f"{len(done.numbers):,} numbers and {done.runs:,} runs"
                 facts.add_note(connection, f"The station '{claimant.name}' merged in {merged}. {signed}")
+            for source in facts.starting(connection, stops.FILLING) if give_up else ():
+                facts.drop(connection, stops.FILLING + source)
+                facts.add_note(connection, f"Went on with only part of the ledger {source}. {signed}")
             if give_up and done.awaited:
                 facts.drop(connection, stops.ROLL_CALL)
                 facts.add_note(connection, f"Went on without {'; '.join(done.awaited)}. {signed}")
