@@ -3,11 +3,31 @@
 import os
 
 import pytest
+import sqlalchemy as sa
 
 from benchmarks.records.cluster import binaries, running_cluster
 from benchmarks.records.support import open_store
+from pytest_devices.cli import main
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.schema import metadata
+from tests.records.sites import Site
+
+_COMPILED = {}
+
+
+@pytest.fixture(autouse=True)
+def _compile_each_statement_once(monkeypatch):
+    """These tests open hundreds of databases, and SQLAlchemy would compile its SQL anew for each."""
+    create_engine = sa.create_engine
+
+    def sharing(url, **keys):
+        engine = create_engine(url, **keys)
+        if engine.name == "sqlite":
+            engine.dialect, cache = _COMPILED.setdefault(engine.name, (engine.dialect, {}))
+            engine.update_execution_options(compiled_cache=cache)
+        return engine
+
+    monkeypatch.setattr(sa, "create_engine", sharing)
 
 
 @pytest.fixture(scope="session")
@@ -66,3 +86,21 @@ def stores(tmp_path):
 @pytest.fixture
 def station(stores, address):
     return lambda *pools, **keys: stores(address, *pools, **keys)
+
+
+@pytest.fixture
+def site(tmp_path):
+    """Writes a station file, in a folder that the test names."""
+    return lambda folder="a", file="eol.toml", **keys: Site(tmp_path / folder / file).write(**keys)
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as exited:
+            main([f"--station={each.path}" if isinstance(each, Site) else str(each) for each in arguments])
+        output = "".join(capsys.readouterr())
+        assert exited.value.code == code, output
+        return output
+
+    return run
