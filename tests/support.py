@@ -2,15 +2,19 @@
 
 import contextlib
 import json
+import multiprocessing
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 
+from pytest_devices import cli
+from pytest_devices.cli import batch
 from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.emulation.serving import PtyEndpoint, served
@@ -56,13 +60,27 @@ class Run:
         return [json.loads(line) for line in lines]
 
 
-def _pytest_main(arguments, folder, environment, log):
+def _enter(folder, environment, output, errors=None):
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
-    with Path(log).open("w") as file:
+    with output.open("w") as file, errors.open("w") if errors else file as second:
         os.dup2(file.fileno(), 1)
-        os.dup2(file.fileno(), 2)
+        os.dup2(second.fileno(), 2)
+
+
+def _wait_for(target, arguments, log, seconds):
+    process = _processes.Process(target=target, args=arguments)
+    process.start()
+    process.join(seconds)
+    if process.is_alive():
+        process.kill()
+        pytest.fail(f"It hung:\n{log.read_text(errors='replace')}")
+    return process.exitcode
+
+
+def _pytest_main(arguments, folder, environment, log):
+    _enter(folder, environment, log)
     sys.exit(int(pytest.main(arguments)))
 
 
@@ -75,14 +93,9 @@ def run_pytest(folder, *arguments, env=None, timeout=120):
     preloaded = "-Wignore::pytest.PytestAssertRewriteWarning"
     arguments = [*(f"-p{plugin}" for plugin in plugins), preloaded, *map(str, arguments)]
     log = folder / "pytest-output.txt"
-    process = _processes.Process(target=_pytest_main, args=(arguments, folder, environment, log))
-    process.start()
-    process.join(timeout)
-    if process.is_alive():
-        process.kill()
-        pytest.fail(f"pytest hung:\n{log.read_text(errors='replace')}")
+    code = _wait_for(_pytest_main, (arguments, folder, environment, log), log, 120)
     new = sorted(set(folder.glob("reports/*/run.json")) - before)
-    return Run(process.exitcode, log.read_text(errors="replace"), new[-1].parent if new else None)
+    return Run(code, log.read_text(errors="replace"), new[-1].parent if new else None)
 
 
 def run_plan(folder, plan, station, *options, env=None, timeout=120):
@@ -110,12 +123,29 @@ def run_source(folder, plan, station="", *options, env=None):
     return run_pytest(folder, "test_plan.py", "--station=station.toml", *options, env=env)
 
 
-def run_command(folder, *arguments, env=None):
-    """Run `pytest-devices` in `folder`."""
+def _command_main(arguments, folder, environment, outputs):
+    _enter(folder, environment, *outputs)
+    if sys.platform != "win32":
+        # This process has imported all that a second fork server would.
+        batch.process_context = lambda: multiprocessing.get_context("fork")
+    cli.main(arguments)
+
+
+def run_command(folder, *arguments, env=None, fresh=False):
+    """Run `pytest-devices` in `folder`. A `fresh` interpreter is slower, and obeys PYTHONPATH."""
     # hypothesis's plugin would add a second to each of the command's own pytest runs.
     environment = {**os.environ, "PYTEST_ADDOPTS": "-pno:hypothesispytest", "COLUMNS": "200", **(env or {})}
-    command = [sys.executable, "-m", "pytest_devices", *map(str, arguments)]
-    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=240)
+    arguments = list(map(str, arguments))
+    if fresh or any(name.startswith("PYTHON") for name in env or ()):
+        command = [sys.executable, "-m", "pytest_devices", *arguments]
+        return subprocess.run(
+            command, cwd=folder, env=environment, capture_output=True, text=True, timeout=240
+        )
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        outputs = [Path(scratch, name) for name in ("stdout", "stderr")]
+        code = _wait_for(_command_main, (arguments, folder, environment, outputs), outputs[0], 240)
+        texts = (each.read_text(encoding="utf-8", errors="replace") for each in outputs)
+        return subprocess.CompletedProcess(arguments, code, *texts)
 
 
 @contextlib.contextmanager
