@@ -118,7 +118,7 @@ def test_the_regression_suite_passes_and_changes_nothing(tmp_path, device, phras
     run = run_source(
         tmp_path, suite + WATCH_THE_EEPROM.format(phrases=phrases), station, "-m", "not destructive"
     )
-    assert run.outcome == "incomplete", run.output  # as steps were left out, and none failed
+    assert run.exit_code == 0, run.output
     assert list(run.steps.values()).count("pass") >= least
 
 
