@@ -15,7 +15,7 @@ LONGEST_OUTPUT = 64 * 1024 * 1024
 #: A terminal's colour, cursor and title codes, also one that has not arrived whole.
 ESCAPE = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]?|\][^\x07\x1b\n]*(?:\x07|\x1b\\)?|[ -/]*[0-~]?)")
 _SHOWN_LINES, _SHOWN_WIDTH = 8, 200
-_COMPLAINT = re.compile(r"(?i)error|fail|fatal|cannot|unable")
+_COMPLAINTS = ("(?i)error|fatal", "(?i)fail|cannot|unable")
 
 
 @dataclass(frozen=True)
@@ -71,5 +71,5 @@ def last_words(output: str) -> str:
     lines = [shown(line) for line in output[-20_000:].splitlines() if line.strip()][-_SHOWN_LINES:]
     if not lines:
         return " It printed nothing."
-    cause = next(filter(_COMPLAINT.search, lines), lines[-1])
+    cause = next((line for pattern in _COMPLAINTS for line in lines if re.search(pattern, line)), lines[-1])
     return f" It printed: {cause}" + "".join(f"\n    {line}" for line in lines if len(lines) > 1)

@@ -206,7 +206,9 @@ class Console(Driver[SerialLink]):
             index, match = found
             longer = (patterns[index].search(text + more) for more in ("0", "a", ".0"))
             may_grow = patient and any(not each or each.span() != match.span() for each in longer)
-            return _MAY_GROW if (may_grow and not text.endswith("\n")) or screen.mid_echo else 0.0
+            unfinished = "\n" not in text[match.end() - 1 :] or screen.mid_echo
+            may_be_echo = screen.mid_echo or (screen.awaits_echo and patient)
+            return _MAY_GROW if unfinished and (may_grow or may_be_echo) else 0.0
 
         if not self._terminal.wait(look, self.link.clock.now() + seconds):
             return None

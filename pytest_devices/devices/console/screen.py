@@ -10,6 +10,7 @@ from pytest_devices.devices.outputs import ESCAPE, shown
 #: Characters at the end of the text in which a pattern is looked for as each line arrives.
 WINDOW = 8192
 _LAST_LINES = 1000
+_LINES_AHEAD = 8
 _ERASES_LINE = re.compile(r"\r\x1b\[[02]?[KJ]|\x1b\[2K\r")
 _ERASES_BACK = re.compile(r"\x1b\[(\d{0,4})D\x1b\[0?[KJ]")
 _UNFINISHED_ESCAPE = re.compile(rb"\x1b(?:\[[0-?]*[ -/]*|\][^\x07\x1b]*|[ -/]*)\Z")
@@ -68,6 +69,9 @@ class Screen:
         #: The line that is arriving: its bytes, how they read, and the part of it that was taken.
         self._raw, self._line, self._taken = b"", "", ""
         self._typed: str | None = None
+        #: Lines typed ahead of a shell come back twice: from the terminal at once, and after the prompt.
+        self._typed_ahead: list[str] = []
+        self._unechoed: list[str] = []
         self._echo = ""
         self._echo_ends: str | None = None
         self._line_was_echo = self._sends_lf = False
@@ -102,15 +106,14 @@ class Screen:
     @property
     def mid_echo(self) -> bool:
         """Whether the unfinished line may turn out to be the echo."""
-        if self._typed is None:
-            return False
-        begun = self._as_typed(self._echo + self._line)
-        return bool(begun) and squeezed(self._typed).startswith(begun)
+        awaited = [*self._other_echoes(self._line), *([] if self._typed is None else [self._typed])]
+        begun = self._as_typed(self._echo + self._line) if awaited else ""
+        return bool(begun) and any(squeezed(each).startswith(begun) for each in awaited)
 
     @property
     def hides(self) -> bool:
         """Whether what arrives now may be a secret's echo, in pieces that no search would find."""
-        return self._typed is not None and scrub(self._typed) != self._typed
+        return any(scrub(each) != each for each in (self._typed or "", *self._unechoed, *self._typed_ahead))
 
     def was_echo(self, whole: bool) -> bool:
         """Of the line that was just fed, or of its start."""
@@ -118,6 +121,10 @@ class Screen:
 
     def expect_echo(self, typed: str, ends: str | None = None) -> None:
         """All up to the line `ends` is echo, or without one, the text that reads as `typed`."""
+        if self._typed:
+            self._unechoed.append(self._typed)
+        if ends is None and typed.strip():
+            self._typed_ahead = [*self._typed_ahead[-_LINES_AHEAD:], typed]
         self._give_up_on_echo()
         self._keep(self._line)
         self._start_afresh()
@@ -134,9 +141,18 @@ class Screen:
         if not data.endswith(b"\n"):
             self._line = line
             return
-        self.look_for_alarm(line)
-        self._raw, self._line, self._taken = b"", "", ""
-        if self._typed is None:
+        others = [each for each in self._other_echoes(line) if each != self._typed or each in self._unechoed]
+        echoed = next(
+            (each for each in others if _is_wrapped(squeezed(each), self._without_prompts(line))), None
+        )
+        if echoed is None:
+            self.look_for_alarm(line)
+        self._raw, self._line, self._taken, self._line_was_echo = b"", "", "", echoed is not None
+        if echoed is not None:
+            self._unechoed = (
+                self._unechoed[self._unechoed.index(echoed) + 1 :] if echoed in self._unechoed else []
+            )
+        elif self._typed is None:
             self._keep(line)
         else:
             self._follow_echo(self._typed, line)
@@ -168,6 +184,7 @@ class Screen:
     def clear(self) -> None:
         self.look_for_alarm()
         self._give_up_on_echo()
+        self._typed_ahead, self._unechoed = [], []
         self.take()
 
     def split_logs(self, text: str) -> tuple[str, str]:
@@ -179,6 +196,13 @@ class Screen:
             logs += [line[min(starts) :]] if starts else []
         joined = "".join(plain)
         return joined if starts else joined[:-1], "\n".join(logs)
+
+    def _other_echoes(self, line: str) -> list[str]:
+        """What the line may echo, beside the line that was typed last."""
+        after_prompt = self._typed_ahead and any(
+            re.search(each, self._taken + line) for each in self._prompts
+        )
+        return self._unechoed + (self._typed_ahead if after_prompt else [])
 
     def _start_afresh(self) -> None:
         unfinished = _UNFINISHED_ESCAPE.search(self._raw)

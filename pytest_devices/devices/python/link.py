@@ -100,7 +100,7 @@ class ObjectLink(CallLink):
         raise self._unfinished()
 
     def _make(self) -> Held:
-        made = self.perform(f"make {self._settings.factory}", "", lambda: _Made(self._call_factory()))
+        made = self.perform(f"make {self._settings.factory}", "", lambda: Made(self._call_factory()))
         return Held(made.target.it, type(made.target.it)) if made.target else Held(None, None)
 
     def _call_factory(self) -> Any:
@@ -135,7 +135,7 @@ class ObjectLink(CallLink):
         return factory_name == self._settings.stand_in or factory is values.loaded_class(factory_name)
 
 
-class _Made:
+class Made:
     """Keeps a device that looks like plain data, such as a dataclass, from being taken for it."""
 
     def __init__(self, it: Any) -> None:

@@ -67,6 +67,13 @@ def test_a_posix_shell(port, tmp_path):
         board.send("yes")
         assert board.expect(r"got (\w+)")[1] == "yes"
 
+        for command in ("sleep 0.1", "echo FAIL | tr A-Z a-z", "echo FAIL PASS | tr A-Z a-z"):
+            board.send(command)  # typed ahead, so echoed twice
+        assert [board.expect("FAIL", "fail").index for _ in range(2)] == [1, 1]
+        board.run("true")
+        board.send("echo " + "FAIL " * 40 + "| tr A-Z a-z")
+        assert board.expect("FAIL", "fail").index == 1
+
         assert board.run(f"echo {password} | wc -c").output == "70"
     entries = [json.loads(line) for line in (tmp_path / "trace.jsonl").read_text().splitlines()]
     traced = b"".join(bytes.fromhex(each.get("hex", "")) + each["meaning"].encode() for each in entries)
