@@ -48,7 +48,7 @@ class Custody:
         # Checked each time, since a backup can be restored under a slot that waits for its next unit.
         with database.writing() as connection:
             tables = LedgerTables(connection, sandbox=False)
-            refusal = self._report_loss(tables) or (self._why_not_draw(connection) if drawing else None)
+            refusal = self.report_loss(tables) or (self._why_not_draw(connection) if drawing else None)
             if not refusal:
                 if lease and lease.has_a_twin(tables):
                     self._part_from_twin(connection, lease)
@@ -81,13 +81,8 @@ class Custody:
             facts.put(connection, f"station {key}", station)
         return key
 
-    def _lost_number(self, tables: LedgerTables) -> str | None:
-        if self._aliases is None:
-            self._aliases = self._state.aliases()
-        latest = [event for state in (self._state, *self._aliases) for event in memory.latest(state)]
-        return next((event.number for event in tables.lacking(latest)), None)
-
-    def _report_loss(self, tables: LedgerTables) -> str | None:
+    def report_loss(self, tables: LedgerTables) -> str | None:
+        """If the ledger lacks what this station remembers, stop every station, and return why."""
         if (number := self._lost_number(tables)) is None:
             return None
         finding = f"a station on {socket.gethostname()} has used number {number}, which it lacks"
@@ -99,6 +94,12 @@ class Custody:
             "stopped. Put the newest database back, or repeat the 'database copy' that filled this one. "
             f"Otherwise merge in what the stations remember: run {stops.RECOVER} on each."
         )
+
+    def _lost_number(self, tables: LedgerTables) -> str | None:
+        if self._aliases is None:
+            self._aliases = self._state.aliases()
+        latest = [event for state in (self._state, *self._aliases) for event in memory.latest(state)]
+        return next((event.number for event in tables.lacking(latest)), None)
 
     def _why_not_draw(self, connection: sa.Connection) -> str | None:
         database, claimant = self._database, self._claimant

@@ -82,6 +82,10 @@ class _Note:
     settled: bool = False
     spans: list[list[Any]] = field(default_factory=list)
 
+    @property
+    def pools(self) -> list[Span]:
+        return [Span(*span) for span in self.spans]
+
 
 class HomeLedger:
     def __init__(self, store: Store, claimant: Claimant) -> None:
@@ -114,6 +118,17 @@ class HomeLedger:
                 "'pytest-devices database new --station FILE'. For an emulator or a trial, "
                 "use --station-db=scratch:trial.db."
             )
+
+    def warnings(self) -> list[str]:
+        """A pty may lead to real hardware after all, so a trial that repeats numbers says so."""
+        notes = self._notes() if self._claimant.trial_database and self._claimant.is_real else []
+        others = (each for each in notes if each.file == self._claimant.file)
+        return [
+            f"This station has also drawn on {each.database}, and this database gives its numbers again. "
+            "That is safe only for emulators, which can use --station-db=scratch:FILE."
+            for each in others
+            if self._state.identity not in each.ledgers and overlap(self._claimant.spans, each.pools)
+        ][:1]
 
     def remember(self, *, alone: bool = False) -> None:
         """The station is about to draw on this ledger. `alone` forgets every other."""
@@ -148,13 +163,21 @@ class HomeLedger:
     def _own_notes(self) -> list[_Note]:
         """The station's own or, if it has none, those that it left under another file name."""
         claimant = self._claimant
-        notes = [note for note in self._notes() if note.trial_database in ("", claimant.trial_database)]
+        notes = [note for note in self._notes() if not note.trial_database or self._is_same_trial(note)]
         return [note for note in notes if (note.file or note.station) == claimant.key] or [
             note
             for note in notes
             if (note.station == claimant.name or not (self._state.root.parent / note.file).exists())
-            and overlap(claimant.spans, [Span(*span) for span in note.spans])
+            and overlap(claimant.spans, note.pools)
         ]
+
+    def _is_same_trial(self, note: _Note) -> bool:
+        """A relative path is taken to mean the file of that name that the station has used before."""
+        typed = self._claimant.trial_database
+        is_relative = bool(typed) and "://" not in typed and not Path(typed).is_absolute()
+        return typed == note.trial_database or (
+            is_relative and Path(typed).name == Path(note.trial_database).name
+        )
 
     def _ledgers_of_first_release(self) -> set[str]:
         """Those that no station has been noted for, and whose last number could have been this station's."""

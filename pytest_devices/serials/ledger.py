@@ -49,7 +49,7 @@ class Ledger:
 
     def check_pools(self) -> list[str]:
         """Renew the leases, and return warnings of low pools. An empty pool is a RecordError."""
-        warnings = []
+        warnings = self._home.warnings()
         for pool in self._pools.values():
             warnings += self._renew(pool)
             left = self.remaining(pool.name, up_to=low_mark(pool) + 1)

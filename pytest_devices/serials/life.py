@@ -146,7 +146,8 @@ def advance(before: Standing, event: Event) -> Change:
 
 def _breaks_an_invariant(before: Standing, event: Event) -> bool:
     settles = event.action in ("confirmed", "released") and not event.who and before.state not in UNISSUED
-    return (settles and before.run_id != event.run_id) or (event.action == "released" and before.clashed)
+    is_anothers = before.run_id != event.run_id or _differ(before.label, event.label)
+    return (settles and is_anothers) or (event.action == "released" and before.clashed)
 
 
 def outweighs(one: Standing, other: Standing) -> bool:

@@ -62,35 +62,17 @@ def recover(
 ) -> Recovery:
     """Merge in what this station remembers. `give_up` ends the stop without the other stations' word."""
     HomeLedger(store, claimant).refuse_another()
-    done = Recovery()
+    done, custody = Recovery(), Custody(store, claimant)
     with store.connection.online() as database:
         with database.writing() as connection:
             stops.refuse_closed(connection, database)
             stops.notice_restore(connection, database)
-        states = [store.state, *store.state.aliases()]
-        _replay(store, [event for state in states for event in memory.everything(state)], done)
-        for state in filter(Lease.is_kept_in, states):
-            with open_lease(state) as lease:
-                _replay(store, lease.outbox, done)
-                memory.remember(state, lease.outbox)
-                lease.outbox.clear()
-                # The first release remembered no more than this, its reports and its last claim.
-                for pool, number, label in lease.units:
-                    _withhold(store, _found(claimant, pool, number, label or None), done)
-        others = (state for state in store.state.siblings() if state.identity not in database.lineage())
-        elsewhere = {event.run_id for state in others for event in memory.everything(state)}
-        for record, folder in (each for each in runs if each[0].id not in elsewhere):
-            with database.writing(exclusive=False) as connection:
-                done.runs += save_run(connection, record, folder, encode(record))
-            for event in _numbers_in(record, claimant):
-                _withhold(store, event, done)
-        for state in states:
-            for last in memory.last_claim_of_first_release(state):
-                event = _found(claimant, "", last.number, None)
-                _replay(store, [replace(event, action="arrived", id=last.id)], done)
+            # If this station has lost something, so may others have.
+            custody.report_loss(LedgerTables(connection, sandbox=False))
+        _merge_memories(store, claimant, runs, done)
         _give_up_leases(store)
         with database.writing() as connection:
-            stops.answer_roll_call(connection, Custody(store, claimant).enrol(connection))
+            stops.answer_roll_call(connection, custody.enrol(connection))
             if roll_call := facts.get(connection, stops.ROLL_CALL):
                 done.awaited = stops.awaited(connection, roll_call)
             if done.runs or done.numbers:
@@ -103,6 +85,36 @@ def recover(
                 facts.drop(connection, stops.ROLL_CALL)
                 facts.add_note(connection, f"Went on without {'; '.join(done.awaited)}. {signed}")
     return done
+
+
+def _merge_memories(
+    store: Store, claimant: Claimant, runs: Iterable[tuple[RunRecord, Path]], done: Recovery
+) -> None:
+    states, lineage = [store.state, *store.state.aliases()], store.database.lineage()
+    _replay(store, [event for state in states for event in memory.everything(state)], done)
+    units = []
+    for state in filter(Lease.is_kept_in, states):
+        with open_lease(state) as lease:
+            _replay(store, lease.outbox, done)
+            memory.remember(state, lease.outbox)
+            lease.outbox.clear()
+            units += lease.units
+    others = (state for state in store.state.siblings() if state.identity not in lineage)
+    of_other_ledgers = {event.run_id for state in others for event in memory.everything(state)}
+    for record, folder in runs:
+        if record.id not in of_other_ledgers:
+            with store.database.writing(exclusive=False) as connection:
+                done.runs += save_run(connection, record, folder, encode(record))
+            for event in _numbers_in(record, claimant):
+                _withhold(store, event, done)
+    # Apart from its reports, the first release remembered only its latest units and its last claim.
+    for pool, number, label in units:
+        _withhold(store, _found(claimant, pool, number, label or None), done)
+    for state in states:
+        for last in memory.last_claim_of_first_release(state):
+            _replay(
+                store, [replace(_found(claimant, "", last.number, None), action="arrived", id=last.id)], done
+            )
 
 
 def _replay(store: Store, remembered: list[Event], done: Recovery) -> None:
@@ -130,12 +142,11 @@ def _withhold(store: Store, event: Event, done: Recovery) -> None:
     with store.database.writing() as connection:
         tables = LedgerTables(connection, sandbox=False)
         standing = standing_of(tables.find(event.number))
-        if event.run_id and tables.has_heard_from_run(event):
+        is_retest = event.label is not None and event.label == standing.label
+        if is_retest or (event.run_id and tables.has_heard_from_run(event)):
             return
-        ours = Standing("confirmed", event.label, event.run_id)
-        if standing.state in UNISSUED or (
-            in_two_units(standing, ours) and not tables.has_clashed(event.number)
-        ):
+        clashes = in_two_units(standing, Standing("confirmed", event.label, event.run_id))
+        if standing.state in UNISSUED or (clashes and not tables.has_clashed(event.number)):
             tables.apply(event)
             done.numbers.add(event.number)
 

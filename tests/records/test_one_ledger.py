@@ -118,8 +118,11 @@ def test_a_station_that_has_met_only_emulators_takes_any_database(site, tmp_path
     station = site(more=EMULATOR)
     monkeypatch.chdir(tmp_path)
     assert [station.number(database=name) for name in ("one.db", "two.db", "one.db")] == [100, 100, 101]
+    assert "gives its numbers again" in station.warnings[0]
+    assert station.number(database=str(tmp_path / "far.db")) == 100
     monkeypatch.chdir(station.folder)
     stops(station, ANOTHER, database="one.db")
+    stops(station, ANOTHER, database="far.db")
     assert station.number() == 100
     stops(station, ANOTHER, database="three.db")
 
@@ -182,7 +185,7 @@ def test_a_restored_file_is_mended_from_what_the_station_remembers(site, cli, tm
     station = site()
     station.number("A")
     back_up(station.file, tmp_path / "old.db")
-    station.number("B")
+    station.number("B"), station.number("A")
     with station.open() as store:
         store.ledger.claim("main", run_id="killed", label="C")
         store.ledger.claim("main", run_id="blank", label="D").release()
@@ -194,12 +197,25 @@ def test_a_restored_file_is_mended_from_what_the_station_remembers(site, cli, tm
     shutil.copy(tmp_path / "old.db", station.file)
     stops(station, "older copy, without number 104.*database recover")
     assert "older copy" in cli("database", "moved", station, code=2)
-    assert "Merged in 3 numbers, and 1 run" in cli("database", "recover", station)
+    assert "Merged in 3 numbers, and 2 runs" in cli("database", "recover", station)
+    assert "two units" not in cli("serials", "status", station)
     assert "Merged in 0 numbers, and 0 runs" in cli("database", "recover", station)
     assert before == [
         query(station.file, f"SELECT {what} ORDER BY 1") for what in ("* FROM numbers", "id FROM runs")
     ]
     assert [station.number("B"), station.number(), station.number()] == [101, 103, 105]
+
+
+def test_a_recovery_before_any_run_waits_for_the_other_station_too(site, cli, tmp_path):
+    a = site()
+    b = site("b", database=a.file)
+    a.number(), b.number()
+    back_up(a.file, tmp_path / "old.db")
+    a.number(), b.number()
+    shutil.copy(tmp_path / "old.db", a.file)
+    assert "stays stopped until" in cli("database", "recover", a)
+    assert "The station can run" in cli("database", "recover", b)
+    assert a.number() == 104
 
 
 def test_a_recovery_leaves_out_the_runs_of_trials(site, cli, tmp_path):
