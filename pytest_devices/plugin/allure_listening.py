@@ -123,7 +123,7 @@ class AllureCapture:
         heard = {"": _plain(self._live[""])}
         for nodeid, item in self._items.items():
             if (key := clean_value(nodeid)) in wanted:
-                heard[key] = self._describe(item)
+                heard[key] = self._describe(item, record.kind)
         results = Results(record, folder, wire, Heard(heard, self._files.scrubbed()), earlier)
         for target in filter(None, (folder / "allure-results", self._users_folder)):
             try:
@@ -139,7 +139,7 @@ class AllureCapture:
             self._logger.schedule_test(result.uuid, result)
             self._open.append(result.uuid)
 
-    def _describe(self, item: pytest.Item) -> Json:
+    def _describe(self, item: pytest.Item, kind: str) -> Json:
         """Run the listener's own hooks, with the plan's dynamic calls between them."""
         live = self._live.get(item.nodeid) or TestResult()
         reports = self._reports.get(item.nodeid, [])
@@ -159,11 +159,10 @@ class AllureCapture:
                     self._listener.attach_data(text, name, "text/plain", "txt")
         _run_through(self._listener.pytest_runtest_teardown(item))
         self._logger.drop_test(result.uuid)
-        # The default suites are the product and the unit, not the folder and the file.
+        # The default suites are the product, the unit and the step, not the folder, the file and the class.
+        ours = ("parentSuite", "suite", "subSuite") if kind == "production" else ("parentSuite", "suite")
         chosen = {name for name, _ in allure_labels(item)} | {each.name for each in live.labels}
-        result.labels = [
-            each for each in result.labels if each.name in chosen or each.name not in ("parentSuite", "suite")
-        ]
+        result.labels = [each for each in result.labels if each.name in chosen or each.name not in ours]
         trace = "\n\n".join(each.longreprtext for each in reports if each.failed)
         described: Json = _plain(result)
         return described | {"trace": clean(trace)}

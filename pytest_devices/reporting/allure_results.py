@@ -89,9 +89,9 @@ class Results:
         # Allure folds cases whose parameters print alike, as all bytes do, into retries of one.
         case = _parameters({"case": step.name.partition("[")[2][:-1]})
         result["parameters"] = [*heard.get("parameters", ()), *case]
-        if self._record.kind == "production":
+        labels = result.get("labels", [])
+        if self._record.kind == "production" and all(each.get("name") != "subSuite" for each in labels):
             # Allure sorts by name, and the results keep pytest's names. This puts them in the plan's order.
-            labels = [each for each in result.get("labels", ()) if each.get("name") != "subSuite"]
             result["labels"] = [*labels, {"name": "subSuite", "value": title}]
         return self._placed(result, step.nodeid or step.name)
 

@@ -86,7 +86,13 @@ def certificate(
 
 def write_plain_page(record: RunRecord, folder: Path) -> None:
     """The report of a run whose pytest did not live to write one."""
-    body = certificate(record, folder, Wire().read(record, folder))
+    unknown = EarlierRuns(problem="Look them up with pytest-devices history.")
+    earlier = (
+        unknown
+        if record.outcome == "pass" and earlier_runs.can_have_earlier_runs(record)
+        else NO_EARLIER_RUNS
+    )
+    body = certificate(record, folder, Wire().read(record, folder), earlier=earlier)
     write_page(
         folder / "report.html",
         f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{escape(title(record))}</title>'

@@ -244,12 +244,15 @@ def test_under_xdist_the_users_reports_cover_every_worker(tmp_path):
 
 
 RETESTED_PLAN = """
-import os
-def test_zero(measure):
-    "Set the carrier"
-    measure("carrier", float(os.environ["HZ"]), 867999990, 868000020, "Hz")
+import allure, os
+class TestRadio:
+    def test_zero(self, measure):
+        "Set the carrier"
+        measure("carrier", float(os.environ["HZ"]), 867999990, 868000020, "Hz")
 def test_after(measure):
     measure("sweep", [1, 2, 3], 0, 4)
+@allure.sub_suite("Mine")
+def test_own(): pass
 """
 
 
@@ -271,7 +274,9 @@ def test_a_passing_retest_shows_the_failure_before_it(retested):
 
 def test_allure_groups_steps_in_the_plans_order_and_has_the_plots(retested):
     results = allure_results(retested / "allure-results")
-    groups = [named_values(results[name]["labels"])["subSuite"] for name in ("test_zero", "test_after")]
-    assert groups == ["1 Set the carrier", "2 After"]
+    groups = [
+        named_values(results[name]["labels"])["subSuite"] for name in ("test_zero", "test_after", "test_own")
+    ]
+    assert groups == ["1 Set the carrier", "2 After", "Mine"]
     (picture,) = results["test_after"]["steps"][0]["attachments"]
     assert ElementTree.parse(retested / "allure-results" / picture["source"]).getroot().tag.endswith("}svg")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.judging import explain_failure
+from pytest_devices.records.judging import explain_failure, is_within
 from pytest_devices.records.model import Attempt, Measurement, RunRecord, Step
 from pytest_devices.records.run_json import encode
 from pytest_devices.reporting.wording import is_number
@@ -238,13 +238,12 @@ def _moved(each: Measurement, sigmas: float, sigma: float) -> Measurement:
         round(value + sigmas * sigma, None if type(value) is int else digits) for value in _numbers(each)
     ]
 
-    def within(low: float | None, high: float | None) -> bool:
-        return (low is None or min(values) >= low) and (high is None or max(values) <= high)
-
-    passed = within(each.low, each.high)
+    passed = all(is_within(each, index, value) for index, value in enumerate(values))
+    low, high = each.marginal_low, each.marginal_high
+    is_marginal = (low is not None and min(values) < low) or (high is not None and max(values) > high)
     return replace(
         each,
         value=[*values] if isinstance(each.value, list) else values[0],
         outcome="pass" if passed else "fail",
-        marginal=passed and not within(each.marginal_low, each.marginal_high),
+        marginal=passed and is_marginal,
     )
