@@ -35,8 +35,14 @@ _HOMES = {
         "StationError",
         "UnitError",
     ],
+    "plugin.fixtures": ["Measure", "Station", "Unit"],
+    "plugin.monitors": ["Monitor"],
+    "plugin.operator": ["Operator"],
+    "plugin.serials": ["Serials"],
     "ports.can.link": ["CanLink", "Frame"],
     "ports.serial.link": ["Found", "SerialLink"],
+    "serials.claim": ["Claim"],
+    "station.params": ["Params"],
     "station.standalone": ["open_device"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -67,10 +73,18 @@ if TYPE_CHECKING:
     from pytest_devices.errors import ReplyError as ReplyError
     from pytest_devices.errors import StationError as StationError
     from pytest_devices.errors import UnitError as UnitError
+    from pytest_devices.plugin.fixtures import Measure as Measure
+    from pytest_devices.plugin.fixtures import Station as Station
+    from pytest_devices.plugin.fixtures import Unit as Unit
+    from pytest_devices.plugin.monitors import Monitor as Monitor
+    from pytest_devices.plugin.operator import Operator as Operator
+    from pytest_devices.plugin.serials import Serials as Serials
     from pytest_devices.ports.can.link import CanLink as CanLink
     from pytest_devices.ports.can.link import Frame as Frame
     from pytest_devices.ports.serial.link import Found as Found
     from pytest_devices.ports.serial.link import SerialLink as SerialLink
+    from pytest_devices.serials.claim import Claim as Claim
+    from pytest_devices.station.params import Params as Params
     from pytest_devices.station.standalone import open_device as open_device
 else:
 

@@ -1,6 +1,7 @@
 """Keeps passwords out of everything that is shown or stored, and alters nothing that only resembles one."""
 
 import functools
+import html
 import json
 import re
 from urllib.parse import quote, quote_plus
@@ -93,6 +94,7 @@ def _is_long(secret: str) -> bool:
 def _spellings(secret: str) -> set[str]:
     raw = secret.encode(errors="replace")
     escaped = {repr(secret)[1:-1], repr(raw)[2:-1], json.dumps(secret)[1:-1], quote(raw, ""), quote_plus(raw)}
+    escaped |= {html.escape(secret), html.escape(secret, quote=False)}
     lines = {line for line in secret.splitlines() if _is_long(line)}
     return {secret} | escaped | lines
 

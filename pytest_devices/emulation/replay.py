@@ -54,6 +54,11 @@ class RecordedExchanges:
             self._raise_if_lost(now)
         return arrived
 
+    def next_requester(self) -> str | None:
+        """The monitor that made the next recorded request, if it was one."""
+        request = next((entry for entry in self._entries if entry["kind"] == "tx"), {})
+        return str(request["by"]) if "by" in request else None
+
     def next_at(self) -> float:
         if not self._entries or self._entries[0]["kind"] == "tx":
             return math.inf

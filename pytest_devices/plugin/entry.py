@@ -11,6 +11,8 @@ _MARKERS = (
     "destructive: on a real port, the step runs only with --station-destructive",
     "regression: the file is a QA suite; it runs to the end, may skip, and stays out of yield",
     "retry(times): run a failed step again, up to this many times",
+    "retry_group(times, power_cycle=False): on a class, repeat its steps together after a failure",
+    "keep_going: if the step fails, the unit fails and later steps still run, but for irreversible ones",
     "time_limit(seconds): stop the step after this long, as an error",
     "fault(*faults): run on a new emulated unit with these faults, each DEVICE:FAULT",
 )

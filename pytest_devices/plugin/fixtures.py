@@ -1,8 +1,9 @@
 """The fixtures that a plan is written against."""
 
+import contextlib
 import mimetypes
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from operator import attrgetter
 from pathlib import PurePath
 from types import ModuleType
@@ -13,12 +14,13 @@ import pytest
 from pytest_devices._common.secrets import scrub_bytes
 from pytest_devices.devices.base import Progress
 from pytest_devices.errors import ConfigError, RecordError
+from pytest_devices.plugin.monitors import Monitor
 from pytest_devices.plugin.operator import Operator
-from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.run import CURRENT_RUN, Run, file_name
 from pytest_devices.plugin.serials import Serials
-from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, explain_failure, judge
+from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, judge
 from pytest_devices.records.model import Attachment
+from pytest_devices.records.tolerances import Limit, Tolerance, with_limits
 from pytest_devices.station.device_config import DeviceConfig
 
 
@@ -27,6 +29,8 @@ class Station:
         self._run = run
         self.name = run.station.name
         self.slot = run.station.slot
+        #: True in an emulated run and in a replay, when a plan must leave real hardware alone.
+        self.emulated = run.station.emulated
 
     def now(self) -> float:
         """Seconds since the run began, on the devices' clock."""
@@ -39,6 +43,28 @@ class Station:
     def progress(self, label: str) -> Progress:
         """A function to call with (done, total), which draws a bar."""
         return lambda done, total: self._run.console.progress(clean(label), done, total)
+
+    def power_cycle(self, off: float | None = None) -> None:
+        """Switch the unit off, for `off` seconds if given, and on again. Monitors pause meanwhile."""
+        self._run.power_cycle(off)
+
+    def monitor(
+        self,
+        name: str,
+        read: Callable[[], object],
+        every: float = 1.0,
+        low: float | None = None,
+        high: float | None = None,
+        unit: str | None = None,
+        *,
+        stop: bool = False,
+    ) -> Monitor:
+        """Call `read` throughout a `with` block. An excursion fails the unit; with `stop`, at once."""
+        run = self._run
+        with _reporting_mistakes(run, name):
+            criteria = Criteria(low=low, high=high, unit=unit)
+            criteria = run.limits.apply(name, 0.0, criteria) if run.limits else criteria
+            return Monitor(run, name, read, every, criteria, stop)
 
 
 class Unit:
@@ -67,7 +93,7 @@ class Unit:
 
     def warn(self, text: str) -> None:
         """Show something with the verdict, without changing it."""
-        self._run.warn(text)
+        self._run.warn(str(text))
 
     def attach(self, name: str, content: str | bytes) -> None:
         """Keep a file with this step's record."""
@@ -96,31 +122,41 @@ class Measure:
         self,
         name: str,
         value: object,
-        low: float | None = None,
-        high: float | None = None,
+        low: Limit = None,
+        high: Limit = None,
         unit: str | None = None,
         *,
         equals: object = NOT_GIVEN,
         pattern: str | re.Pattern[str] | None = None,
+        nominal: Limit = None,
+        tolerance: Tolerance = None,
+        x: float | Iterable[float] | None = None,
+        x_unit: str | None = None,
     ) -> bool:
-        """Record a value or a series, and say whether it passed. If not, the step fails when it ends."""
+        """Record a value, series or curve, and say whether it passed. If not, the step fails at its end."""
         run = self._run
-        criteria = Criteria(low=low, high=high, unit=unit, equals=equals, pattern=pattern)
-        try:
-            if not isinstance(name, str) or not name.strip():
-                raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
-            measurement = judge(
-                name, value, run.limits.apply(name, value, criteria) if run.limits else criteria
-            )
-        except ConfigError as error:
-            # Reported as well as raised, so that no `except` in a plan can pass an unjudged value.
-            run.report(Problem("error", "station", str(error)))
-            raise
-        run.step.measurements.append(measurement)
+        subject = run.witness.next_of("measurement", str(name))
+        with _reporting_mistakes(run, name, subject):
+            criteria = Criteria(unit=unit, equals=equals, pattern=pattern, x=x, x_unit=x_unit)
+            criteria = with_limits(name, criteria, low, high, nominal, tolerance)
+            criteria = run.limits.apply(name, value, criteria) if run.limits else criteria
+            measurement = judge(name, value, criteria)
+        # A value that nothing judged does not stand in for one that failed.
+        run.witness.add(measurement, subject if measurement.judged else None)
         run.console.measured(measurement)
-        if measurement.outcome == "fail":
-            run.report(Problem("fail", "unit", explain_failure(measurement)))
         return measurement.outcome == "pass"
+
+
+@contextlib.contextmanager
+def _reporting_mistakes(run: Run, name: object, subject: Hashable = None) -> Iterator[None]:
+    """Recorded as well as raised, so that no `except` in a plan can pass a value that was not judged."""
+    try:
+        if not isinstance(name, str) or not name.strip():
+            raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
+        yield
+    except Exception as error:
+        run.witness.add_error(error, subject)
+        raise
 
 
 _FIXTURES: dict[str, tuple[Callable[[Run], object], str]] = {

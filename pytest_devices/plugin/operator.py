@@ -9,7 +9,7 @@ from pytest_devices.errors import ConfigError, OperatorError
 from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.questions import Kind, Question
 from pytest_devices.plugin.run import Run
-from pytest_devices.records.judging import clean
+from pytest_devices.records.judging import clean, clean_value
 from pytest_devices.records.model import Prompt
 
 Picture = str | Path | None
@@ -29,8 +29,11 @@ class Operator:
     def pass_fail(self, text: str, *, picture: Picture = None, timeout: float | None = None) -> bool:
         """Have the operator judge. "Fail" fails the step."""
         passed = bool(self._ask("pass_fail", text, picture, timeout))
-        if not passed:
-            self._run.report(Problem("fail", "unit", f"The operator answered 'fail' to: {text}"))
+        witness, failure = (
+            self._run.witness,
+            Problem("fail", "unit", f"The operator answered 'fail' to: {text}"),
+        )
+        witness.add("taken" if passed else failure, witness.next_of("prompt", text))
         return passed
 
     def choose(
@@ -72,7 +75,7 @@ class Operator:
             raise OperatorError(f"The scripted answer to '{text}' is wrong: {error}") from None
         finally:
             prompt.duration = round(time.perf_counter() - started, 3)
-        prompt.answer = clean(value) if isinstance(value, str) else value
+        prompt.answer = clean_value(value) if isinstance(value, str) else value
         return value
 
     def _answer(self, question: Question) -> str:

@@ -1,14 +1,19 @@
-"""The whole plan in file order, including the steps that the command line left out."""
+"""The whole plan in its own order, including the steps that the command line left out."""
 
 import inspect
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Hashable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pytest
+from _pytest.fixtures import reorder_items
 
 from pytest_devices.errors import ConfigError
-from pytest_devices.records.judging import clean
+from pytest_devices.plugin.markers import has_marker
+from pytest_devices.plugin.plan_files import PlanFolder, flaws_in_sources
+from pytest_devices.records.evidence import Event, Problem, Skip
+from pytest_devices.records.judging import clean, clean_value
 from pytest_devices.records.model import Step
 
 
@@ -20,6 +25,9 @@ class Plan:
     regression: bool
     #: Files that failed to load or skipped themselves.
     unloaded: list[pytest.CollectReport]
+    #: The steps of the station's plan whose files the run left out, by file.
+    left_out: dict[Path, list[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -29,15 +37,30 @@ class Plan:
         """A blank record of each step, by node id."""
         steps = {}
         for report in self.unloaded:
-            name = clean(report.nodeid or "collection")
-            steps[report.nodeid] = step = Step(
-                name=name, nodeid=name, title=f"Load {name}", outcome="skipped"
-            )
+            name = clean_value(_key_of(report))
+            steps[_key_of(report)] = Step(name=name, nodeid=name, title=f"Load {name}")
+        left_out = dict(self.left_out)
+        for item in [*self.items, None]:
+            for path in [each for each in left_out if item is None or each.parts < item.path.parts]:
+                for name in left_out.pop(path):
+                    nodeid = clean_value(f"{path.name}::{name}")
+                    steps[f"{path}::{name}"] = Step(name=clean_value(name), nodeid=nodeid, title=nodeid)
+            if item:
+                steps[item.nodeid] = _describe(item)
+        return steps
+
+    def load_events(self) -> Iterator[tuple[str, Event]]:
+        for report in self.unloaded:
             if report.failed:
                 cause = report.longreprtext.strip().splitlines()[-1].removeprefix("E").strip()
-                step.outcome, step.blame = "error", "station"
-                step.message = clean(f"The plan does not load: {cause}\n{report.longreprtext}")
-        return steps | {item.nodeid: _describe(item) for item in self.items}
+                text = f"The plan does not load: {cause}"
+                yield _key_of(report), Problem("error", "station", clean(text), clean(report.longreprtext))
+            else:
+                yield _key_of(report), Skip("")
+
+
+def _key_of(report: pytest.CollectReport) -> str:
+    return report.nodeid or "collection"
 
 
 def _describe(item: pytest.Item) -> Step:
@@ -46,22 +69,19 @@ def _describe(item: pytest.Item) -> Step:
     words = name.removeprefix("test").replace("_", " ").strip()
     title = docstring.splitlines()[0].rstrip(".") if docstring else words[:1].upper() + words[1:]
     return Step(
-        name=clean(item.nodeid.partition("::")[2] or item.name),
-        nodeid=clean(item.nodeid),
-        title=clean(f"{title} {bracket}{case}".strip()),
+        name=clean_value(item.nodeid.partition("::")[2] or item.name),
+        nodeid=clean_value(item.nodeid),
+        title=clean_value(f"{title} {bracket}{case}".strip()),
         optional=has_marker(item, "optional"),
         irreversible=has_marker(item, "irreversible"),
     )
 
 
-def has_marker(item: pytest.Item, name: str) -> bool:
-    return item.get_closest_marker(name) is not None
-
-
 class PlanFinder:
     """Watches collection, because `file.py::step` and `--lf` drop steps without reporting them."""
 
-    def __init__(self) -> None:
+    def __init__(self, config: pytest.Config, stations_plan: Path | None, station_folder: Path) -> None:
+        self._config, self._stations_plan, self._station_folder = config, stations_plan, station_folder
         self._files: dict[Path, pytest.Collector] = {}
         self._children: dict[pytest.Collector, list[pytest.Item | pytest.Collector]] = {}
         self._unloaded: dict[str, pytest.CollectReport] = {}
@@ -79,19 +99,31 @@ class PlanFinder:
         return report
 
     def plan(self, selected: list[pytest.Item]) -> Plan:
-        by_id = {item.nodeid: item for file in self._files.values() for item in self._items_of(file)}
-        by_id |= {item.nodeid: item for item in selected}
-        items = list(by_id.values())
-        suites = [item for item in items if has_marker(item, "regression")]
-        regression = bool(suites) and all(has_marker(item, "regression") for item in selected or items)
-        if not regression and any(has_marker(item, "regression") for item in selected):
-            raise ConfigError(
-                f"{suites[0].path.name} is a regression suite, so it cannot run with a production plan. "
-                "Name one plan, or only suites."
-            )
+        folder = PlanFolder(self._config, self._stations_plan)
+        paths = folder.in_order(list(self._files))
+        collected = [item for path in paths for item in self._items_of(self._files[path])]
+        _refuse_common_ids(collected)
+        items = list({item.nodeid: item for item in (*collected, *selected)}.values())
+        regression = _is_regression(items, selected)
         items = [item for item in items if has_marker(item, "regression") == regression]
-        files = list(dict.fromkeys(item.path for item in items)) or list(self._files)
-        return Plan(items, files, regression, list(self._unloaded.values()))
+        files = list(dict.fromkeys(item.path for item in items)) or paths
+        plan = Plan(reorder_items(items), files, regression, list(self._unloaded.values()))
+        suites = {item.path for item in collected if has_marker(item, "regression")}
+        whole = [path for path in paths if not any(self._is_in(path, each) for each in self._unloaded)]
+        modules = [self._files[path] for path in whole if (path in suites) == regression]
+        flaws = flaws_in_sources(modules, collected, [self._config.rootpath, self._station_folder])
+        if regression:
+            plan.warnings += flaws
+            return plan
+        plan.left_out = folder.left_out(paths)
+        flaws += folder.misnamed_files(paths) if not self._unloaded else []
+        if flaws := flaws + [_REPEATS.format(each.nodeid) for each in items if _repeats_itself(each)]:
+            raise ConfigError("\n".join(["The plan is refused, as it could pass a bad unit.", *flaws]))
+        plan.items = _without_copies(plan.items)
+        return plan
+
+    def _is_in(self, path: Path, nodeid: str) -> bool:
+        return nodeid.partition("::")[0] == self._files[path].nodeid
 
     def _items_of(self, node: pytest.Item | pytest.Collector) -> Iterator[pytest.Item]:
         if isinstance(node, pytest.Item):
@@ -101,3 +133,56 @@ class PlanFinder:
             node.ihook.pytest_make_collect_report(collector=node)
         for child in self._children.get(node, ()):
             yield from self._items_of(child)
+
+
+_REPEATS = "{}: Hypothesis would run this irreversible step many times. Drop @given."
+
+
+def _repeats_itself(item: pytest.Item) -> bool:
+    return has_marker(item, "irreversible") and hasattr(getattr(item, "obj", None), "hypothesis")
+
+
+def _is_regression(items: list[pytest.Item], selected: list[pytest.Item]) -> bool:
+    suites = [item for item in items if has_marker(item, "regression")]
+    regression = bool(suites) and all(has_marker(item, "regression") for item in selected or items)
+    if not regression and any(has_marker(item, "regression") for item in selected):
+        raise ConfigError(
+            f"{suites[0].path.name} is a regression suite, so it cannot run with a production plan. "
+            "Name one plan, or only suites."
+        )
+    return regression
+
+
+def _refuse_common_ids(items: list[pytest.Item]) -> None:
+    first: dict[str, pytest.Item] = {}
+    for item in items:
+        if (other := first.setdefault(item.nodeid, item)) is not item:
+            raise ConfigError(
+                f"pytest gives {other.name} in {other.path} and {item.name} in {item.path} one id, so one "
+                "would be lost. Rename one, or pass --rootdir with a folder that holds both."
+            )
+
+
+def _without_copies(items: list[pytest.Item]) -> list[pytest.Item]:
+    """Of the copies that a plugin makes of a step that must run once, keep the last: all else precedes it."""
+    once = [each for each in items if has_marker(each, "irreversible") or "serials" in _fixtures_of(each)]
+    last = {_identity(item): item for item in once}
+    copies = set(once) - set(last.values())
+    return [item for item in items if item not in copies]
+
+
+def _fixtures_of(item: Any) -> list[str]:
+    return list(getattr(item, "fixturenames", ()))
+
+
+def _identity(item: Any) -> Hashable:
+    """A step's function and those of its parameters that it, or a fixture of it, asks for."""
+    if not hasattr(item, "callspec"):
+        return id(item)
+    info = item._fixtureinfo
+    asked = list(info.initialnames)
+    for name in asked:
+        wanted = (each for fixture in info.name2fixturedefs.get(name, ()) for each in fixture.argnames)
+        asked += [each for each in dict.fromkeys(wanted) if each not in asked]
+    given = {name: id(value) for name, value in item.callspec.params.items() if name in asked}
+    return item.parent.nodeid, item.originalname, frozenset(given.items())

@@ -1,82 +1,44 @@
-"""One unit's run: its record, its devices and its store. The sequencer drives it."""
+"""One unit's run: its evidence, its record, its devices and its store. The sequencer drives it."""
 
-import argparse
 import re
 import time
 import uuid
-from dataclasses import dataclass
+from collections.abc import Hashable
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from pytest_devices import __version__
-from pytest_devices.errors import ConfigError, DevicesError, RecordError
+from pytest_devices._common.secrets import spare
+from pytest_devices.errors import ConfigError, DevicesError, RecordError, UnitError
 from pytest_devices.plugin.console import Console, UnitRequest
 from pytest_devices.plugin.interruptions import Interruptions
-from pytest_devices.plugin.outcomes import Problem, classify, decide, is_missing, name_some
+from pytest_devices.plugin.markers import has_marker
+from pytest_devices.plugin.monitoring import Monitors
+from pytest_devices.plugin.options import RunOptions
+from pytest_devices.plugin.outcomes import classify
 from pytest_devices.plugin.plan import Plan
+from pytest_devices.plugin.program_output import ProgramOutput
 from pytest_devices.plugin.provenance import commit_of, sha256_of
+from pytest_devices.plugin.unattended import Unattended
+from pytest_devices.plugin.witness import Place, Witness
 from pytest_devices.ports.trace import Entry, Trace
-from pytest_devices.records.judging import clean, storable_data
-from pytest_devices.records.model import PROBLEMS, DeviceRecord, RunRecord, Step
+from pytest_devices.records.evidence import Problem
+from pytest_devices.records.free_data import storable_table
+from pytest_devices.records.judging import clean, clean_identifier, clean_value
+from pytest_devices.records.model import ClaimRecord, DeviceRecord, RunRecord, Step
 from pytest_devices.records.run_json import write_run_json
+from pytest_devices.records.second_check import objections_to_pass
+from pytest_devices.records.verdict import Planned, StepResult, Verdict, fold, name_some, step_result
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.file import StationFile, add_faults
-from pytest_devices.station.limits import Limits, load_limits
 from pytest_devices.station.params import Params, recorded_params, unread_param_warnings
 
 if TYPE_CHECKING:
-    from pytest_devices.reporting.labels.delivery import Labeller
-    from pytest_devices.station.replaying import Recording
-    from pytest_devices.store.store import Store
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunOptions:
-    unit: UnitRequest
-    seed: int
-    answers: list[str]
-    replay: "Recording | None"
-    limits: Limits | None
-    labeller: "Labeller | None"
-    keep_going: bool
-    destructive: bool
-    in_worker: bool
-
-    @classmethod
-    def read(cls, option: argparse.Namespace, station: StationFile, *, in_worker: bool) -> "RunOptions":
-        table = station.document.station
-        label = (option.station_unit or "").strip() or None
-        if label and table.label_pattern and not re.fullmatch(table.label_pattern, label):
-            raise ConfigError(
-                f"The label '{label}' does not match the station's pattern {table.label_pattern}. "
-                "Check the label and the scanner's keyboard layout."
-            )
-        replay = None
-        if option.station_replay:
-            from pytest_devices.station.replaying import Recording
-
-            if option.station_fault:
-                raise ConfigError("A replay answers as recorded, so it takes no --station-fault. Drop one.")
-            replay = Recording(Path(option.station_replay))
-        labeller = None
-        if station.document.label:
-            from pytest_devices.reporting.labels.delivery import Labeller
-
-            labeller = Labeller(station, station.document.label)
-        return cls(
-            unit=UnitRequest(label, option.station_operator, option.station_lot or table.lot),
-            seed=table.seed if option.station_seed is None else option.station_seed,
-            answers=option.station_answer,
-            replay=replay,
-            limits=load_limits(station),
-            labeller=labeller,
-            keep_going=option.station_continue,
-            destructive=option.station_destructive,
-            in_worker=in_worker,
-        )
+    from pytest_devices.station.replaying import Replay
+    from pytest_devices.station.storage import StationStore
 
 
 def file_name(text: str) -> str:
@@ -105,19 +67,32 @@ class Run:
         self.step = Step(name="")
         self.has_begun = False
         self.startup_problem = ""
-        self.requests_sent = 0
-        #: What went wrong outside any step.
-        self.problems: list[Problem] = []
+        self.replay: Replay | None = None
+        self.witness = Witness(lambda: self.bench.now() if hasattr(self, "bench") else 0.0)
+        self.unattended = Unattended(self.witness)
+        self.monitors = Monitors(self)
         self.record = self._blank_record()
-        self._store: Store | None = None
+        self._store: StationStore | None = None
         self._began = self._step_began = 0.0
+        self._is_stopped = False
+        self._defects: list[DevicesError] = []
+        going_on = {item.nodeid for item in plan.items if has_marker(item, "keep_going")}
+        self._planned = {
+            key: Planned(step.name, step.title, step.optional, key in going_on)
+            for key, step in self.steps.items()
+        }
+        for key, event in plan.load_events():
+            self.witness.add(event, at=Place(key))
+            _show(self.steps[key], step_result(self.witness.evidence.of(key)))
+        for warning in plan.warnings:
+            self.warn(warning)
         try:
             self._store = station.open_store()
         except DevicesError as error:
             self._cannot_start(error)
 
     @property
-    def store(self) -> "Store":
+    def store(self) -> "StationStore":
         assert self._store, "no step runs without a store"
         return self._store
 
@@ -125,8 +100,10 @@ class Run:
         record, station = self.record, self.station
         record.id = request.id or record.id
         record.label, record.operator, record.lot = (
-            clean(text) if text else None for text in (request.label, request.operator, request.lot)
+            clean_identifier(text) if text else None
+            for text in (request.label, request.operator, request.lot)
         )
+        spare(record.label or "")
         record.unit, record.started, self._began = record.label, _timestamp(), time.perf_counter()
         name = file_name(record.label or record.product)
         self.folder = station.reports / f"{datetime.now():%Y%m%d-%H%M%S}-{name}-{record.id[:8]}"
@@ -138,54 +115,90 @@ class Run:
                 self._check_store(self._store)
         except DevicesError as error:
             self._cannot_start(error)
-        self.trace.listeners.append(self._on_wire)
+        self.trace.listeners += [self._on_wire, ProgramOutput(self.console)]
+        self.replay = self.options.replay.start(self.trace) if self.options.replay else None
         self.bench = Bench(
             add_faults(station.devices, request.faults),
             self.trace,
             power=station.document.power,
             seed=self.options.seed,
-            replay=self.options.replay.start(self.trace) if self.options.replay else None,
+            replay=self.replay,
             wait_for_ports=self.options.in_worker,
         )
         self.console.run_started(record, self.folder)
 
     def start_step(self, nodeid: str, time_limit: float | None) -> None:
+        self.witness.begin_attempt(nodeid)
         self.step = self.steps[nodeid]
-        self.step.started, self._step_began = _timestamp(), self.bench.now()
+        self.step.started, self._step_began = self.step.started or _timestamp(), self.bench.now()
         self.trace.step = self.step.name
         self.console.step_started(self.step, time_limit)
 
-    def step_seconds(self) -> float:
-        return round(self.bench.now() - self._step_began, 6)
-
-    def report(self, problem: Problem) -> None:
-        """Blame the current step. Its first problem decides, unless the run is aborted."""
-        step, message = self.step, clean(problem.message)
-        if not step.name:
-            self.problems.append(problem._replace(message=message))
-        elif step.outcome not in PROBLEMS:
-            step.outcome, step.blame, step.message = problem.outcome, problem.blame, message
-        elif problem.outcome == "aborted" and step.outcome != "aborted":
-            step.outcome, step.blame, step.message = "aborted", problem.blame, f"{message}\n{step.message}"
-        elif message not in step.message:
-            step.message += f"\n{message}"
-
     def finish_step(self) -> None:
+        step, key = self.step, self.witness.place.step
         if self.trace.write_error:
             self.report(classify(self.trace.write_error))
-        self.step.duration = self.step_seconds()
+        step.duration = round(step.duration + self.bench.now() - self._step_began, 6)
+        _show(step, step_result(self.witness.evidence.of(key)))
         try:
             if not self.startup_problem:
-                self.store.add_step(self.record, self.step)
+                self.store.add_step(self.record, step)
         except DevicesError as error:
             self.report(classify(error))
-        self.console.step_finished(self.step)
+            _show(step, step_result(self.witness.evidence.of(key)))
+        self.console.step_finished(step)
+
+    def report(self, problem: Problem, subject: Hashable = None) -> None:
+        """Blame the step in progress. Without a subject, no retry can supersede the problem."""
+        self.witness.add(problem, subject)
+
+    def report_for_the_run(self, problem: Problem) -> None:
+        self.witness.add(problem, at=Place())
+
+    def gather(self) -> None:
+        """Take in the failures that nobody has raised."""
+        self.unattended.gather()
+        for defect in self.bench.inspect():
+            if defect not in self._defects:
+                self._defects.append(defect)
+                self.report(classify(defect))
+
+    def verdict(self) -> Verdict:
+        return fold(self._planned, self.witness.evidence.all(), regression=self.plan.regression)
+
+    def must_stop(self) -> bool:
+        if not self.witness.evidence.has_failures or self.plan.regression:
+            return False
+        return self._is_stopped or (not self.options.keep_going and self.verdict().stops)
+
+    def stop_at_once(self, error: BaseException) -> None:
+        """From any thread, for a failure that is in the evidence."""
+        self._is_stopped = True
+        self.witness.already_knows(error)
+        self.interruptions.stop_step(error)
 
     def blockers(self) -> str:
-        """The steps before the current one that forbid anything irreversible."""
-        steps = self.record.steps
-        before = steps[: next((index for index, step in enumerate(steps) if step is self.step), 0)]
-        return name_some(filter(is_missing, before))
+        """The steps that forbid the one in progress anything irreversible."""
+        self.gather()
+        self.monitors.report_unstarted()
+        return name_some(self.verdict().obstacles.get(self.witness.place.step, ["no step is running"]))
+
+    def check_claim(self) -> None:
+        """Raise unless the step in progress may take a number."""
+        blockers = self.blockers()
+        if self.witness.failures():
+            raise UnitError("No serial number is claimed, because this step has already failed.")
+        if blockers and not self.plan.regression:
+            raise ConfigError(f"No serial number is claimed, because these steps did not pass: {blockers}.")
+
+    def note_claim(self, claim: ClaimRecord) -> None:
+        self.witness.add("committed")
+        self.record.claims.append(claim)
+        spare(claim.number)
+
+    def power_cycle(self, off: float | None = None) -> None:
+        with self.monitors.paused():
+            self.bench.power_cycle(off)
 
     def warn(self, text: str) -> None:
         if (text := clean(text)) not in self.record.warnings:
@@ -194,25 +207,29 @@ class Run:
     def note_serial(self, serial: object) -> None:
         """The first number that a unit gets is its serial number, until the plan says otherwise."""
         if self.record.serial is None and serial is not None:
-            self.record.serial = serial if type(serial) is int else clean(str(serial))
+            self.record.serial = serial if type(serial) is int else clean_identifier(str(serial))
             self.record.unit = self.record.label or str(self.record.serial)
+            spare(self.record.serial)
 
     def close_bench(self) -> None:
         """Safety problems stay visible even when an earlier failure is the reason."""
+        self.monitors.end_all()
         self.trace.step = "teardown"
         for error in self.bench.close():
-            self.problems.append(classify(error))
-            self.warn(str(error))
+            if error not in self._defects:
+                self.report_for_the_run(classify(error))
+                self.warn(str(error))
 
     def finish(self) -> None:
         """Leave the devices safe, decide the outcome and save the record."""
+        self.monitors.report_unstarted()
         self.close_bench()
         self.interruptions.saving = True
         self.trace.close()
         if self.trace.write_error:
-            self.problems.append(classify(self.trace.write_error))
+            self.report_for_the_run(classify(self.trace.write_error))
         if self.interruptions.abort_reason:
-            self.problems.append(Problem("aborted", "operator", self.interruptions.abort_reason))
+            self.report_for_the_run(Problem("aborted", "operator", self.interruptions.abort_reason))
         self._complete_record()
         try:
             if self._store:
@@ -228,19 +245,21 @@ class Run:
 
     def _cannot_start(self, error: DevicesError) -> None:
         self.startup_problem = self.startup_problem or str(error)
-        self.problems.append(classify(error))
+        self.report_for_the_run(classify(error))
 
     def _blank_record(self) -> RunRecord:
         station, table, files = self.station, self.station.document.station, self.plan.files
         limits = [self.limits.path] if self.limits else []
         return RunRecord(
             id=uuid.uuid4().hex,
-            station=clean(station.name),
-            plan=clean(self.plan.name),
+            station=clean_identifier(station.name),
+            plan=clean_identifier(self.plan.name),
             emulated=station.emulated,
             replayed=self.options.replay is not None,
             kind="regression" if self.plan.regression else "production",
-            product=clean(table.product or (files[0].stem.removeprefix("test_") if files else station.name)),
+            product=clean_identifier(
+                table.product or (files[0].stem.removeprefix("test_") if files else station.name)
+            ),
             variant=station.variant,
             slot=station.slot,
             started=_timestamp(),
@@ -250,7 +269,7 @@ class Run:
             limits_sha256=sha256_of(limits),
             limits_commit=commit_of(limits),
             software=__version__,
-            params=cast(dict[str, Any], storable_data(recorded_params(self.params))),
+            params=storable_table(recorded_params(self.params), lambda *_: None),
             devices=[
                 DeviceRecord(
                     name=name, type=device.type.name, port=clean(device.port), emulated=device.emulated
@@ -270,60 +289,70 @@ class Run:
             ) from None
         self.trace = Trace(self.folder / "trace.jsonl")
 
-    def _check_store(self, store: "Store") -> None:
+    def _check_store(self, store: "StationStore") -> None:
+        for warning in store.warnings:
+            self.warn(warning)
         claims = any("serials" in getattr(item, "fixturenames", ()) for item in self.plan.items)
         if claims and not self.options.replay:
             for warning in store.ledger.check_pools():
                 self.warn(warning)
 
     def _on_wire(self, entry: Entry) -> None:
-        if entry["kind"] == "tx":
-            self.requests_sent += 1
-        elif entry["kind"] == "retry":
+        if entry["kind"] == "retry":
             self.step.retries.append(clean(entry["meaning"]))
 
     def _complete_record(self) -> None:
         record = self.record
-        if self.plan.regression and self.options.in_worker:
-            record.steps = [step for step in record.steps if step.started]
-        record.outcome, record.blame, reason = decide(
-            record.steps, self.problems, regression=self.plan.regression
-        )
-        record.reason = clean(reason)
         record.finished = _timestamp()
         record.duration = round(time.perf_counter() - self._began, 6)
         record.cycle_time = round(self.bench.now(), 6)
-        record.info = cast(dict[str, Any], storable_data(self.info))
+        record.info = storable_table(
+            self.info, lambda key, why: self.warn(f"unit.info[{key!r}] is not in the record, as {why}.")
+        )
         for device in record.devices:
             device.faults = list(self.bench.devices[device.name].faults)
-            device.identity = {
-                clean(key): clean(str(text)) for key, text in self.bench.identities[device.name].items()
-            }
+            identity = self.bench.identities[device.name]
+            device.identity = {clean_value(key): clean_value(str(text)) for key, text in identity.items()}
         if self._store and self._store.offline:
             self.warn("The database is offline. This record waits on the local disk and will be sent later.")
+        self._show_verdict()
         if record.outcome == "pass" and not self.plan.regression:
             for warning in unread_param_warnings(self.params):
                 self.warn(warning)
-            self._check_limits_were_used()
+            # A misspelt row would leave its measurement judged by the plan's wider default, or not at all.
+            for text in self.limits.unused() if self.limits else ():
+                self._overrule(text)
+        if record.outcome == "pass" and (objection := next(objections_to_pass(record), None)):
+            self._overrule(f"The second check refused this pass: {objection}. Report it to pytest-devices.")
 
-    def _check_limits_were_used(self) -> None:
-        """A misspelt row would leave its measurement judged by the plan's wider default, or not at all."""
-        if not self.limits or not (unused := self.limits.unused()):
-            return
-        for text in unused:
-            self.warn(text)
-        self.record.outcome, self.record.blame, self.record.reason = "error", "station", clean(unused[0])
+    def _show_verdict(self) -> None:
+        """Copy the verdict into the record. Texts are masked again, for secrets that were named late."""
+        record, verdict = self.record, self.verdict()
+        record.outcome, record.blame, record.reason = verdict.outcome, verdict.blame, clean(verdict.reason)
+        record.warnings = [clean(text) for text in record.warnings]
+        for key, step in self.steps.items():
+            _show(step, verdict.steps[key])
+            for line in step.log:
+                line.message = clean(line.message)
+        if self.plan.regression and self.options.in_worker:
+            record.steps = [step for step in record.steps if step.started]
+
+    def _overrule(self, text: str) -> None:
+        self.warn(text)
+        self.report_for_the_run(Problem("error", "station", text))
+        self._show_verdict()
 
     def _save_as_unsaved(self, error: Exception) -> None:
-        record = self.record
-        text = clean(f"The record was not saved: {error}")
-        self.warn(text)
-        if record.outcome in ("pass", "incomplete"):
-            record.outcome, record.blame, record.reason = "error", "station", text
+        self._overrule(f"The record was not saved: {error}")
         try:
-            write_run_json(record, self.folder)
+            write_run_json(self.record, self.folder)
         except (DevicesError, OSError):
             self.warn("run.json could not be written either. Test this unit again once that is mended.")
+
+
+def _show(step: Step, result: StepResult) -> None:
+    step.outcome, step.blame, step.message = result.outcome, result.blame, clean(result.message)
+    step.measurements, step.attempts = result.measurements, result.attempts
 
 
 CURRENT_RUN = pytest.StashKey[Run]()

@@ -1,4 +1,4 @@
-"""Runs a plan's steps in file order as one unit, and sees that the run ends in a record."""
+"""Runs a plan's steps in order as one unit, and sees that the run ends in a record."""
 
 import contextlib
 from collections.abc import Generator
@@ -9,19 +9,25 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError, StationError
 from pytest_devices.plugin.console import Console
 from pytest_devices.plugin.handoff import hand_off
+from pytest_devices.plugin.logs import StepLog
+from pytest_devices.plugin.markers import check_markers, marked_faults
+from pytest_devices.plugin.options import RunOptions
 from pytest_devices.plugin.outcomes import Problem, classify
+from pytest_devices.plugin.phases import Phases
 from pytest_devices.plugin.plan import Plan, PlanFinder
 from pytest_devices.plugin.reports import Reports
-from pytest_devices.plugin.run import CURRENT_RUN, Run, RunOptions
-from pytest_devices.plugin.steps import StepRunner, marker_number
+from pytest_devices.plugin.run import CURRENT_RUN, Run
+from pytest_devices.plugin.steps import StepRunner
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
 from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
-from pytest_devices.records.model import PROBLEMS
+from pytest_devices.records.verdict import live_failures
 from pytest_devices.station.file import StationFile, add_faults
 
 
 class Sequencer:
     run: Run
+    _phases: Phases
+    _steps: StepRunner
 
     def __init__(
         self,
@@ -36,7 +42,6 @@ class Sequencer:
         self._finder, self._console, self._reports = finder, console, reports
         self._plan: Plan | None = None
         self._ending: Ending | None = None
-        self._steps: StepRunner | None = None
         self._connection: object = None
 
     def pytest_report_header(self) -> str:
@@ -54,8 +59,8 @@ class Sequencer:
         try:
             self._plan = plan = self._finder.plan(items)
             for item in items:
-                marker_number(item, "retry", 0), marker_number(item, "time_limit", None)
-                add_faults(self._station.devices, _marked_faults(item))
+                check_markers(item, has_power=self._station.document.power is not None)
+                add_faults(self._station.devices, marked_faults(item))
             if self._options.in_worker and not plan.regression:
                 raise DevicesError(
                     "A production plan tests one unit in order, so pytest-xdist cannot share it out. "
@@ -63,7 +68,7 @@ class Sequencer:
                 )
         except DevicesError as error:
             if not self._options.in_worker:
-                raise pytest.UsageError(str(error)) from None
+                raise pytest.UsageError(scrub(str(error))) from None
             refuse_in_worker(self._config, str(error))
             self._plan = None
             items.clear()
@@ -90,79 +95,69 @@ class Sequencer:
                 return (yield from self._run_steps(session, run))
 
     def _run_steps(self, session: pytest.Session, run: Run) -> Generator[None, object, object]:
-        self._steps, self._connection = StepRunner(run, self._connect), None
-        self._config.pluginmanager.register(self._steps)
+        config, self._connection = self._config, None
+        self._phases = Phases(run, self._connect)
+        self._steps = StepRunner(run, self._phases, self._before_step)
         broken_plan = not run.plan.regression and any(each.failed for each in run.plan.unloaded)
         if (run.startup_problem or broken_plan) and not self._options.in_worker:
             session.items.clear()
         try:
-            return (yield)
+            with contextlib.ExitStack() as watching:
+                for plugin in (self._phases, self._steps):
+                    config.pluginmanager.register(plugin)
+                    watching.callback(config.pluginmanager.unregister, plugin)
+                watching.enter_context(run.unattended.installed())
+                watching.enter_context(StepLog(run).installed(config))
+                watching.callback(self._wind_down)
+                return (yield)
         except (session.Failed, session.Interrupted):
             raise
         except BaseException as error:
-            if run.step.outcome != "aborted":
-                run.problems.append(classify(error))
+            run.report_for_the_run(classify(error))
             if not isinstance(error, KeyboardInterrupt):
                 raise
             return True  # the verdict says it better than pytest's traceback
         finally:
             self._finish(session, run)
 
-    @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
-        if self._steps is None:
-            return (yield)
-        run = self.run
-        if not run.has_begun:
-            run.begin(self._options.unit)
+    def _before_step(self, item: pytest.Item) -> None:
+        if not self.run.has_begun:
+            self.run.begin(self._options.unit)
         if self._connection not in (None, self._connection_for(item)):
-            self._tear_down(item.session)
-            run.close_bench()
+            self._phases.tear_down_the_rest(self._steps.done[-1])
+            self.run.close_bench()
             self._connection = None
-        run.start_step(item.nodeid, self._steps.time_limit(item))
-        try:
-            return (yield)
-        except BaseException as error:
-            run.report(classify(error))
-            raise
-        finally:
-            run.finish_step()
-            if run.step.outcome in PROBLEMS and not (run.plan.regression or self._options.keep_going):
-                item.session.shouldfail = "the unit stops at its first failed step"
-            if run.interruptions.abort_reason:
-                item.session.shouldstop = run.interruptions.abort_reason
 
     def _connection_for(self, item: pytest.Item) -> object:
         """Steps with the same value share open devices. Under xdist, each file lets go of its ports."""
-        return _marked_faults(item), item.path if self._options.in_worker else None
+        return marked_faults(item), item.path if self._options.in_worker else None
 
     def _connect(self, item: pytest.Item) -> None:
         run, connection = self.run, self._connection_for(item)
         if run.startup_problem:
             raise StationError(run.startup_problem)
         if self._connection is None:
-            run.bench.add_faults(_marked_faults(item))
+            run.bench.add_faults(marked_faults(item))
             self._connection = connection
         together = (each for each in item.session.items if self._connection_for(each) == connection)
         if not run.bench.prepared:
             used = {name for each in together for name in getattr(each, "fixturenames", ())}
             run.bench.prepare(used & run.station.devices.keys())
 
-    def _tear_down(self, session: pytest.Session) -> None:
-        """pytest would do this only after the record is saved, when a run stops early."""
-        try:
-            session._setupstate.teardown_exact(None)
-        except BaseException as error:
-            self.run.report(classify(error))
+    def _wind_down(self) -> None:
+        run = self.run
+        if not self._steps.done:
+            return
+        self._phases.tear_down_the_rest(self._steps.done[-1])
+        if not (run.must_stop() or run.interruptions.abort_reason):
+            with run.interruptions.interruptible():
+                run.unattended.wait_for_threads()
 
     def _finish(self, session: pytest.Session, run: Run) -> None:
-        self._tear_down(session)
-        self._config.pluginmanager.unregister(self._steps)
-        self._steps = None
         if not run.has_begun:
             return
-        if session.testsfailed and not any(step.outcome in PROBLEMS for step in run.record.steps):
-            run.problems.append(
+        if session.testsfailed and not live_failures(run.witness.evidence.all()):
+            run.report_for_the_run(
                 Problem("error", "station", "pytest reported a failure outside the plan's steps.")
             )
         run.finish()
@@ -181,7 +176,3 @@ class Sequencer:
         if self._ending and not self._options.in_worker:
             session.exitstatus = exit_code(self._ending, session.exitstatus)
             show_ending(self._config, self._ending)
-
-
-def _marked_faults(item: pytest.Item) -> tuple[str, ...]:
-    return tuple(str(fault) for marker in item.iter_markers("fault") for fault in marker.args)

@@ -8,7 +8,7 @@ from pytest_devices.errors import ConfigError, InvalidValueError, NotWrittenErro
 from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.run import Run
 from pytest_devices.ports.trace import Entry
-from pytest_devices.records.model import PROBLEMS, ClaimRecord
+from pytest_devices.records.model import ClaimRecord
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.claim import Claim
 
@@ -69,7 +69,7 @@ class Serials:
     def keep(self, pool: str, number: int | str) -> None:
         """Register a number that the unit arrived with. It fails if the ledger gave it to another unit."""
         run = self._run
-        run.record.claims.append(ClaimRecord(pool=pool, number=number, state="kept"))
+        run.note_claim(ClaimRecord(pool=pool, number=number, state="kept"))
         run.note_serial(number)
         if run.options.replay:
             return
@@ -87,10 +87,7 @@ class Serials:
                 "This run mixes real and emulated devices. It may not use a real number, and a practice "
                 "one could end up in a real unit. Give every device a real port, or use --station-emulate."
             )
-        if run.step.outcome in PROBLEMS:
-            raise UnitError("No serial number is claimed, because this step has already failed.")
-        if not run.plan.regression and (blockers := run.blockers()):
-            raise ConfigError(f"No serial number is claimed, because these steps did not pass: {blockers}.")
+        run.check_claim()
 
     def _take(self, pool: str) -> Claim:
         run = self._run
@@ -107,7 +104,7 @@ class Serials:
         number = run.trace.recall(run.bench.now(), "serials", pool, from_ledger)
         claim = taken[0] if taken else Claim(ClaimRecord(pool=pool, number=number, state="in_doubt"))
         claim.listeners.append(lambda ending, _: run.note_serial(number if ending == "confirmed" else None))
-        run.record.claims.append(claim.record)
+        run.note_claim(claim.record)
         return claim
 
     @contextmanager

@@ -10,12 +10,15 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.console import Console, TerminalConsole
 from pytest_devices.plugin.fixtures import fixtures_plugin
+from pytest_devices.plugin.masking import Masking
+from pytest_devices.plugin.options import RunOptions
 from pytest_devices.plugin.plan import PlanFinder
 from pytest_devices.plugin.reports import Reports, WorkersReport
-from pytest_devices.plugin.run import RunOptions
 from pytest_devices.plugin.sequencer import Sequencer
 from pytest_devices.plugin.workers import WorkerSummary, distributes
+from pytest_devices.station.connecting import learn_secrets
 from pytest_devices.station.file import Overrides, load_station, locate, read_document
+from pytest_devices.station.params import Params
 
 
 def default_to_stations_plan(config: pytest.Config, args: list[str]) -> None:
@@ -34,6 +37,12 @@ def start(config: pytest.Config) -> None:
     option = config.option
     if sys.flags.optimize and option.assertmode == "plain":
         raise pytest.UsageError("python -O with --assert=plain skips every assert. Drop one of the two.")
+    with contextlib.suppress(ValueError):  # older pytest has no such setting
+        if config.getini("faulthandler_exit_on_timeout"):
+            raise pytest.UsageError(
+                "faulthandler_exit_on_timeout would kill a run with the power on and no record. "
+                "Drop it, and set step_time_limit in the station file."
+            )
     overrides = Overrides(
         emulate=option.station_emulate or bool(option.station_replay),
         ports=option.station_port,
@@ -43,6 +52,7 @@ def start(config: pytest.Config) -> None:
         reports=option.station_reports,
         slot=option.station_slot,
         variant=option.station_variant,
+        limits=option.station_limits,
     )
     try:
         station = load_station(Path(option.station), overrides)
@@ -53,13 +63,14 @@ def start(config: pytest.Config) -> None:
         config.pluginmanager.register(WorkerSummary(config))
         config.pluginmanager.register(WorkersReport(config))
         return
-    # Each of these would let a step pass though its check did not.
-    for warning in ("PytestReturnNotNoneWarning", "PytestUnhandledThreadExceptionWarning"):
-        if hasattr(pytest, warning):
-            config.addinivalue_line("filterwarnings", f"error::pytest.{warning}")
+    # Secrets are known from here on, before the plan is imported.
+    Params(station)
+    for device in station.devices.values():
+        learn_secrets(device)
+    config.pluginmanager.register(Masking(config))
     given = (plugin for plugin in config.invocation_params.plugins or () if isinstance(plugin, Console))
     console = next(given, None) or TerminalConsole(config)
-    finder = PlanFinder()
+    finder = PlanFinder(config, station.plan, station.path.parent)
     sequencer = Sequencer(config, station, options, finder, console, Reports(config))
     config.pluginmanager.register(finder)
     config.pluginmanager.register(sequencer, "station-sequencer")

@@ -1,186 +1,156 @@
-"""Runs the phases of one step, and turns whatever happens in them into its outcome."""
+"""Runs each step in place of pytest, so that only our own markers repeat one."""
 
-import unittest
-from collections.abc import Callable, Generator
+import itertools
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 import pytest
 
-from pytest_devices._common.secrets import scrub
-from pytest_devices.errors import ConfigError, DevicesError
-from pytest_devices.plugin.interruptions import TimeLimitReached
-from pytest_devices.plugin.outcomes import Problem, classify
-from pytest_devices.plugin.plan import has_marker
+from pytest_devices.errors import DevicesError
+from pytest_devices.plugin.markers import RetryGroup, marked_group, marked_retries
+from pytest_devices.plugin.phases import Phases
 from pytest_devices.plugin.run import Run
-from pytest_devices.records.judging import clean
-from pytest_devices.records.model import PROBLEMS, Attempt
-
-Phase = Generator[None, None, None]
-_SKIPS = (pytest.skip.Exception, unittest.SkipTest)
-_STOPS = (KeyboardInterrupt, pytest.exit.Exception)
-
-
-def marker_number(item: pytest.Item, name: str, default: float | None) -> float | None:
-    marker = item.get_closest_marker(name)
-    if marker is None:
-        return default
-    value = next(iter((*marker.args, *marker.kwargs.values())), default or (1 if name == "retry" else None))
-    if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
-        raise ConfigError(f"{item.nodeid}: the marker needs a number, as in @pytest.mark.{name}(2).")
-    return value
 
 
 class StepRunner:
-    """A pytest plugin for the length of one run."""
+    """A pytest plugin for one run. Registered last, it comes before any that reruns or forks."""
 
-    def __init__(self, run: Run, connect: Callable[[pytest.Item], None]) -> None:
-        self._run = run
-        self._connect = connect
-        self._held_back = ""
-        self._called: set[str] = set()
-
-    def time_limit(self, item: pytest.Item) -> float | None:
-        return marker_number(item, "time_limit", self._run.station.document.station.step_time_limit)
-
-    @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
-        self._held_back = self._reason_to_hold_back(item)
-        with self._watching(), self._run.interruptions.interruptible(self.time_limit(item)):
-            yield
-
-    @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
-    def pytest_runtest_setup_gate(self, item: pytest.Item) -> None:
-        if self._held_back:
-            pytest.skip(self._held_back)
-        if has_marker(item, "destructive") and not self._run.options.destructive and self._on_real_port(item):
-            pytest.skip("It can harm a real unit. Pass --station-destructive to run it.")
-        self._connect(item)
-
-    @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_call(self, item: pytest.Item) -> Phase:
-        run, step = self._run, self._run.step
-        self._called.add(item.nodeid)
-        retries = 0 if step.irreversible else int(marker_number(item, "retry", 0) or 0)
-        claims, kept = len(run.record.claims), len(step.measurements)
-        for attempt in range(retries + 1):
-            began = run.step_seconds()
-            try:
-                with self._watching(), run.interruptions.interruptible(limit := self.time_limit(item)):
-                    if attempt == 0:
-                        yield
-                    else:
-                        item.runtest()
-                    self._check_line_time(began, limit)
-                step.outcome = "pass"
-                return
-            except (Exception, pytest.fail.Exception):
-                # A step that took a number has done something that cannot be done twice.
-                if attempt == retries or step.outcome not in PROBLEMS or len(run.record.claims) > claims:
-                    raise
-            taken, step.measurements = step.measurements[kept:], step.measurements[:kept]
-            seconds = round(run.step_seconds() - began, 6)
-            step.attempts.append(
-                Attempt(outcome=step.outcome, message=step.message, duration=seconds, measurements=taken)
-            )
-            step.outcome, step.blame, step.message = "not_run", None, ""
-
-    @pytest.hookimpl(wrapper=True, trylast=True)
-    def pytest_runtest_teardown(self) -> Phase:
-        with self._watching():
-            yield
-
-    @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtest_makereport(
-        self, call: pytest.CallInfo[None]
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
-        step = self._run.step
-        if call.excinfo and isinstance(call.excinfo.value, Warning):
-            self._run.report(
-                classify(call.excinfo.value)
-            )  # older pytest raises a thread's outside our wrappers
-        if hasattr(report, "wasxfail") and report.skipped:
-            if self._run.plan.regression:
-                step.outcome, step.blame, step.message = (
-                    "skipped",
-                    None,
-                    clean(f"Expected to fail: {step.message}"),
-                )
-            else:
-                del report.wasxfail
-                report.outcome = "failed"
-                self._run.report(
-                    Problem("fail", "unit", "xfail does not excuse a step of a production plan.")
-                )
-        if report.failed and call.excinfo and isinstance(call.excinfo.value, DevicesError | TimeLimitReached):
-            report.longrepr = scrub(str(call.excinfo.value))
-        elif (
-            report.longrepr
-            and not report.skipped
-            and (text := scrub(report.longreprtext)) != report.longreprtext
-        ):
-            report.longrepr = text
-        elif isinstance(report.longrepr, tuple):
-            report.longrepr = (*report.longrepr[:2], scrub(report.longrepr[2]))
-        report.sections = [(name, scrub(text)) for name, text in report.sections]
-        return report
+    def __init__(self, run: Run, phases: Phases, before_step: Callable[[pytest.Item], None]) -> None:
+        self._run, self._witness, self._phases = run, run.witness, phases
+        self._before_step = before_step
+        #: The steps that have had their turn, in order.
+        self.done: list[pytest.Item] = []
+        #: How often each group was repeated, by its first step.
+        self._repeats: Counter[pytest.Item] = Counter()
+        self._is_repeating = False
 
     @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        """Subtests and other plugins fail a step through its report, with no exception."""
-        run, is_subtest = self._run, hasattr(report, "context")
-        if report.failed and run.step.outcome not in PROBLEMS:
-            crash = getattr(getattr(report.longrepr, "reprcrash", None), "message", report.longreprtext)
-            run.report(Problem("fail", "unit", crash or "A check in the plan failed."))
-        elif report.skipped and run.step.outcome == "pass" and report.when == "call" and not is_subtest:
-            run.step.outcome = "skipped"  # unittest reports its skips only here
+    def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool:
+        if self._is_repeating:
+            self._repeat_earlier_step(item, nextitem)
+            return True
+        if self._has_stopped(item.session) or self._run.steps[item.nodeid].started:
+            return True
+        self._before_step(item)
+        self.done.append(item)
+        reports: list[pytest.TestReport] = []
+        try:
+            self._take_turn(item, nextitem, reports)
+            while (group := self._group_to_repeat(item)) and self._prepare_repeat(item, group):
+                if self._repeat_up_to(item, group):
+                    reports.clear()
+                    self._take_turn(item, nextitem, reports)
+            if marked_group(item):
+                self._phases.tear_down_the_rest(item, keep=nextitem)
+        finally:
+            self._log(item, reports)
+        self._has_stopped(item.session)
+        return True
 
-    def _reason_to_hold_back(self, item: pytest.Item) -> str:
-        run = self._run
-        if not run.step.irreversible:
-            return ""
-        if item.nodeid in self._called:
-            return "An irreversible step never runs twice."
-        blockers = run.blockers()
-        return f"It is irreversible, and these steps before it did not pass: {blockers}." if blockers else ""
+    def _has_stopped(self, session: pytest.Session) -> bool:
+        if self._run.must_stop():
+            session.shouldfail = "the unit stops at its first failed step"
+        if self._run.interruptions.abort_reason:
+            session.shouldstop = self._run.interruptions.abort_reason
+        return bool(session.shouldfail or session.shouldstop)
 
-    def _on_real_port(self, item: pytest.Item) -> bool:
-        devices = self._run.station.devices
-        used = [devices[name] for name in getattr(item, "fixturenames", ()) if name in devices]
-        return not all(device.emulated for device in used or devices.values())
+    def _take_turn(self, item: Any, nextitem: pytest.Item | None, reports: list[pytest.TestReport]) -> None:
+        """Setup, call and teardown, as pytest's `runtestprotocol` does them."""
+        run, phases = self._run, self._phases
+        if getattr(item, "_request", None) is False:
+            item._initrequest()
+        item.ihook.pytest_runtest_logstart(nodeid=item.nodeid, location=item.location)
+        run.start_step(item.nodeid, phases.time_limit(item))
+        try:
+            reports.append(phases.setup(item))
+            if reports[-1].passed and not item.config.getoption("setuponly", False):
+                reports.append(self._call(item))
+            reports.append(phases.teardown(item, self._what_follows(item, nextitem)))
+        except BaseException as error:
+            self._witness.add_error(error)
+            raise
+        finally:
+            run.finish_step()
+            if hasattr(item, "_request"):
+                item._request, item.funcargs = False, None
 
-    def _check_line_time(self, began: float, limit: float | None) -> None:
-        """On the virtual clock a step can pass its limit in no real time at all."""
-        run = self._run
-        if (
-            limit
-            and not run.station.has_real_devices
-            and run.station.devices
-            and run.step_seconds() - began > limit
-        ):
-            raise TimeLimitReached(limit)
+    def _call(self, item: pytest.Item) -> pytest.TestReport:
+        retries = marked_retries(item)
+        while True:
+            report = self._phases.call(item, may_retry=bool(retries or marked_group(item)))
+            if not (retries and self._can_take_again([item], "call")):
+                return report
+            retries -= 1
+            self._witness.begin_attempt(item.nodeid)
 
-    def _watching(self) -> "_Watch":
-        return _Watch(self._run, self._held_back)
+    def _what_follows(self, item: pytest.Item, nextitem: pytest.Item | None) -> object:
+        """The node whose fixtures the teardown keeps."""
+        if self._is_repeating and not self._witness.failures():
+            return nextitem
+        if group := self._group_to_repeat(self.done[-1]):
+            return item.parent if group.node is not item else group.node.parent
+        return None if self._run.must_stop() or item.session.shouldstop else nextitem
 
+    def _can_take_again(self, items: list[pytest.Item], *phases: str) -> bool:
+        """Whether these steps have failures, all of which another try could supersede."""
+        failures = [each for item in items for each in self._witness.failures(item.nodeid)]
+        return (
+            bool(failures)
+            and all(each.by in phases and each.subject is not None for each in failures)
+            and not any(self._witness.has_committed(item.nodeid) for item in items)
+            and not self._run.interruptions.abort_reason
+        )
 
-class _Watch:
-    """Records what a phase raises, and raises what it only reported, so that pytest and the record agree."""
+    def _members(self, item: pytest.Item, group: RetryGroup) -> list[pytest.Item]:
+        """The group's steps so far, which end with `item`."""
+        first = len(self.done) - 1
+        while first and group.node in self.done[first - 1].listchain():
+            first -= 1
+        return self.done[first:]
 
-    def __init__(self, run: Run, held_back: str) -> None:
-        self._run = run
-        self._held_back = held_back
-        self._message_before = run.step.message if run.step.outcome in PROBLEMS else None
+    def _group_to_repeat(self, item: pytest.Item) -> RetryGroup | None:
+        if not self._witness.evidence.has_failures or not (group := marked_group(item)):
+            return None
+        members = self._members(item, group)
+        has_tries = self._repeats[members[0]] < group.times
+        return group if has_tries and self._can_take_again(members, "setup", "call", "teardown") else None
 
-    def __enter__(self) -> None:
-        return None
+    def _prepare_repeat(self, item: pytest.Item, group: RetryGroup) -> bool:
+        self._phases.tear_down_the_rest(item, keep=group.node.parent)
+        if group.power_cycle and self._group_to_repeat(item):
+            try:
+                with self._run.interruptions.interruptible():
+                    self._run.power_cycle()
+            except DevicesError as error:
+                self._witness.add_error(error)
+        if not self._group_to_repeat(item):
+            return False
+        self._repeats[self._members(item, group)[0]] += 1
+        return True
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        __tracebackhide__ = True
-        run, step = self._run, self._run.step
-        if error is not None and not isinstance(error, _SKIPS):
-            run.report(classify(error))
-        elif step.outcome in PROBLEMS:
-            if step.message != self._message_before:
-                pytest.fail(step.message, pytrace=False)
-        elif error is not None and step.outcome == "not_run":
-            step.outcome, step.message = "not_run" if self._held_back else "skipped", clean(str(error))
+    def _repeat_up_to(self, item: pytest.Item, group: RetryGroup) -> bool:
+        """Run the group's earlier steps again, and say whether all went well."""
+        members = self._members(item, group)
+        self._is_repeating = True
+        try:
+            for member, following in itertools.pairwise(members):
+                member.ihook.pytest_runtest_protocol(item=member, nextitem=following)
+                if self._witness.failures(member.nodeid):
+                    return False
+        finally:
+            self._is_repeating = False
+        return True
+
+    def _repeat_earlier_step(self, item: pytest.Item, nextitem: pytest.Item | None) -> None:
+        """pytest has counted it once, and hears of it again only if it has now failed for good."""
+        reports: list[pytest.TestReport] = []
+        self._take_turn(item, nextitem, reports)
+        # pytest-xdist takes reports only of the step that it handed out.
+        is_final = not self._group_to_repeat(self.done[-1]) and not self._run.options.in_worker
+        self._log(item, reports if is_final and self._witness.failures(item.nodeid) else [])
+
+    def _log(self, item: pytest.Item, reports: list[pytest.TestReport]) -> None:
+        for report in reports:
+            item.ihook.pytest_runtest_logreport(report=report)
+        item.ihook.pytest_runtest_logfinish(nodeid=item.nodeid, location=item.location)

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from pytest_devices._common.terminal import printable
-from pytest_devices.plugin.outcomes import name_some
-from pytest_devices.records.model import RunRecord
+from pytest_devices.records.model import RunRecord, unjudged
+from pytest_devices.records.verdict import name_some
 
 _GLYPHS = {
     "P": ("#### ", "#   #", "#### ", "#    ", "#    "),
@@ -46,12 +46,13 @@ class Ending:
     @classmethod
     def of(cls, record: RunRecord, folder: Path | None, problems: list[str]) -> "Ending":
         serial = f"serial {record.serial}" if record.serial is not None else None
-        not_run = [step for step in record.steps if step.outcome == "not_run"]
+        not_run = [step.name for step in record.steps if step.outcome == "not_run"]
         report = folder / "report.html" if folder else None
         rows = [
             ("Unit", ", ".join(filter(None, [record.label, serial]))),
             ("Reason", record.reason),
             ("Not run", name_some(not_run) if record.outcome not in ("pass", "incomplete") else ""),
+            ("Note", _unjudged_note(record)),
             (
                 "Mode",
                 f"{'REPLAYED' if record.replayed else 'EMULATED'}: not a real unit"
@@ -61,7 +62,9 @@ class Ending:
             *(("Warning", text) for text in (*record.warnings, *problems) if text != record.reason),
             ("Report", str(report) if report and report.exists() else ""),
         ]
-        details = [f"{name + ':':9}{printable(text)}" for name, text in rows if text]
+        details = [
+            f"{name + ':':9}{printable(text)}".replace("\n", "\n" + " " * 9) for name, text in rows if text
+        ]
         return cls(record.outcome, record.kind == "regression", details)
 
     @property
@@ -76,6 +79,12 @@ class Ending:
             for row in range(5)
         ]
         return ["", *(f"  {row}".rstrip() for row in rows), "", f"{'Result:':9}{headline}"]
+
+
+def _unjudged_note(record: RunRecord) -> str:
+    names = [each.name for each in unjudged(record)]
+    count = "1 value was" if len(names) == 1 else f"{len(names)} values were"
+    return f"{count} recorded but not judged: {name_some(dict.fromkeys(names))}" if names else ""
 
 
 def exit_code(ending: Ending, so_far: int) -> int:

@@ -2,6 +2,7 @@
 
 import random
 import time
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Protocol
 
@@ -51,11 +52,17 @@ class VirtualClock:
         self._now = 0.0
         self._start = datetime.now().astimezone()
         self._random = random.Random(0)
+        #: Told the time that a sleeper will wake at. It may spend some or all of the wait.
+        self.before_sleep: Callable[[float], None] | None = None
 
     def now(self) -> float:
         return self._now
 
     def sleep(self, seconds: float) -> None:
+        if self.before_sleep and seconds > 0:
+            end = self._now + max(seconds, 1e-9)
+            self.before_sleep(end)
+            seconds = end - self._now
         if seconds > 0:
             # A wait too small for a float to show would spin its caller for ever.
             seconds = max(seconds, 1e-9)

@@ -25,7 +25,7 @@ class Link(ABC):
         self.clock = clock
         self._port_name = port
         self._trace = trace or Trace()
-        self._turns = Turns(name)
+        self._turns = Turns(name, self._trace)
 
     def __str__(self) -> str:
         return f"{self.name} on {self._port_name}"

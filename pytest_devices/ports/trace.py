@@ -4,6 +4,7 @@ import json
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TextIO, TypeVar, cast
 
@@ -14,13 +15,15 @@ TRACE_FORMAT = 1
 _LONGEST_MEANING = 2000
 Entry = dict[str, Any]
 InputT = TypeVar("InputT", bound=int | float | str)
+#: The monitor whose sample is being taken.
+MONITOR: ContextVar[str] = ContextVar("monitor", default="")
 
 
 class Trace:
     """Every entry has `time`, `step`, `device`, `kind` and `meaning`.
 
     The kinds are `start`, `tx`, `rx`, `note`, `retry`, `lost` and `input`.
-    `tx` and `rx` add `hex`, and on CAN `id`.
+    `tx` and `rx` add `hex`, and on CAN `id`. What a monitor caused has its name in `by`.
     """
 
     def __init__(self, path: Path | None = None) -> None:
@@ -28,6 +31,8 @@ class Trace:
         self.listeners: list[Callable[[Entry], None]] = []
         self.recorded_inputs: dict[tuple[str, str], deque[Any]] = {}
         self.write_error: RecordError | None = None
+        #: Told a link's name between two exchanges on it.
+        self.before_turn: Callable[[str], None] | None = None
         self._file: TextIO | None = None
         self._writing = threading.RLock()
         if path:
@@ -41,6 +46,8 @@ class Trace:
         if not (self._file or self.listeners):
             return
         entry = {"time": round(time, 6), "step": self.step, "device": device, "kind": kind, **details}
+        if monitor := MONITOR.get():
+            entry["by"] = monitor
         meaning = scrub(meaning)
         if "hex" in details and len(meaning) > _LONGEST_MEANING:  # the bytes themselves stay whole
             meaning = f"{meaning[:_LONGEST_MEANING]}... ({len(meaning):,} characters)"

@@ -14,11 +14,15 @@ import functools
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from types import FunctionType
 from typing import Any, Literal
 
 from pytest_devices.errors import PortError
+from pytest_devices.ports.trace import MONITOR, Trace
 
 #: `call` is a user's method, which may be a loop. `block` is known to be one exchange.
 Kind = Literal["call", "block", "drain", "send", "receive"]
@@ -55,8 +59,9 @@ class _User:
 
 
 class Turns:
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, trace: Trace | None = None) -> None:
+        self.name = name
+        self._trace = trace or Trace()
         self._changed = threading.Condition()
         self._local = threading.local()
         self._holder: _User | None = None
@@ -79,8 +84,19 @@ class Turns:
                     self._release()
                 self._acquire(me, "receive")
 
+    def is_in_mid_exchange(self) -> bool:
+        """For this thread."""
+        return bool(self._me().inside)
+
+    def awaits_a_reply(self) -> bool:
+        return self._me().unread_since is not None
+
     def enter(self, kind: Kind) -> None:
         me = self._me()
+        if sampler := _SAMPLER.get():
+            sampler.hold(self)
+        elif self._trace.before_turn and not me.inside and kind != "receive":
+            self._trace.before_turn(self.name)
         with self._changed:
             if self._holder is me and not me.busy and self._turn_is_over(me, kind):
                 self._release()
@@ -133,7 +149,7 @@ class Turns:
 
     def _acquire(self, me: _User, kind: Kind) -> None:
         if me.evicted:
-            raise PortError(f"{self._name}: the run has ended, and this thread still held the port. Stop it.")
+            raise PortError(f"{self.name}: the run has ended, and this thread still held the port. Stop it.")
         if self._holder is me:
             return
         if self._holder or self._queue:
@@ -191,6 +207,43 @@ class _Turn:
 
     def __exit__(self, *_: object) -> None:
         self._turns.leave()
+
+
+class LinkInUse(BaseException):
+    """On the virtual clock a sample runs in the thread that waits, which may be in mid-exchange."""
+
+
+class Sampler:
+    """One monitor's use of links. A sample holds each to its end, so that it replays in one piece."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        #: Every link that a sample has used so far.
+        self.links: set[Turns] = set()
+        self._held: set[Turns] = set()
+        self._turns = ExitStack()
+
+    @contextmanager
+    def sampling(self) -> Iterator[None]:
+        sampler, monitor = _SAMPLER.set(self), MONITOR.set(self.name)
+        try:
+            with self._turns:
+                yield
+        finally:
+            self._held.clear()
+            _SAMPLER.reset(sampler)
+            MONITOR.reset(monitor)
+
+    def hold(self, turns: Turns) -> None:
+        if turns not in self._held:
+            self.links.add(turns)
+            if turns.is_in_mid_exchange():
+                raise LinkInUse
+            self._held.add(turns)
+            self._turns.enter_context(turns.take("call"))
+
+
+_SAMPLER: ContextVar[Sampler | None] = ContextVar("sampler", default=None)
 
 
 def make_calls_atomic(owner: type, base: type | None = None) -> None:

@@ -16,7 +16,9 @@ ValueT = TypeVar("ValueT")
 ReadT = TypeVar("ReadT")
 NumberT = TypeVar("NumberT", int, float)
 _REQUIRED: Any = object()
-_SECRET_NAME = re.compile("password|passwd|secret|token", re.IGNORECASE)
+_SECRET_NAME = re.compile(
+    "password|passwd|passphrase|secret|token|(api|private)[_-]?key|(^|[_-])(pwd|psk)$", re.IGNORECASE
+)
 _FLAGS = {
     "true": True,
     "yes": True,
@@ -41,9 +43,7 @@ class Params(Mapping[str, Any]):
         self._typed = station.param_overrides
         self._values = {**station.document.params, **self._typed}
         self._asked: set[str] = set()
-        for name, value in self._values.items():
-            if _SECRET_NAME.search(name) and isinstance(value, str):
-                Secret(value)
+        _masked(self._values)
 
     def __getitem__(self, name: str) -> Any:
         self._asked.add(name)
@@ -132,9 +132,25 @@ def unread_param_warnings(params: Params) -> list[str]:
 
 def recorded_params(params: Params) -> dict[str, Any]:
     asked = set(params._asked)
-    values = {name: MASK if _SECRET_NAME.search(name) else params[name] for name in params}
+    values: dict[str, Any] = _masked(dict(params))
     params._asked = asked
     return values
+
+
+def _masked(value: object, *, is_secret: bool = False) -> Any:
+    """Mask whatever stands under a secret's name, at any depth, and from now on treat it as a secret."""
+    masked: object = value
+    if isinstance(value, dict):
+        masked = {
+            name: _masked(each, is_secret=is_secret or bool(_SECRET_NAME.search(name)))
+            for name, each in value.items()
+        }
+    elif isinstance(value, list):
+        masked = [_masked(each, is_secret=is_secret) for each in value]
+    # A `token_tries = 3` would otherwise blot out every 3.
+    elif is_secret and (isinstance(value, str) or (type(value) in (int, float) and len(str(value)) > 2)):
+        Secret(str(value))
+    return MASK if is_secret else masked
 
 
 def _guess(text: str) -> object:

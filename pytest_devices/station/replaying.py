@@ -66,6 +66,10 @@ class Replay:
         kind = ReplayedFrames if isinstance(devices[0].settings, CanSettings) else ReplayedBytes
         return link_over(self._wire(name, kind), devices, clock, self._trace, echo=False)
 
+    def next_requester(self, link: str) -> str | None:
+        """The monitor whose request comes next on a link, if it is a monitor's."""
+        return self._exchanges[link].next_requester() if link in self._exchanges else None
+
     def _wire(self, name: str, kind: type[ReplayedBytes | ReplayedFrames] = ReplayedBytes) -> Any:
         if name not in self._exchanges:
             self._exchanges[name] = RecordedExchanges(name, self.entries_of(name))

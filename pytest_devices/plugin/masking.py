@@ -1,0 +1,100 @@
+"""Keeps secrets out of what pytest itself shows and writes."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Generator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from pytest_devices._common.secrets import (
+    MASK,
+    has_secrets,
+    is_secret,
+    scrub,
+    scrub_comparison,
+    scrub_value,
+)
+
+
+class Masking:
+    def __init__(self, config: pytest.Config) -> None:
+        self._config = config
+        self._make_record = logging.getLogRecordFactory()
+        logging.setLogRecordFactory(self._masked_record)
+        config.add_cleanup(self._finish)
+
+    def _masked_record(self, *arguments: Any, **options: Any) -> logging.LogRecord:
+        """At the source, so that it holds for every handler, the plan's own too."""
+        record = self._make_record(*arguments, **options)
+        if has_secrets():
+            with contextlib.suppress(Exception):  # the handlers report a message that does not format
+                if record.exc_info:
+                    record.exc_text = scrub_comparison(logging.Formatter().formatException(record.exc_info))
+                if (text := scrub(record.getMessage())) != record.getMessage():
+                    record.msg, record.args = text, None
+        return record
+
+    def pytest_make_parametrize_id(self, val: object) -> str | None:
+        return MASK if is_secret(val) or (isinstance(val, str) and scrub_value(val) != val) else None
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> Generator[None, None, None]:
+        _mask_report(report)
+        return (yield)
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_make_collect_report(self) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        report = yield
+        _mask_report(report)
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_warning_recorded(self, warning_message: Any) -> None:
+        if (text := scrub(str(warning_message.message))) != str(warning_message.message):
+            warning_message.message = text
+
+    def _finish(self) -> None:
+        """pytest is done with its files. A secret may be in one from before the plan named it as a secret."""
+        logging.setLogRecordFactory(self._make_record)
+        config = self._config
+        log_file = config.getoption("log_file", None) or _ini(config, "log_file")
+        debug, junit = config.getoption("debug", None), config.getoption("xmlpath", None)
+        for path, mask in ((log_file, scrub), (debug, scrub_comparison), (junit, scrub_value)):
+            if path and has_secrets():
+                _mask_file(config.invocation_params.dir / path, mask)
+
+
+def _ini(config: pytest.Config, name: str) -> Any:
+    with contextlib.suppress(ValueError):  # its plugin is disabled
+        return config.getini(name)
+
+
+def _mask_file(path: Path, mask: Callable[[str], str]) -> None:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            text = path.read_bytes().decode(errors="surrogateescape")
+            if (masked := mask(text)) != text:
+                path.write_bytes(masked.encode(errors="surrogateescape"))
+
+
+def _mask_report(report: pytest.TestReport | pytest.CollectReport) -> None:
+    if not has_secrets():
+        return
+    if isinstance(report.longrepr, tuple):
+        report.longrepr = (*report.longrepr[:2], scrub(report.longrepr[2]))
+    elif report.longrepr and (text := scrub_comparison(report.longreprtext)) != report.longreprtext:
+        report.longrepr = text
+    report.sections = [(name, scrub(text)) for name, text in report.sections]
+    if isinstance(report, pytest.TestReport):
+        if hasattr(report, "wasxfail"):
+            report.wasxfail = scrub(report.wasxfail)
+        report.user_properties = [(name, _masked(value)) for name, value in report.user_properties]
+    if context := getattr(report, "context", None):
+        masked = {key: _masked(value) for key, value in context.kwargs.items()}
+        vars(context).update(msg=_masked(context.msg), kwargs=masked)
+
+
+def _masked(value: object) -> object:
+    return value if (text := scrub(str(value))) == str(value) else text

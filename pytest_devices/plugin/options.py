@@ -1,0 +1,62 @@
+"""What the command line says about one run."""
+
+import argparse
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pytest_devices.errors import ConfigError
+from pytest_devices.plugin.console import UnitRequest
+from pytest_devices.station.file import StationFile
+from pytest_devices.station.limits import Limits, load_limits
+
+if TYPE_CHECKING:
+    from pytest_devices.reporting.labels.delivery import Labeller
+    from pytest_devices.station.replaying import Recording
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    unit: UnitRequest
+    seed: int
+    answers: list[str]
+    replay: "Recording | None"
+    limits: Limits | None
+    labeller: "Labeller | None"
+    keep_going: bool
+    destructive: bool
+    in_worker: bool
+
+    @classmethod
+    def read(cls, option: argparse.Namespace, station: StationFile, *, in_worker: bool) -> "RunOptions":
+        table = station.document.station
+        label = (option.station_unit or "").strip() or None
+        if label and table.label_pattern and not re.fullmatch(table.label_pattern, label):
+            raise ConfigError(
+                f"The label '{label}' does not match the station's pattern {table.label_pattern}. "
+                "Check the label and the scanner's keyboard layout."
+            )
+        replay = None
+        if option.station_replay:
+            from pytest_devices.station.replaying import Recording
+
+            if option.station_fault:
+                raise ConfigError("A replay answers as recorded, so it takes no --station-fault. Drop one.")
+            replay = Recording(Path(option.station_replay))
+        labeller = None
+        if station.document.label:
+            from pytest_devices.reporting.labels.delivery import Labeller
+
+            labeller = Labeller(station, station.document.label)
+        return cls(
+            unit=UnitRequest(label, option.station_operator, option.station_lot or table.lot),
+            seed=table.seed if option.station_seed is None else option.station_seed,
+            answers=option.station_answer,
+            replay=replay,
+            limits=load_limits(station),
+            labeller=labeller,
+            keep_going=option.station_continue,
+            destructive=option.station_destructive,
+            in_worker=in_worker,
+        )

@@ -1,0 +1,110 @@
+"""The files of a plan: those that the station's folder holds, and the user's code that they import."""
+
+import fnmatch
+import functools
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pytest
+
+from pytest_devices.plugin.authoring import LostSteps, idle_checks, parse, read_source, step_names
+
+_MARKS_A_SUITE = re.compile(r"^pytestmark\b[^#]*?\bmark\.regression\b", re.MULTILINE)
+_PACKAGE = str(Path(__file__).parent.parent)
+
+
+class PlanFolder:
+    """The folder that the station names as its plan. A run that takes none of its files is another plan."""
+
+    def __init__(self, config: pytest.Config, path: Path | None) -> None:
+        self._config = config
+        self._folder = path.resolve() if path and path.is_dir() else None
+
+    def in_order(self, taken: list[Path]) -> list[Path]:
+        """As pytest would collect the whole folder, however the command line names its files."""
+        ours = iter(sorted(filter(self._holds, taken), key=lambda each: each.resolve().parts))
+        return [next(ours) if self._holds(path) else path for path in taken]
+
+    def left_out(self, taken: list[Path]) -> dict[Path, list[str]]:
+        """The steps of each file that the run does not take."""
+        files = (path for path in self._others(taken) if self._is_named_as_a_test(path))
+        return {path: names for path in files if (names := _steps_in(path, imports_count=True))}
+
+    def misnamed_files(self, taken: list[Path]) -> list[str]:
+        others = [path for path in self._others(taken) if not self._is_named_as_a_test(path)]
+        imported = {Path(each).resolve() for each in _imported_files()} if others else set()
+        return [
+            f"{path}: {names[0]} looks like a step, but pytest does not collect this file. "
+            "Name it test_NAME.py, or move it out of the plan's folder."
+            for path in others
+            if (path not in imported or path.name == "conftest.py") and (names := _steps_in(path))
+        ]
+
+    def _holds(self, path: Path) -> bool:
+        if self._folder is None or not self._is_named_as_a_test(path):
+            return False
+        return path.resolve() in self._python_files
+
+    def _others(self, taken: list[Path]) -> list[Path]:
+        if not any(map(self._holds, taken)):
+            return []
+        return sorted(self._python_files - {path.resolve() for path in taken})
+
+    def _is_named_as_a_test(self, path: Path) -> bool:
+        return any(path.match(pattern) for pattern in self._config.getini("python_files"))
+
+    @functools.cached_property
+    def _python_files(self) -> set[Path]:
+        found = set()
+        shunned = ["__pycache__", *self._config.getini("norecursedirs")]
+        for root, folders, names in os.walk(self._folder or "", followlinks=True):
+            folders[:] = [
+                each
+                for each in folders
+                if not any(fnmatch.fnmatch(each, pattern) for pattern in shunned)
+                and not Path(root, each, "pyvenv.cfg").exists()
+                and not Path(root, each, "run.json").exists()
+            ]
+            found |= {Path(root, name).resolve() for name in names if name.endswith(".py")}
+        return found
+
+
+def _steps_in(path: Path, *, imports_count: bool = False) -> list[str]:
+    source = read_source(path)
+    if _MARKS_A_SUITE.search(source):
+        return []
+    names = list(step_names(parse(source)))
+    # It may import or inherit its steps, or not parse at all.
+    may_hold_some = imports_count and re.search(r"\b[Tt]est[A-Z_]|import \*", source)
+    return names or ([path.name] if may_hold_some else [])
+
+
+def _imported_files() -> Iterator[str]:
+    for module in list(sys.modules.values()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and file.endswith(".py"):
+            yield file
+
+
+def flaws_in_sources(
+    modules: Sequence[pytest.Collector], items: Sequence[pytest.Item], roots: Sequence[Path]
+) -> list[str]:
+    """Lost steps in the plan's files, and idle checks in them and in the user's modules under `roots`."""
+    sources = {each: read_source(each.path) for each in modules if isinstance(each, pytest.Module)}
+    trees = {module: parse(source) for module, source in sources.items()}
+    flaws: list[str] = []
+    for module, tree in trees.items():
+        flaws += LostSteps(module, items, list(trees.values())).find(tree)
+        flaws += idle_checks(module.path, sources[module], tree)
+    users = tuple(
+        f"{each.absolute()}{os.sep}" for each in (*roots, *(module.path.parent for module in trees))
+    )
+    libraries = (_PACKAGE + os.sep, str(Path(os.__file__).parent) + os.sep)
+    plans = {str(item.path) for item in items}
+    for file in _imported_files():
+        if file.startswith(users) and not file.startswith(libraries) and "-packages" not in file:
+            flaws += () if file in plans else idle_checks(Path(file), read_source(Path(file)))
+    return list(dict.fromkeys(flaws))

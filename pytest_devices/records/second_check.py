@@ -1,0 +1,50 @@
+"""The last look at a passing record before it is saved.
+
+It reads only the record, and shares no code with the judging or the verdict, so one mistake cannot fool both.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from pytest_devices.records.model import Measurement, RunRecord, Step
+
+
+def objections_to_pass(record: RunRecord) -> Iterator[str]:
+    if not any(step.outcome == "pass" for step in record.steps):
+        yield "no step passed"
+    for step in record.steps:
+        may_be_left_out = step.optional or record.kind == "regression"
+        if step.outcome != "pass" and not (may_be_left_out and step.outcome in ("skipped", "not_run")):
+            yield f"{step.name} is '{step.outcome}'"
+        elif step.outcome == "pass" or record.kind != "regression":  # a suite may know of its failures
+            yield from _objections_to_step(step)
+
+
+def _objections_to_step(step: Step) -> Iterator[str]:
+    for each in step.measurements:
+        if each.outcome != "pass" or _breaks_a_limit(each):
+            yield f"{each.name} in {step.name} is not within its limits"
+    tries = [attempt.measurements for attempt in step.attempts] + [step.measurements]
+    for number, earlier in enumerate(tries[:-1]):
+        counts = [Counter(each.name for each in later if each.judged) for later in tries[number + 1 :]]
+        for each in earlier:
+            if each.outcome != "pass" and not any(count[each.name] for count in counts):
+                yield f"{each.name} in {step.name} failed and was not measured again"
+    if step.outcome != "pass" and step.attempts and step.attempts[-1].outcome in ("fail", "error", "aborted"):
+        yield f"{step.name} failed and did not run again"
+
+
+def _breaks_a_limit(measurement: Measurement) -> bool:
+    values = measurement.value if isinstance(measurement.value, list) else [measurement.value]
+    lows = measurement.lows or [measurement.low] * len(values)
+    highs = measurement.highs or [measurement.high] * len(values)
+    for value, low, high in zip(values, lows, highs, strict=False):
+        if low is None and high is None:
+            continue
+        if not isinstance(value, int | float):
+            return True
+        if low is not None and (not value >= low or (measurement.low_exclusive and value == low)):
+            return True
+        if high is not None and (not value <= high or (measurement.high_exclusive and value == high)):
+            return True
+    return not len(values) == len(lows) == len(highs)
