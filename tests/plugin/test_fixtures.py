@@ -163,3 +163,40 @@ def test_the_supply_is_on_before_the_first_step_and_off_after_a_failure(lamp_fol
     ]
     assert (sent[0][:2], sent[-1][:2]) == (("supply", b"power True\n"), ("supply", b"power False\n"))
     assert sent[1][2] >= 2
+
+
+def test_data_that_cannot_be_stored_costs_a_warning_and_no_record(tmp_path):
+    plan = """
+import functools, itertools
+class Hostile:
+    def __str__(self): raise RuntimeError
+def test_a(unit):
+    loop = []; loop.append(loop)
+    deep = functools.reduce(lambda inner, _: [inner], range(5000), [])
+    unit.info.update(good=[1], loop=loop, own=unit.info, deep=deep, endless=itertools.count(), odd=Hostile())
+    unit.info["huge"] = 16**5000
+"""
+    run = run_source(tmp_path, plan)
+    info = run.record["info"]
+    assert (run.outcome, info["good"], info["loop"]) == ("pass", [1], "(not stored: it refers to itself)")
+    assert (len(run.record["warnings"]), info["huge"]) == (5, "0x1" + "0" * 5000)
+
+
+def test_a_step_keeps_its_log_and_the_verdict_counts_what_nothing_judged(lamp_folder):
+    plan = """
+import logging
+from pytest_devices import Claim, Measure, Monitor, Operator, Params, Serials, Station, Unit
+def test_a(station: Station, measure: Measure, unit: Unit, operator: Operator, params: Params, serials: Serials):
+    given = {Station: station, Measure: measure, Unit: unit, Operator: operator, Params: params, Serials: serials}
+    assert all(isinstance(each, kind) for kind, each in given.items())
+    station.sleep(2)
+    logging.getLogger("jig").info("emulated: %s", station.emulated)
+    logging.debug("not kept")
+    measure("style", 3, equals=None); measure("noise", 1); measure("rail", 5, nominal=5, tolerance="2%")
+def test_b(): logging.warning("second")
+"""
+    run = run_source(lamp_folder, plan, STATION)
+    first, second = (step["log"] for step in run.record["steps"])
+    assert first == [{"time": 2, "level": "INFO", "logger": "jig", "message": "emulated: True"}]
+    assert [line["message"] for line in second] == ["second"]
+    assert "Note:    2 values were recorded but not judged: style, noise" in run.output

@@ -2,7 +2,9 @@ import enum
 import json
 import math
 from decimal import Decimal
+from unittest import mock
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,10 +12,25 @@ from hypothesis import strategies as st
 from pytest_devices import ConfigError
 from pytest_devices.records.judging import Criteria, explain_failure, judge
 from pytest_devices.records.model import to_dict
+from pytest_devices.records.tolerances import with_limits
 
 
 class Colour(enum.Enum):
     RED = "r"
+
+
+class Status(enum.IntEnum):
+    TIMEOUT = 0
+
+
+class Convertible:
+    ndim = 0
+
+    def __float__(self):
+        return 1.0
+
+    def item(self):
+        return 1.0
 
 
 @pytest.mark.parametrize(
@@ -50,6 +67,26 @@ class Colour(enum.Enum):
         ([0, 0], {"equals": 0}, "pass"),
         (iter([5]), {"high": 4}, "fail"),
         (3, {"low": -math.inf, "high": math.inf}, "pass"),
+        (9.9e37, {"low": 1e6}, "fail"),
+        (-9.9e37, {"high": 0}, "fail"),
+        (9.91e37, {}, "fail"),
+        (np.float32(9.9e37), {"low": 0}, "fail"),
+        (Decimal("9.9E37"), {"low": 0}, "fail"),
+        (99 * 10**36, {"low": 0}, "fail"),
+        ([5, 9.9e37], {"low": 0}, "fail"),
+        (2**127, {"equals": 2**127}, "pass"),
+        (np.ma.masked, {"high": 1}, "fail"),
+        (np.ma.array([1, 2], mask=[0, 1]), {"high": 5}, "fail"),
+        (np.array([1, 2]), {"high": 5}, "pass"),
+        (np.bool_(True), {"equals": True}, "pass"),
+        (mock.ANY, {"equals": "ok"}, "fail"),
+        (mock.ANY, {"equals": 5}, "fail"),
+        (mock.MagicMock(), {"low": 0}, "fail"),
+        (Convertible(), {"equals": 1}, "fail"),
+        (Status.TIMEOUT, {"equals": 0}, "pass"),
+        (5, {"low": 5, "low_exclusive": True}, "fail"),
+        (5, {"high": 5, "high_exclusive": True}, "fail"),
+        (4.9, {"low": 4.9, "high": 5, "high_exclusive": True}, "pass"),
     ],
 )
 def test_outcomes(value, criteria, outcome):
@@ -67,6 +104,15 @@ def test_outcomes(value, criteria, outcome):
         (1, {"low": math.nan}, "finite number"),
         (1, {"high": "5"}, "finite number"),
         ("a", {"pattern": "("}, "bad pattern"),
+        (Convertible(), {"low": 0}, "Convert it to a number"),
+        (mock.Mock(spec=float), {"low": 0}, "Convert it to a number"),
+        (Status.TIMEOUT, {"high": 5}, "Convert it to a number"),
+        (np.timedelta64(1, "ns"), {"high": 5}, "Convert it to a number"),
+        ("a".upper, {"pattern": ".+"}, "Give it text"),
+        ([1, 2], {"x": [1]}, "2 values and 1 x values"),
+        ([1, 2], {"x": [1, math.nan]}, "no finite number"),
+        ([1], {"lows": [0, 0]}, "1 values and 2 low limits"),
+        (1, {"lows": [0]}, "a list of values"),
     ],
 )
 def test_a_mistake_in_the_plan_is_an_error_and_never_a_verdict(value, criteria, cause):
@@ -92,6 +138,44 @@ def test_failures_are_explained_in_plain_words():
     limits = Criteria(low=11, high=14, unit="V")
     assert explain_failure(judge("supply", 9.1, limits)) == "supply is 9.1 V; it must be from 11 to 14 V"
     assert "1 of 2 values out of limits, first NaN V" in explain_failure(judge("s", [12, math.nan], limits))
+
+
+def measured(value, low=None, high=None, nominal=None, tolerance=None, **more):
+    return judge("gain", value, with_limits("gain", Criteria(**more), low, high, nominal, tolerance))
+
+
+@pytest.mark.parametrize(
+    ("nominal", "tolerance", "low", "high"),
+    [(3.3, "5%", 3.135, 3.465), (-12, "± 10 %", -13.2, -10.8), (0.1, 0.2, -0.1, 0.3), (5, 0, 5, 5)],
+)
+def test_a_tolerance_gives_exact_limits(nominal, tolerance, low, high):
+    edge = measured(high, nominal=nominal, tolerance=tolerance)
+    assert (edge.low, edge.high, edge.nominal, edge.outcome) == (low, high, nominal, "pass")
+
+
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"nominal": 5},
+        {"tolerance": 1},
+        {"nominal": 5, "tolerance": 1, "low": 0},
+        {"nominal": "5", "tolerance": 1},
+        *({"nominal": 5, "tolerance": each} for each in (-1, "5 V", "0,5%", math.inf, True)),
+    ],
+)
+def test_a_tolerance_that_is_not_understood_is_an_error(limits):
+    with pytest.raises(ConfigError):
+        measured(5, **limits)
+
+
+def test_each_point_of_a_curve_has_its_own_limits():
+    curve = {"x": [10, 100, 1000], "x_unit": "Hz", "unit": "dB"}
+    assert measured([0, -1, -20], low=[-1, -1, None], high=[1, 1, -15], **curve).outcome == "pass"
+    assert explain_failure(measured([0, 0, -9], low=-30, high=[1, 1, -15], **curve)) == (
+        "gain has 1 of 3 values out of limits, first -9 dB at 1000 Hz; it must be from -30 to -15 dB"
+    )
+    around = measured([10, 20, 34], nominal=[10, 20, 30], tolerance="10%", **curve)
+    assert (around.lows, around.highs, around.outcome) == ([9, 18, 27], [11, 22, 33], "fail")
 
 
 @given(

@@ -1,0 +1,163 @@
+"""A step that is lost before it runs, a check that cannot fail, and the order of what does run."""
+
+import pytest
+
+from tests.support import run_pytest, run_source
+
+#: Each file's source, and the words that its refusal must hold.
+FLAWED = {
+    "twice": ("def test_a(): assert 0\ndef test_a(): pass", "lines 1 and 2: two steps are named test_a"),
+    "method": ("class TestA:\n def test_a(s): assert 0\n def test_a(s): pass", "two steps are named test_a"),
+    "class": ("class TestB:\n def test_a(s): 0\nclass TestB:\n def test_b(s): 0", "are named TestB"),
+    "branch": ("def test_a(): assert 0\nif 1:\n def test_a(): pass", "two steps are named test_a"),
+    "imported": ("from shared import test_one\ndef test_one(): pass", "two steps are named test_one"),
+    "starred": ("def test_one(): assert 0\nfrom shared import *", "two steps are named test_one"),
+    "assigned": ("def test_a(): assert 0\ntest_a = lambda: None", "two steps are named test_a"),
+    "loop": ("for v in (9, 24):\n def test_looped(): pass", "each turn of the loop replaces test_looped"),
+    "init": ("class TestC:\n def __init__(s): pass\n def test_a(s): pass", "The class TestC needs"),
+    "unnamed": ("class RadioTests:\n def test_a(s): pass", "The class RadioTests needs"),
+    "hidden": ("class TestD:\n __test__ = False\n def test_a(s): pass", "The class TestD needs"),
+    "indented": ("def test_a():\n pass\n def test_inner(): pass", "check its indentation"),
+    "misspelt": ("def tset_supply(measure): pass", "tset_supply looks like a step"),
+    "capital": ("def Test_supply(): pass", "Test_supply looks like a step"),
+    "marked": ("import pytest\n@pytest.mark.irreversible\ndef burn(): pass", "burn looks like a step"),
+    "fixture": ("import pytest\n@pytest.fixture\ndef test_rf(): assert 0", "a fixture that no step uses"),
+    "unreached": ("if 0:\n def test_a(): pass", "mark it optional and skip it"),
+    "deleted": ("def test_gone(): pass\ndel test_gone", "test_gone looks like a step"),
+    "tuple": ("def test_a():\n assert (0 > 1, 'why')", "line 2: this assert can never fail"),
+    "generator": ("def test_a():\n assert (v > 1 for v in [0])", "line 2: this assert can never fail"),
+    "list": ("def test_a():\n assert [v > 1 for v in [0]]", "line 2: this assert can never fail"),
+    "bare": ("def test_a():\n 0 > 1", "line 2: this comparison is lost"),
+}
+
+
+@pytest.mark.parametrize("option", ["-Wignore", "-pno:warnings"])
+def test_each_flaw_refuses_the_plan_with_its_place(tmp_path, option):
+    (tmp_path / "plan").mkdir()
+    for name, (source, _) in FLAWED.items():
+        (tmp_path / f"plan/test_{name}.py").write_text(source)
+    (tmp_path / "plan/shared.py").write_text("def test_one(): pass\ndef check(v):\n assert (v, 'why')")
+    (tmp_path / "plan/rf_checks.py").write_text("def test_power(): pass")
+    (tmp_path / "s.toml").write_text('[station]\nplan = "plan"')
+    run = run_pytest(tmp_path, "--station=s.toml", option)
+    assert (run.exit_code, run.folder) == (4, None)
+    lines = run.output.splitlines()
+    expected = {f"test_{name}.py": words for name, (_, words) in FLAWED.items()}
+    expected |= {"shared.py": "can never fail", "rf_checks.py": "does not collect this file"}
+    assert [
+        file for file, words in expected.items() if not any(file in x and words in x for x in lines)
+    ] == []
+
+
+def test_ordinary_ways_to_write_a_plan_are_not_refused(tmp_path):
+    plan = """
+import sys, pytest
+test_voltages = [9, 24]
+test_voltages = test_voltages + [12]
+
+class Jig:
+    def __init__(self): pass
+    def test_mode(self): pass
+
+class Common:
+    def test_shared(self): pass
+    def test_replaced(self): assert 0
+
+class TestOne(Common):
+    def test_replaced(self): pass
+
+@pytest.fixture
+def test_jig(): return Jig()
+
+def check(measure): measure("v", 1, low=0)
+def _spare(measure): pass
+
+if sys.platform == "win32":
+    def test_port(): pass
+else:
+    def test_port(): pass
+
+def make():
+    def test(): pass
+    return test
+test_made = make()
+
+def test_uses(test_jig, measure):
+    check(measure)
+    assert (1 > 0), "why"
+    assert [v for v in test_voltages if v > 20]
+    with pytest.raises(TypeError):
+        1 < "a"
+test_uses = pytest.mark.optional(test_uses)
+"""
+    run = run_source(tmp_path, plan)
+    assert (run.outcome, len(run.steps)) == ("pass", 5)
+
+
+BURN = """
+import pytest
+from pathlib import Path
+@pytest.mark.irreversible
+def test_burn(): Path("burnt").touch()
+"""
+
+
+@pytest.fixture
+def folder_plan(tmp_path):
+    (tmp_path / "plan/suites").mkdir(parents=True)
+    (tmp_path / "plan/test_1_power.py").write_text("def test_power(): pass")
+    (tmp_path / "plan/test_2_burn.py").write_text(BURN)
+    (tmp_path / "plan/suites/test_qa.py").write_text(
+        "import pytest\npytestmark = [pytest.mark.regression]\ndef test_qa(): pass"
+    )
+    (tmp_path / "test_other.py").write_text(BURN)
+    (tmp_path / "s.toml").write_text('[station]\nplan = "plan"')
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["plan/test_2_burn.py"], ["--ignore-glob=*power*", "--ignore=plan/suites"]],
+)
+def test_part_of_the_stations_plan_is_incomplete(folder_plan, options):
+    run = run_pytest(folder_plan, "--station=s.toml", *options)
+    assert (run.outcome, run.steps) == ("incomplete", {"test_power": "not_run", "test_burn": "not_run"})
+    assert not (folder_plan / "burnt").exists()
+
+
+@pytest.mark.parametrize(
+    ("files", "steps"),
+    [
+        (["test_other.py"], ["test_burn"]),
+        (["plan/test_2_burn.py", "plan/test_1_power.py"], ["test_power", "test_burn"]),
+    ],
+)
+def test_another_plan_or_the_whole_of_this_one_runs(folder_plan, files, steps):
+    run = run_pytest(folder_plan, "--station=s.toml", *files)
+    assert (run.outcome, list(run.steps)) == ("pass", steps)
+
+
+def test_last_failed_cannot_pass_a_unit_on_one_file(folder_plan):
+    (folder_plan / ".pytest_cache/v/cache").mkdir(parents=True)
+    (folder_plan / ".pytest_cache/v/cache/lastfailed").write_text('{"plan/test_2_burn.py::test_burn": true}')
+    run = run_pytest(folder_plan, "-pcacheprovider", "--station=s.toml", "--lf", "--ignore=plan/suites")
+    assert (run.outcome, run.steps) == ("incomplete", {"test_power": "not_run", "test_burn": "not_run"})
+
+
+def test_steps_are_grouped_by_their_wider_parameters_as_pytest_groups_them(tmp_path):
+    plan = """
+import pytest
+supply = []
+@pytest.mark.parametrize("volts", [9, 24], scope="class")
+class TestRange:
+    def test_set(self, volts): supply.append(volts)
+    def test_alive(self, volts): assert supply[-1] > 10
+"""
+    (tmp_path / "conftest.py").write_text("def pytest_collection_modifyitems(items): items.reverse()")
+    steps = run_source(tmp_path, plan, "", "--station-continue").steps
+    assert [(name.removeprefix("TestRange::test_"), outcome) for name, outcome in steps.items()] == [
+        ("set[9]", "pass"),
+        ("alive[9]", "fail"),
+        ("set[24]", "pass"),
+        ("alive[24]", "pass"),
+    ]
