@@ -81,7 +81,7 @@ def test_silence_counts_once_a_frame_is_acknowledged():
 
 def test_a_frame_that_never_leaves_proves_no_silence_and_cuts_no_power():
     # QEMU's controller is always acknowledged, so the frame is held back instead.
-    sh("tc qdisc add dev can0 root netem delay 600s")
+    sh("tc qdisc add dev can0 root netem delay 120s")
     with device("can0", power_on="100#01", power_off="100#00") as node:
         node.send(1)
         with pytest.raises(PortError, match="nobody acknowledged"):

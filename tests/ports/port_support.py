@@ -15,7 +15,7 @@ from pytest_devices.station.bench import Bench
 from pytest_devices.station.device_config import configure_device
 from pytest_devices.station.replaying import Recording
 
-KINDS = ["socket", "rfc2217", *(["pty", "spy"] if sys.platform != "win32" else [])]
+KINDS = ["socket", "rfc2217", *(["alt", "pty", "spy"] if sys.platform != "win32" else [])]
 
 
 class Far:
@@ -23,10 +23,14 @@ class Far:
 
     def __init__(self, kind, answer):
         self._answer, self._stop = answer, threading.Event()
-        self._end = PtyEndpoint() if kind in ("pty", "spy") else TcpEndpoint()
+        self._end = PtyEndpoint() if kind in ("alt", "pty", "spy") else TcpEndpoint()
         self._telnet, self._kind = None, kind
-        spelt = {"rfc2217": self._end.address.replace("socket", kind), "spy": f"spy://{self._end.address}"}
-        self.port = spelt.get(kind, self._end.address) + "?file=/dev/null" * (kind == "spy")
+        spelt = {
+            "rfc2217": self._end.address.replace("socket", kind),
+            "spy": f"spy://{self._end.address}?file=/dev/null",
+            "alt": f"alt://{self._end.address}?class=Serial",
+        }
+        self.port = spelt.get(kind, self._end.address)
         self.lines = []
         self._thread = threading.Thread(target=self._serve, daemon=True)
 

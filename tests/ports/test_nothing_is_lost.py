@@ -1,18 +1,22 @@
 """Long replies, old bytes and the names of ports."""
 
+import errno
 import re
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from pytest_devices import ConfigError, Found, PortError, open_device
 from pytest_devices.emulation.virtual_serial import connect
+from pytest_devices.ports.clock import VirtualClock
 from pytest_devices.ports.identity import port_name
 from pytest_devices.ports.serial import link as serial_link
 from pytest_devices.ports.serial import port as serial_port
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb import address
 from pytest_devices.ports.usb.address import ListedPort, UsbAddress
+from pytest_devices.ports.usb.port import UsbPort
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.device_config import configure_device
 from pytest_devices.station.schema import PowerTable
@@ -81,6 +85,32 @@ def test_queued_lines_are_never_the_reply(kind):
         board.link.drain()
         board.link.send(b"?\n", "the question")
         assert board.link.receive(find_line, 20) == "new"
+
+
+@pytest.mark.parametrize("kind", [each for each in KINDS if each in ("pty", "socket")])
+def test_queued_lines_are_never_the_reply_through_visa(kind):
+    pytest.importorskip("pyvisa_py")
+    with Far(kind, lambda line: b"A,B,C,D\n" if line == b"*IDN?" else b"2\n") as far:
+        port = f"ASRL{far.port}::INSTR" if kind == "pty" else f"TCPIP::127.0.0.1::{far.port[19:]}::SOCKET"
+        with open_device("scpi", port, visa_library="@py", error_queue=False, timeout=20) as meter:
+            meter.number("READ?")
+            far.write(b"1\n" * 300)
+            time.sleep(0.05)
+            assert meter.number("READ?") == 2
+
+
+def test_an_empty_usb_packet_does_not_end_a_drain():
+    packets = [b"x" * 64, b"", b"", b"old\n"]
+
+    def read(*_):
+        if not packets:
+            raise OSError(errno.ETIMEDOUT, "timed out")
+        return packets.pop(0)
+
+    port = UsbPort("usb:1:2", UsbAddress(1, 2), serial_port.LineFormat())
+    port._device = SimpleNamespace(read=read)
+    port.start = lambda: SimpleNamespace(bulk_in=SimpleNamespace(address=0x81, packet_size=64))
+    assert serial_link.SerialLink("it", port, VirtualClock()).drain().endswith(b"old\n")
 
 
 def test_queued_lines_are_never_the_reply_on_a_loop():

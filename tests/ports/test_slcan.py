@@ -17,7 +17,7 @@ from tests.ports.can_support import ASK, REPLY, Answers, opened, ours
 from tests.ports.port_support import KINDS, Far
 from tests.support import needs_pty
 
-KIND = KINDS[-2] if "pty" in KINDS else "socket"
+KIND = "pty" if "pty" in KINDS else "socket"
 RELAY = {"power_on": "100#01", "power_off": "100#00"}
 
 
@@ -31,8 +31,8 @@ def adapter(frame=b"z\r", status=b"F00\r", other=b"\r", kind=KIND):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(slcan, "WRITE_TIMEOUT", 0.2)
-    monkeypatch.setattr(slcan, "_ANSWER_SECONDS", 0.1)
+    monkeypatch.setattr(slcan, "WRITE_TIMEOUT", 0.1)
+    monkeypatch.setattr(slcan, "_ANSWER_SECONDS", 0.05)
 
 
 DEAD = {
@@ -54,8 +54,22 @@ def test_neither_silence_nor_a_power_off_counts_on_a_dead_bus(impatient, answers
             node.send(1)
             node.collect(2, 0.01)
         with pytest.raises(StationError):
-            node._command_relay(Frame(0x100, b"\0"))
+            node.switch_power(False)
         bench.close(make_safe=False)
+
+
+def test_an_earlier_refusal_does_not_keep_the_power_off_frame_from_going_out(impatient):
+    with (
+        adapter(b"", b"", b"") as far,
+        open_device("can", f"slcan:{far.port}", assume_alive=True, **RELAY) as node,
+    ):
+        node.send(1)
+        far.write(b"\a")
+        time.sleep(0.03)
+        with pytest.raises(PortError, match="refuses"):
+            node.switch_power(False)
+        while b"t100100" not in far.lines:
+            time.sleep(0.01)
 
 
 def test_silence_counts_when_the_frame_was_acknowledged():

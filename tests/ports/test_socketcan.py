@@ -95,6 +95,17 @@ def test_a_frame_that_does_not_is_an_error_and_stays_one_in_a_replay(kernel, tmp
         bench.driver("can").request(1, reply=2, timeout=0.001)
 
 
+def test_silence_does_not_count_if_the_request_left_only_afterwards(kernel, monkeypatch):
+    monkeypatch.setattr(socketcan, "WRITE_TIMEOUT", 30)
+    monkeypatch.setattr(socketcan, "_LATE_SECONDS", 0)
+    confirmation = can.Message(arbitration_id=1, is_extended_id=False, is_rx=False)
+    monkeypatch.setattr(socketcan.SocketcanPort, "await_input", lambda *_: kernel.queue.append(confirmation))
+    kernel.acknowledged = False
+    with opened("socketcan:can0") as link, pytest.raises(PortError, match="until the wait was over"):
+        link.send(Frame(1))
+        link.receive(ours, 0)
+
+
 def test_the_kernels_count_of_drops_is_heeded(kernel):
     with opened("socketcan:can0") as link:
         kernel.drops = 3

@@ -108,7 +108,11 @@ class Can(Driver[CanLink]):
         self.link.flush()
 
     def _command_relay(self, command: Frame) -> None:
-        self._send(command)
+        try:
+            self.link.drain()
+        finally:  # an earlier frame's failure must not keep the power on
+            self.link.send(command)
+            self._sent = command
         if reply := self._settings.power_reply:
             self.receive(reply.id, starts=reply.data, extended=reply.extended)
         else:

@@ -91,7 +91,7 @@ class Session:
         parts = (
             protocol.without_header(part.strip(), command) for part in re.split("[;\r\n]+", reply.strip())
         )
-        numbers = []
+        numbers: list[float] = []
         for field in (field for part in parts for field in part.split(",")) if reply else ():
             if (number := protocol.parse_reading(field)) is None:
                 raise ProtocolError(

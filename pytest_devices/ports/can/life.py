@@ -29,19 +29,19 @@ class SignsOfLife:
 
     def objection(self, delivery: Delivery, *, silence: bool) -> str:
         """Why the silence does not count or, without `silence`, why a frame cannot be taken as sent."""
-        sent, self.awaits_proof = self.awaits_proof, False
-        errors_alone = sent and self._errors_since_sending and not self.heard_since_sending
+        errors_alone = self.awaits_proof and self._errors_since_sending and not self.heard_since_sending
         if delivery is Delivery.ACKNOWLEDGED:
             self._alive = True
+        elif delivery is Delivery.LATE:
+            self._alive = True
+            return f"nobody acknowledged {self._last_sent} until the wait was over. {_CHECK}" * silence
         elif delivery is Delivery.DESTROYED:
             return DESTROYED
         elif delivery is Delivery.UNACKNOWLEDGED or errors_alone:
             self._alive = self.heard_since_sending = False
             what = f"nobody acknowledged {self._last_sent}" if self._last_sent else "nobody is on the bus"
             return f"{what}. {_CHECK}"
-        elif self._assumed or (delivery is Delivery.ACCEPTED and not silence):
-            pass
-        elif not self._alive:
+        elif not (self._alive or self._assumed) and (silence or delivery is Delivery.UNKNOWN):
             return (
                 f"nothing shows that the bus is alive: no frame has come, and the adapter confirms none. "
                 f"{_CHECK} If it is rightly quiet, first ask for something that is answered, or give the "

@@ -258,6 +258,7 @@ class CanLink(Link):
 
         with self._using_port, self._port_failures():
             objection = self._trace.recall(self.clock.now(), self.name, "dead bus", ask_adapter)
+            self._life.awaits_proof = False
         if silence:
             self._refuse_losses(reader or self._inbox)
         if objection:

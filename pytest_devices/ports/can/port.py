@@ -33,6 +33,8 @@ class Delivery(Enum):
     #: Another node acknowledged them or, if there were none, is known to be there.
     ACKNOWLEDGED = auto()
     UNACKNOWLEDGED = auto()
+    #: They were acknowledged only well after the adapter was asked.
+    LATE = auto()
     #: A node at another bit rate broke each of them.
     DESTROYED = auto()
     #: It took them, and cannot tell what became of them.
@@ -93,8 +95,9 @@ class KeptPort(CanPort):
 
     def send(self, frame: Frame) -> None:
         with self._using:
+            if not self._closed.is_set():  # whatever failed before, this may be the frame that cuts the power
+                self._port.send(frame)
             self._check()
-            self._port.send(frame)
 
     def poll(self) -> Arrival | None:
         with self._using:
@@ -122,26 +125,29 @@ class KeptPort(CanPort):
 
     def has_lost_frames(self) -> bool:
         with self._using:
+            self._check()
             lost, self._overflowed = self._overflowed, False
             return self._port.has_lost_frames() or lost
 
     def close(self) -> None:
         with self._using:
             self._closed.set()
-            self._failure = PortError(f"Port {self.name} is closed.")
             self._port.close()
 
     def _check(self) -> None:
-        if self._failure:
-            raise PortError(str(self._failure))
+        if self._closed.is_set():
+            raise PortError(f"Port {self.name} is closed.")
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
 
     def _keep(self) -> None:
         busy = False
         while not self._closed.wait(POLL_SECONDS / 10 if busy else _KEEPER_SECONDS):
             with self._using:
                 busy = False
-                if self._failure:
-                    return
+                if self._failure or self._closed.is_set():
+                    continue
                 if time.perf_counter() < self._polled_at + _KEEPER_SECONDS:
                     continue  # somebody is reading, and sooner than this thread could hand frames over
                 try:

@@ -1,6 +1,7 @@
 """Linux's SocketCAN, which drops frames in silence unless it is asked, and can prove that one was sent."""
 
 import contextlib
+import math
 import select
 import socket
 import sys
@@ -17,6 +18,7 @@ from pytest_devices.ports.can.port import POLL_SECONDS, WRITE_TIMEOUT, Arrival, 
 # From asm/socket.h and linux/sock_diag.h.
 _SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55
 _DROPS = slice(32, 36)
+_LATE_SECONDS = 0.1
 _RECEIVE_BUFFER = 8 << 20
 
 
@@ -66,17 +68,21 @@ class SocketcanPort(PythonCanPort):
             select.select([self._socket], [], [], seconds)
 
     def delivery(self, heard: bool) -> Delivery:
-        deadline = self._sent_at + WRITE_TIMEOUT
+        deadline, late_from = self._sent_at + WRITE_TIMEOUT, math.inf
         while self._unconfirmed:
             if not self._fetch():
                 if time.perf_counter() > deadline:
                     break
+                late_from = min(late_from, time.perf_counter() + _LATE_SECONDS)
                 self.await_input(POLL_SECONDS)
+        late = time.perf_counter() > late_from
         if problem := self._problem():
             raise problem
         if self._unconfirmed:
             self._unconfirmed.clear()
             return Delivery.UNACKNOWLEDGED
+        if late:
+            return Delivery.LATE
         proven = heard or self._interface.virtual or (self._interface.confirms and self._sent_at)
         return Delivery.ACKNOWLEDGED if proven else Delivery.ACCEPTED
 
