@@ -28,6 +28,13 @@ class DeviceSettings(Settings):
 
     timeout: float = Field(default=1.0, gt=0)
 
+    def _port_key(self, home: type[Settings], key: str) -> Any:
+        """A device type may have a key of this name with a meaning of its own, which is not for the port."""
+        ours = home.model_fields[key]
+        if type(self).model_fields[key].annotation == ours.annotation:
+            return getattr(self, key)
+        return ours.get_default(call_default_factory=True)
+
     def _why_not_shared(self) -> str | None:
         """A shared port is closed between steps, which some wirings do not survive."""
         return None
@@ -45,7 +52,7 @@ class SerialSettings(DeviceSettings):
     flow_control: Literal["none", "rtscts", "xonxoff", "dsrdtr"] = "none"
 
     def _handshake(self) -> Handshake:
-        return Handshake(self.dtr, self.rts, self.flow_control)
+        return Handshake(*(self._port_key(SerialSettings, key) for key in ("dtr", "rts", "flow_control")))
 
 
 class CanSettings(DeviceSettings):
@@ -62,13 +69,15 @@ class CanSettings(DeviceSettings):
     def _can_keys_agree(self) -> Self:
         if self.data_bitrate and not self.fd:
             raise ValueError("data_bitrate is for CAN FD. Add fd = true")
-        for key in {"interface", "channel", "bitrate", "fd", "data_bitrate"}.intersection(self.options):
+        for key in {"interface", "channel", "bitrate", "fd", "data_bitrate"}.intersection(
+            self._bus_format().options
+        ):
             own = "port" if key in ("interface", "channel") else key
             raise ValueError(f"'options' cannot hold '{key}'. Use the device's own key '{own}'")
         return self
 
     def _bus_format(self) -> BusFormat:
-        return BusFormat(self.bitrate, self.fd, self.data_bitrate, self.options)
+        return BusFormat(self.bitrate, self.fd, self.data_bitrate, self._port_key(CanSettings, "options"))
 
 
 class Driver(Generic[LinkT]):

@@ -60,7 +60,9 @@ class DeviceConfig:
         named_in_full = self.port.startswith(("socketcan:", "slcan:", "virtual:", EMULATED))
         if named_in_full or not isinstance(self.settings, CanSettings):
             return ""
-        return "".join(f" {key}={value}" for key, value in sorted(self.settings.options.items()))
+        return "".join(
+            f" {key}={value}" for key, value in sorted(self.settings._bus_format().options.items())
+        )
 
     @property
     def takes_turns(self) -> bool:

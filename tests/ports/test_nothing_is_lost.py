@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from pytest_devices import ConfigError, Found, PortError, open_device
+from pytest_devices import CanSettings, ConfigError, Found, PortError, SerialSettings, open_device
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.clock import VirtualClock
 from pytest_devices.ports.identity import port_name
@@ -206,3 +206,14 @@ def test_the_lines_and_flow_control_are_set_before_the_port_opens(monkeypatch):
     assert seen == [(True, True, False), (False, True, True), (True, False, False)]
     with pytest.raises(ConfigError, match=re.escape("flow_control drives RTS")):
         bench_of("serial", power_signal="rts", flow_control="rtscts")
+
+
+def test_a_device_type_keeps_keys_of_its_own_that_have_a_ports_name():
+    class Oven(SerialSettings):
+        flow_control: bool = True
+        rts: str = "a relay's name"
+
+    class Drive(CanSettings):
+        options: int = 3
+
+    assert (Oven()._handshake(), Drive()._bus_format().options) == (serial_port.Handshake(), {})

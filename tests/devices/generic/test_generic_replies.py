@@ -24,6 +24,7 @@ def shell(*replies):
         b"cat vref\r\n\x1b[?2004l\r3.305\r\n\x1b[?2004h\x1b]0;root@board: ~\x07$ ",
         b"cat vref\r\r\n\x1b[1;32m3.305\x1b(B\x1b[m\r\n\x1b[1;32m$\x1b[0m \x1b[6n",
         b"cat v \rref\x1b[K\n3.305\n$ ",
+        [(0, b"cat vref \r"), (0.016, b"\x1b[A$ cat vre\x1b[Kf\r\n\x1b[?2004l\r3.305\r\n$ ")],
         b"cat vr\rref\r\n3.305\r\n$ ",
         [(0, b"cat vref\r"), (0.016, b"\n\x1b[?20"), (0.032, b"04l\r3.305\r\n$ ")],
     ],
