@@ -58,7 +58,8 @@ class Unit:
 
 
 def shipped_stations() -> list[str]:
-    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml"))
+    """But for the board's: a console has no checksum, so a damaged line says nothing about its driver."""
+    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml") if path.stem != "board")
 
 
 def copy_project(project: Path) -> None:

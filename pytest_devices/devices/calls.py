@@ -1,13 +1,14 @@
 """What the types share that have calls where others have a wire: programs and Python objects."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pytest_devices._common.secrets import scrub
+from pytest_devices._common.patterns import SECRET_NAME
+from pytest_devices._common.secrets import Secret, scrub
 from pytest_devices.devices.base import DeviceSettings, Opening
 from pytest_devices.emulation.line_faults import LATE_SECONDS
 from pytest_devices.emulation.replay import ReplayError
@@ -32,6 +33,14 @@ class CallSettings(DeviceSettings):
     def _locked_by_the_call(self) -> bool:
         """Whether runs with the same keys and no port take turns, where otherwise the second is refused."""
         return False
+
+
+def mask_secrets(table: Mapping[str, object]) -> None:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            mask_secrets(value)
+        elif SECRET_NAME.search(name) and type(value) in (str, int):
+            Secret(str(value))
 
 
 @dataclass(frozen=True)

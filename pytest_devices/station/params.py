@@ -2,11 +2,11 @@
 
 import math
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pytest_devices._common.patterns import SECRET_NAME
 from pytest_devices._common.secrets import MASK, Secret
 from pytest_devices._common.spelling import nearest
 from pytest_devices.errors import ConfigError
@@ -16,9 +16,6 @@ ValueT = TypeVar("ValueT")
 ReadT = TypeVar("ReadT")
 NumberT = TypeVar("NumberT", int, float)
 _REQUIRED: Any = object()
-_SECRET_NAME = re.compile(
-    "password|passwd|passphrase|secret|token|(api|private)[_-]?key|(^|[_-])(pwd|psk)$", re.IGNORECASE
-)
 _FLAGS = {
     "true": True,
     "yes": True,
@@ -142,7 +139,7 @@ def _masked(value: object, *, is_secret: bool = False) -> Any:
     masked: object = value
     if isinstance(value, dict):
         masked = {
-            name: _masked(each, is_secret=is_secret or bool(_SECRET_NAME.search(name)))
+            name: _masked(each, is_secret=is_secret or bool(SECRET_NAME.search(name)))
             for name, each in value.items()
         }
     elif isinstance(value, list):

@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
-from pytest_devices.devices.calls import CallSettings
+from pytest_devices.devices.calls import CallSettings, mask_secrets
 from pytest_devices.devices.outputs import Pattern, Patterns
 
 PORT = "{port}"
@@ -58,6 +58,7 @@ class ProgramSettings(CallSettings):
             raise ValueError("power_on and power_off go together. Add the other")
         if any(PORT in word for word in self.version_command or ()):
             raise ValueError("version_command never gets the port, as it must change nothing. Remove {port}")
+        mask_secrets(self.env)
         return self
 
     def _known_as(self) -> str:

@@ -7,12 +7,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from pytest_devices._common.secrets import Secret
-from pytest_devices.devices.calls import CallSettings
+from pytest_devices.devices.calls import CallSettings, mask_secrets
 from pytest_devices.devices.outputs import Lines, listed
 
 _NAMES = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
-_SECRET_NAME = re.compile("password|passwd|secret|token", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -93,9 +91,7 @@ class PythonSettings(CallSettings):
                 "a call to an object cannot be given a timeout from outside. Put the object's own timeout in "
                 "kwargs, or give the step a time limit"
             )
-        for name, value in self.kwargs.items():
-            if _SECRET_NAME.search(name) and isinstance(value, str | int):
-                Secret(str(value))
+        mask_secrets(self.kwargs)
         return self
 
     def _known_as(self) -> str:

@@ -53,10 +53,10 @@ def program(tmp_path):
 
 
 def test_arguments_reach_it_as_they_are_and_its_output_comes_back(program, tmp_path):
-    script = "import os, sys; print(sys.argv[1:], os.environ['MODE']); sys.exit('\x1b[1m25 °C')"
-    tool = program(env={"MODE": "fast"})
+    script = "import os, sys; print(sys.argv[1:], os.environ['API_TOKEN']); sys.exit('\x1b[1m25 °C')"
+    tool = program(env={"API_TOKEN": "hunter-three"})
     result = tool.run(script, "a b; $(c) *", 0x10, Path("d"), Secret("hunter-two"), check=False)
-    assert (result.output, result.code) == ("['a b; $(c) *', '16', 'd', 'hunter-two'] fast\n25 °C", 1)
+    assert (result.output, result.code) == ("['a b; $(c) *', '16', 'd', 'hunter-two'] hunter-three\n25 °C", 1)
     assert not result and "hunter" not in json.dumps(tool.entries)
 
 
