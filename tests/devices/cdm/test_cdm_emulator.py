@@ -94,6 +94,21 @@ def test_a_laser_with_echo_on_loses_its_temperature():
     assert terminal.say(b"F0=m3?") == b"m3?/s--S:5;m3:8*39\r\n"
 
 
+def test_inhibited_output_waits_and_seven_bits_carry_parity():
+    terminal = Terminal(Module(5, Style.SNAP))
+    assert terminal.say(b"m1=10B") == terminal.say(b"h?") == b""
+    assert terminal.say(b"m1=B") == b"Command: S:5;h:09*32\r\n"
+    terminal.say(b"m1=5B")
+    assert terminal.type(b"h?*D1\r").startswith(b"\xe8?\xaaD\xb1\x8d\xc3o\xed\xed\xe1\xee\xe4:\xa0S:5\xbb")
+
+
+def test_a_query_in_mid_measurement_hangs_a_laser():
+    terminal = Terminal(Module(5, Style.LASER), adapter=True)
+    terminal.say(b"F0=o1=", 2)
+    assert terminal.say(b"F0=h?", 10).count(b"s--") == 1
+    assert terminal.say(b"F0=h?", 10) == b""
+
+
 def test_a_module_that_never_lets_go_holds_the_bus_up():
     terminal = Terminal(Module(5, Style.LASER), Module(6, Style.MODBUS), adapter=True)
     assert terminal.say(b"F0=h?", 9).startswith(b"h?") and terminal.wait(9) == b""

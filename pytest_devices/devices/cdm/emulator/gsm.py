@@ -16,7 +16,7 @@ def report(program: Program) -> Steps:
     module = program.module
     destination = module.memory.text_from(MAP[f"destination{program.interpreter.operation - 0xA}"][0])
     yield from program.switch_on()
-    module.uart.set_baudrate(_RADIO_BAUDRATE)
+    module.uart.baudrate = _RADIO_BAUDRATE
     module.uart.bits &= ~SerialBits.ECHO
     yield from _register(program)
     yield from _trace(program, 3, (yield from _at(program, "AT+CSQ\n")))

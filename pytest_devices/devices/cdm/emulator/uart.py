@@ -38,15 +38,9 @@ class Uart:
 
     def configure(self, word: int, now: float) -> None:
         mode = decode_port_mode(word)
-        self.bits = mode.bits
-        self.set_baudrate(mode.baudrate or self.baudrate)
+        self.baudrate, self.bits = mode.baudrate or self.baudrate, mode.bits
         waiting, self._inhibited = self._inhibited, b""
         self.print(waiting, now)
-
-    def set_baudrate(self, baudrate: int) -> None:
-        if baudrate != self.baudrate:
-            self._echo = self._echo[:-1]  # the UART is reset while it is still echoing the CR
-        self.baudrate = baudrate
 
     def switch_off(self, now: float) -> None:
         self._take_back(now)
