@@ -135,6 +135,10 @@ def test_works_in_style(cdm, job, unit, measure):
         return
     if cdm.serial is None:
         pytest.skip("a unit runs as its style only once it has a serial number")
+    if job.style is Style.TEST and cdm.is_forwarding():
+        # That is its style at work, and it may leave no room on the bus for a reply.
+        unit.warn("The unit is copying its serial port to the bus, so it was asked nothing more.")
+        return
     measure("style_over_bus", cdm.style(), equals=job.style.name.lower())
     if job.dump_eeprom:
         attach_eeprom(cdm, job, unit)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from pytest_devices.devices.base import Driver
-from pytest_devices.devices.cdm import operations, product, receipt, values
+from pytest_devices.devices.cdm import operations, product, receipt, sixbit, values
 from pytest_devices.devices.cdm.channel import CdmSettings, Channel
 from pytest_devices.devices.cdm.clock import read_clock, set_clock
 from pytest_devices.devices.cdm.eeprom import ROW, SIZE, Eeprom, format_version, leading_text
@@ -294,6 +294,12 @@ class Cdm(Driver[SerialLink]):
         """Have a GSM module send a real SMS to the slot's destination, and follow its progress."""
         self._need_bus("a report cycle")
         return operations.run_gsm_cycle(self._channel, _slot(slot))
+
+    def is_forwarding(self) -> bool:
+        """Whether a Test module is heard, within a second, copying its serial port to the bus."""
+        self._need_bus("listening to a Test module")
+        opening = f"@@S:{sixbit.encode_serial(self.serial)};"
+        return any(opening in line.text for line in self._channel.listen(1.0))
 
     # Any other command
 

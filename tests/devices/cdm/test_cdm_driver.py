@@ -311,6 +311,16 @@ def test_jitter_takes_no_third_cycle_and_a_damaged_digit_is_outvoted(distances, 
     assert (cdm.measure_laser(confirm=confirm).distance_m, left) == (reading, [])
 
 
+@pytest.mark.parametrize(
+    ("heard", "forwarding"), [(b"@@S:5;D: 0.9", True), (b"@@S:55;x", False), (b"", False)]
+)
+def test_only_the_units_own_forwarding_counts(heard, forwarding):
+    cdm, device = bench(unit=Module(5, Style.TEST), adapter=True, serial=5)
+    at_sentence(device, b"F0", lambda: lambda outputs: [*outputs, Output(0.5, b"s--" + heard + b"\r\n")])
+    cdm.style()
+    assert cdm.is_forwarding() == forwarding
+
+
 def test_gsm_cycle():
     cdm, device = bench(
         unit=Module(5, Style.GSM), neighbours=[Module(6, Style.LASER)], adapter=True, serial=5
