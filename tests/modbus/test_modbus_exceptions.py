@@ -67,7 +67,8 @@ def test_a_busy_slave_behind_a_da07_is_asked_again():
 def test_a_gateway_with_no_path_is_the_stations_fault(framing):
     with pytest.raises(StationError, match="the gateway has no path") as refusal:
         refusing([10] * 9, framing=framing)[0].identify()
-    assert isinstance(refusal.value, ModbusExceptionError) and refusal.value.code == 10
+    assert isinstance(refusal.value, ModbusExceptionError)
+    assert (refusal.value.code, classify(refusal.value).outcome) == (10, "error")
 
 
 @framings
