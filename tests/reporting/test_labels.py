@@ -62,6 +62,16 @@ def test_text_stays_text_in_zpl(tmp_path, source, label, expected):
     assert fill(tmp_path, "a.zpl", f"^XA{source}^XZ", label=label) == f"^XA{expected}^XZ"
 
 
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [("a.zpl", "^FD{{ info.batch }}^XZ"), ("a.svg", "{{ barcode(info.batch, 0, 0, 9, 9) }}</svg>")],
+)
+def test_a_text_that_masking_has_altered_is_never_printed(tmp_path, monkeypatch, name, source):
+    monkeypatch.setattr("pytest_devices.reporting.labels.template.has_secrets", lambda: True)
+    with pytest.raises(ConfigError, match="the label would be wrong"):
+        fill(tmp_path, name, source, info={"batch": "L-***"})
+
+
 def test_text_stays_text_in_svg(tmp_path):
     page = fill(tmp_path, "a.svg", "<svg><text>{{ label }}</text></svg>", label="<script>&\x1b")
     assert ElementTree.fromstring(page)[0].text == "<script>&\\x1b"

@@ -280,3 +280,43 @@ def test_allure_groups_steps_in_the_plans_order_and_has_the_plots(retested):
     assert groups == ["1 Set the carrier", "2 After", "Mine"]
     (picture,) = results["test_after"]["steps"][0]["attachments"]
     assert ElementTree.parse(retested / "allure-results" / picture["source"]).getroot().tag.endswith("}svg")
+
+
+SEQUENCED_PLAN = """
+import itertools, logging, pytest
+volts = iter([2.0, 3.3])
+
+@pytest.mark.retry_group(1)
+class TestRail:
+    def test_set(self, params):
+        params.secret("PIN").reveal()
+        logging.getLogger("plan").warning("relay closed")
+
+    def test_read(self, measure):
+        measure("rail", next(volts), 3, 4, "V")
+
+def test_curve(measure):
+    measure("gain", [0, -1, -3], low=[-1, -2, -4], high=1, x=[10, 100, 1000], x_unit="Hz")
+    measure("mac", "AA0000BB")
+
+def test_burn_in(dtcp24m, station):
+    heat = itertools.count(20)
+    with station.monitor("heat", lambda: next(heat), every=60, high=99, unit="C"):
+        station.sleep(1800)
+"""
+
+
+def test_groups_logs_curves_and_monitors_reach_every_report_and_no_pin_alters_a_label(tmp_path):
+    (tmp_path / "label.zpl").write_text("^XA^FD{{ label }} {{ values.mac }}^FS^XZ")
+    station = f'{STATION}[label]\ntemplate = "label.zpl"\n'
+    run = run_source(tmp_path, SEQUENCED_PLAN, station, "--station-unit=SN000012", env={"PIN": "0000"})
+    assert run.outcome == "pass", run.output
+    assert "^FDSN000012 AA0000BB^FS" in page_at(run.folder / "label.zpl")
+    page = page_at(run.folder / "report.html")
+    for part in ("repeated with its group", "Try 1: FAIL", "relay closed", "3 points", "time, min"):
+        assert part in page
+    results = allure_results(run.folder / "allure-results")
+    by_step = {name.rpartition("::")[2]: each for name, each in results.items()}
+    assert [each["name"] for each in by_step["test_set"]["attachments"]] == ["log"]
+    assert by_step["test_read"]["statusDetails"]["flaky"]
+    assert by_step["test_burn_in"]["steps"][0]["attachments"][0]["name"] == "plot of heat"

@@ -8,6 +8,7 @@ import jinja2
 import jinja2.meta
 from jinja2.sandbox import SandboxedEnvironment
 
+from pytest_devices._common.secrets import MASK, has_secrets
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.terminal import printable
 from pytest_devices._common.userfiles import MEGABYTE, read_text
@@ -36,10 +37,12 @@ class LabelTemplate:
             undefined=jinja2.StrictUndefined,
             keep_trailing_newline=True,
             autoescape=self.suffix == ".svg",
-            finalize=zpl.hold if self.suffix == ".zpl" else _visible,
+            finalize=lambda value: (zpl.hold if self.suffix == ".zpl" else _visible)(_unaltered(value)),
         )
         if self.suffix == ".svg":
-            environment.globals["barcode"] = svg.barcode
+            environment.globals["barcode"] = lambda value, *box, **named: svg.barcode(
+                _unaltered(value), *box, **named
+            )
         try:
             used = jinja2.meta.find_undeclared_variables(environment.parse(source))
             self._template = environment.from_string(source)
@@ -58,6 +61,16 @@ class LabelTemplate:
         except (jinja2.TemplateError, ConfigError, TypeError, ValueError) as error:
             raise ConfigError(f"{self.path}: {error}") from None
         return str(language.stamped(text) if record.emulated else text).encode()
+
+
+def _unaltered(value: object) -> object:
+    """No label is better than one with a hole in its text."""
+    if isinstance(value, str) and value != MASK and MASK in value and has_secrets():
+        raise ConfigError(
+            f"Part of '{value}' matches a secret and is masked, so the label would be wrong. "
+            "Record that text with measure(), and print it from `values`."
+        )
+    return value
 
 
 def _visible(value: object) -> object:
