@@ -17,6 +17,8 @@ class Channel:
     def __init__(self, link: SerialLink, timeout: float, selector: str | None) -> None:
         #: Whether the latest reply had a checksum. After one that had, a reply with none is damaged.
         self.checksummed = False
+        #: Until a first reply has come, the next one may be a late one from the sensor that was here before.
+        self.in_step = False
         self._link = link
         self._timeout = timeout
         self._selector = [selector] if selector else []
@@ -36,6 +38,7 @@ class Channel:
             self.checksummed = False  # the echo flag may change
         line = self._link.retrying(lambda: self._exchange(frame, body, shape), attempts)
         self._shapes.answered()
+        self.in_step = True
         self.checksummed = bool(line.intact)
         return line.fields[: len(line.fields) - (len(shape) - len(asked))]
 

@@ -66,6 +66,8 @@ class Sensor(Driver[SerialLink]):
         self._channel = Channel(link, settings.timeout, selector)
 
     def identify(self) -> Mapping[str, str]:
+        if not self._channel.in_step:
+            self._channel.ask("s?")
         letter, value = self._channel.ask("s?")[0]
         if letter == "s" != self._SERIAL and "," not in value:
             value = self._read("S?")  # that may have been the sequence number alone

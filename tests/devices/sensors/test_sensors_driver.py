@@ -126,9 +126,14 @@ def test_other_readings_of_the_guide(reply):
 
 
 def test_a_sensor_that_wants_question_marks_and_keeps_its_sequence_apart():
-    device = Scripted(line(b"s:0"), line(b"S:156;s:0"), None, None, None, line(b"p:2"))
+    device = Scripted(line(b"s:0"), line(b"s:0;s:0"), line(b"S:156"), None, None, None, line(b"p:2"))
     ullage = drive(ULLAGE, device)
     assert (ullage.identify()["serial"], ullage.pump_phase()) == ("156", 2)
+
+
+def test_a_late_reply_of_the_previous_sensor_never_names_this_one():
+    device = Scripted([(0.001, line(b"s:155")), (0.05, line(b"s:156"))], line(b"s:156;s:156"))
+    assert drive(LASER, device).identify()["serial"] == "156"
 
 
 def test_units():
@@ -172,7 +177,7 @@ def test_any_bytes_split_anywhere(data):
 )
 def test_bad_replies_are_named(reply, words):
     laser = drive(LASER, Scripted(line(b"s:156"), *[reply] * 3))
-    laser.identify()
+    laser.ask("s?")
     with pytest.raises(ReplyError, match=words):
         laser.distance()
 
