@@ -1,12 +1,15 @@
-"""The line runner: one unit against OpenHTF, and eight slots against one."""
+"""The line runner: one unit against OpenHTF, and 32 slots against one."""
 
 import contextlib
 import itertools
 import os
 import statistics
 import subprocess
+import threading
 import time
 from pathlib import Path
+
+import psutil
 
 from benchmarks.speed import support
 from benchmarks.speed.support import Row, is_at_rest, line_in, seconds_of, wait_until
@@ -14,6 +17,7 @@ from benchmarks.speed.wires import write_full_image
 from pytest_devices.devices.p900.emulator.network import DEMO_PASSWORD, PASSWORD_VARIABLE
 
 _ROOT = Path(__file__).parents[2]
+_BURST, _SLOTS = 30, 32
 _SETTLE = 0.4  # for the process that has just reported to exit
 
 
@@ -26,11 +30,12 @@ def _test_one_in_each_slot(line):
 def verdict(folder, options):
     loop = [options.openhtf, str(Path(__file__).with_name("openhtf_loop.py"))]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    labels, recoveries = itertools.count(), []
+    labels, waits, recoveries = itertools.count(), [], []
 
     def ours():
         seconds = seconds_of(lambda: _test_one_in_each_slot(line))
-        recoveries.append(seconds_of(lambda: wait_until(line, lambda: is_at_rest(line))))
+        waits.append(seconds_of(lambda: wait_until(line, lambda: line.slots["1"].ready)))
+        recoveries.append(waits[-1] + seconds_of(lambda: wait_until(line, lambda: is_at_rest(line))))
         time.sleep(_SETTLE)
         return seconds
 
@@ -45,10 +50,37 @@ def verdict(folder, options):
         subprocess.Popen(loop, cwd=folder, **pipes) as rival,
     ):
         took = support.medians(30, ours=ours, openhtf=openhtf)
+        cycle = seconds_of(lambda: [_test_one_in_each_slot(line) for _ in range(_BURST)]) / _BURST
     ratio = took["ours"] / took["openhtf"]
     measured = f"{ratio:.2f} x OpenHTF ({took['ours'] * 1e3:.0f} ms; {took['openhtf'] * 1e3:.0f} ms)"
     yield Row("Scan to verdict on disk, 50 steps of 5 measurements", measured, "1 x", ratio <= 1)
-    yield Row("From that verdict to both reports and a ready slot", f"{statistics.median(recoveries):.2f} s")
+    wait, sustained = statistics.median(waits) / took["ours"], cycle / took["ours"] - 1
+    yield Row("From that verdict to a ready slot", f"{wait:.2f} x the run", "1 x", wait <= 1)
+    work = f"The same, with {_BURST} units scanned the moment that the last is judged"
+    yield Row(work, f"{sustained:.2f} x the run", "1 x", sustained <= 1)
+    yield Row("From that verdict to both reports", f"{statistics.median(recoveries):.2f} s")
+
+
+@contextlib.contextmanager
+def _megabytes(emulators):
+    """Gives a list that fills with the total PSS of the line's processes, taken every 2 s."""
+    samples, done, own = [], threading.Event(), psutil.Process()
+
+    def pss(process):
+        with contextlib.suppress(psutil.Error):
+            return process.memory_full_info().pss
+        return 0
+
+    def watch():
+        while not done.wait(2):
+            samples.append(sum(map(pss, {own, *own.children(recursive=True)} - emulators)) / 1e6)
+
+    (watcher := threading.Thread(target=watch)).start()
+    try:
+        yield samples
+    finally:
+        done.set()
+        watcher.join()
 
 
 def _flash(folder, slots):
@@ -59,14 +91,22 @@ def _flash(folder, slots):
         tables += f'[params]\nimage = "{write_full_image(folder)}"\nversion = "1.34"\n'
         tables += "".join(f'[slots.S{index}]\np900 = "{port}"\n' for index, port in enumerate(ports))
         support.write_project(folder, (_ROOT / "test_plans/test_p900_eol.py").read_text(), tables)
+        emulators = {each for each in psutil.Process().children() if "emulate" in each.cmdline()}
         with line_in(folder) as line:
-            return seconds_of(lambda: _test_one_in_each_slot(line))
+            wait_until(line, lambda: is_at_rest(line))
+            with _megabytes(emulators) as samples:
+                seconds = seconds_of(lambda: _test_one_in_each_slot(line))
+        return seconds, max(samples) / slots
 
 
 def slots(folder, _options):
-    one, eight = _flash(folder / "one", 1), _flash(folder / "eight", 8)
-    measured = f"{8 * one / eight:.2f} x one slot ({eight:.1f} s; {one:.1f} s)"
-    yield Row("8 slots, each the P900 plan with a full image", measured, "7.5 x", 8 * one / eight >= 7.5)
+    (one, _), (many, megabytes) = _flash(folder / "one", 1), _flash(folder / "many", _SLOTS)
+    gain = _SLOTS * one / many
+    measured = f"{gain:.2f} x one slot ({many:.1f} s; {one:.1f} s)"
+    yield Row(f"{_SLOTS} slots, each the P900 plan with a full image", measured, "30 x", gain >= 30)
+    yield Row(
+        "Their peak memory (PSS), with the runner's", f"{megabytes:.0f} MB each", "60 MB", megabytes < 60
+    )
 
 
 # Before the first line starts its fork server, whose environment every unit inherits.

@@ -83,6 +83,10 @@ def wait_until(line, happened):
 
 
 def is_at_rest(line):
-    """Each slot has its next process ready, and the last unit's reports are written."""
-    slots = line.slots.values()
-    return all(slot.ready and (not slot.unit or slot.unit.late_problems is not None) for slot in slots)
+    """No process is loading, and the last unit's reports are written."""
+    return all(
+        slot.ready
+        and all(spare.ready for spare in slot._spares)
+        and (not slot.unit or slot.unit.late_problems is not None)
+        for slot in line.slots.values()
+    )

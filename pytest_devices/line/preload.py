@@ -6,8 +6,7 @@ from importlib import import_module
 
 from _pytest.config import default_plugins
 
-from pytest_devices.serials.pools import PoolSettings
-from pytest_devices.station.schema import Document, Wiring
+from pytest_devices._common.settings import Settings
 
 _MODULES = [
     *(f"_pytest.{name}" for name in default_plugins),
@@ -18,12 +17,19 @@ _MODULES = [
     "sqlalchemy.dialects.sqlite",
     "allure_pytest.plugin",
     "pytest_html.plugin",
+    "pytest_html.hooks",
+    "pytest_metadata.plugin",
     "anyio.pytest_plugin",
+    "pytest_devices.plugin.entry",
+    "ctypes",
+    "email.parser",
 ]
 
 for module in _MODULES:
     with contextlib.suppress(ImportError):
         import_module(module)
-for table in (Document, Wiring, PoolSettings):
-    table.model_rebuild()
+tables = Settings.__subclasses__()
+for table in tables:
+    table.model_rebuild(raise_errors=False)
+    tables += table.__subclasses__()
 gc.freeze()

@@ -15,8 +15,9 @@ from pytest_devices.station.file import StationFile
 _LOADING, _OVERRUN, _CLEAN_UP, _REPORTING = 120.0, 3.0, 20.0, 120.0
 _RETIRING = 5.0
 _RETRY_PAUSE = 5.0
-#: A slot's processes that wait for a unit or test one. A slot that runs out of them gets more.
-_FEWEST_PROCESSES, _MOST_PROCESSES = 2, 4
+#: A slot keeps processes that wait for a unit or test one: two, or in a large station one, to save memory.
+#: It gets more if its units take less time than loading does.
+_MANY_SLOTS, _MOST_PROCESSES = 8, 4
 #: So that a hook that hangs for every unit cannot use up the memory.
 _MOST_REPORTING = 32
 
@@ -42,8 +43,9 @@ class Slot:
         self.problem: str | None = None
         self._launch, self._changed, self._on_event = launch, changed, on_event
         self._spares: list[Worker] = []
-        self._older_than_unit: set[Worker] = set()
-        self._wanted = _FEWEST_PROCESSES
+        self._scanned_at = 0.0
+        self._wanted = 1 if len(launch.slots or station.document.slots) > _MANY_SLOTS else 2
+        self._loading_seconds = 0.0
         self._workers: dict[Worker, Unit | None] = {}
         self._retry_at = 0.0
         self._closing = False
@@ -61,7 +63,7 @@ class Slot:
         return bool(self._workers)
 
     def start(self, unit: Unit) -> None:
-        self.unit, self._retry_at, self._older_than_unit = unit, 0.0, set(self._spares)
+        self.unit, self._retry_at, self._scanned_at = unit, 0.0, time.perf_counter()
         self.tend()
 
     def answer(self, answer: messages.Answer) -> None:
@@ -143,6 +145,7 @@ class Slot:
     def _on_readiness(self, worker: Worker, message: messages.Ready | messages.NotReady) -> None:
         if isinstance(message, messages.Ready):
             worker.ready, self.problem = message, None
+            self._loading_seconds = time.perf_counter() - worker.created
             worker.kill_in(None)
             self.tend()
         else:
@@ -150,7 +153,7 @@ class Slot:
             self._retry_at = time.monotonic() + _RETRY_PAUSE
             self.problem = None if self.ready else message.reason
             if self.unit and self.busy and not self._tester():
-                if worker in self._older_than_unit and not worker.killed:
+                if worker.created < self._scanned_at and not worker.killed:
                     self._retry_at = 0.0  # the plan may have been mended since that one read it
                     self.tend()
                 else:
@@ -203,7 +206,8 @@ class Slot:
     def _tell(self, unit: Unit, event: messages.Event) -> None:
         unit.hear(event)
         self._on_event(unit, event)
-        if isinstance(event, messages.Judged) and unit.folder and not self.ready:
+        was_brief = unit.folder and unit.seconds < 2 * self._loading_seconds
+        if isinstance(event, messages.Judged) and was_brief and not self.ready:
             self._wanted = min(self._wanted + 1, _MOST_PROCESSES)
         if isinstance(event, messages.Judged | messages.Reported):
             self._changed.notify_all()

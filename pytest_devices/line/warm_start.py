@@ -21,7 +21,10 @@ ARGUMENTS = ["-q", "-p", "no:cacheprovider", "-W", "ignore::pytest.PytestAssertR
 
 @functools.cache
 def process_context() -> SpawnContext:
-    return system.process_context(["pytest_devices.line.fork_server", "pytest_devices.line.preload"])
+    types_in_use = [name for name in list(sys.modules) if name.startswith("pytest_devices.devices.")]
+    return system.process_context(
+        ["pytest_devices.line.fork_server", *types_in_use, "pytest_devices.line.preload"]
+    )
 
 
 def write_output_to(log: Path) -> None:

@@ -32,6 +32,7 @@ class Worker:
         on_exit: Callable[["Worker"], None],
     ) -> None:
         self.ready: messages.Ready | None = None
+        self.created = time.perf_counter()
         self.killed = False
         #: From the start of its unit to the verdict.
         self.has_unit = False

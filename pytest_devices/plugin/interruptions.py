@@ -7,10 +7,12 @@ wait that nothing interrupts, as most on Windows are. Then the run is ended with
 import inspect
 import signal
 import sys
+import sysconfig
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 
 from pytest_devices._common import system
 from pytest_devices.station.programs import Programs
@@ -124,6 +126,10 @@ class Interruptions:
             part.end_programs()
             raise part.error
         if part.seconds_stopped > (_TO_CLEAN_UP if _is_handling(part.error) else _TO_OBEY):
+            if not part.is_cornered:
+                part.is_cornered = True
+                _when_back_in_the_plan(lambda: self._end_without(part))
+                raise part.error
             self._end_without(part)
 
     def _enforce(self, part: "_Part") -> None:
@@ -141,7 +147,7 @@ class Interruptions:
                 self._wake()
 
     def _end_without(self, part: "_Part") -> None:
-        if self.give_up and part.error and self._giving_up.acquire(blocking=False):
+        if self.give_up and part is self._part and part.error and self._giving_up.acquire(blocking=False):
             self._given_up, self._part = True, None
             part.end_programs()
             self.give_up(part.error)
@@ -151,7 +157,7 @@ class _Part:
     def __init__(self, owner: Interruptions, time_limit: float | None, abortable: bool) -> None:
         self.abortable = abortable
         self.error: BaseException | None = None
-        self.unraised = False
+        self.unraised = self.is_cornered = False
         self.left = threading.Event()
         self._owner, self._limit = owner, time_limit
         self._timer: threading.Timer | None = None
@@ -234,6 +240,22 @@ def _is_at_a_parts_edge() -> bool:
     while frame and frame.f_code not in (_Part.__enter__.__code__, _Part.__exit__.__code__):
         frame = frame.f_back
     return frame is not None
+
+
+def _when_back_in_the_plan(action: Callable[[], None]) -> None:
+    """By then an exception has let go of the locks that a driver holds, which making safe needs."""
+
+    def trace(*_: object) -> None:
+        sys.settrace(None)
+        action()
+
+    libraries = (str(Path(__file__).parent.parent), sysconfig.get_path("stdlib"), "<")
+    frame = inspect.currentframe()
+    while frame:
+        if not (file := frame.f_code.co_filename).startswith(libraries) and "site-packages" not in file:
+            frame.f_trace = trace
+        frame = frame.f_back
+    sys.settrace(lambda *_: None)  # no frame is traced without one
 
 
 def _is_handling(error: BaseException) -> bool:

@@ -37,7 +37,7 @@ class Monitors:
         self._unstarted = [each for each in self._unstarted if each is not monitor]
         self._active = [*self._active, monitor]
         if self.is_virtual:
-            self._run.bench._virtual_clock.before_sleep = self._sample_until
+            self._run.bench.virtual_clock.before_sleep = self._sample_until
             self._run.trace.before_turn = self._before_turn
 
     def remove(self, monitor: Monitor) -> None:
@@ -76,7 +76,7 @@ class Monitors:
 
     def _sample_until(self, end: float) -> None:
         """Take each sample that falls due before the virtual clock gets to `end`."""
-        clock = self._run.bench._virtual_clock
+        clock = self._run.bench.virtual_clock
         not_before: dict[Monitor, float] = {}
 
         def turn_of(monitor: Monitor) -> float:

@@ -124,6 +124,7 @@ class Run:
             seed=self.options.seed,
             replay=self.replay,
             wait_for_ports=self.options.in_worker,
+            programs=self.interruptions.programs,
         )
         self.console.run_started(record, self.folder)
 
@@ -219,6 +220,8 @@ class Run:
             if error not in self._defects:
                 self.report_for_the_run(classify(error))
                 self.warn(str(error))
+        for name in self.interruptions.programs.left_running:
+            self.warn(f"The program {name} was still running when the plan had ended, so it was stopped.")
 
     def finish(self) -> None:
         """Leave the devices safe, decide the outcome and save the record."""

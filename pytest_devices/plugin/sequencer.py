@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Generator
+from functools import partial
 
 import pytest
 
@@ -18,6 +19,7 @@ from pytest_devices.plugin.plan import Plan, PlanFinder
 from pytest_devices.plugin.reports import Reports
 from pytest_devices.plugin.run import CURRENT_RUN, Run
 from pytest_devices.plugin.steps import StepRunner
+from pytest_devices.plugin.supervision import Supervision
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
 from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
 from pytest_devices.records.verdict import live_failures
@@ -28,6 +30,7 @@ class Sequencer:
     run: Run
     _phases: Phases
     _steps: StepRunner
+    _supervision: Supervision
 
     def __init__(
         self,
@@ -88,7 +91,8 @@ class Sequencer:
             if request is None:
                 session.items.clear()
                 return (yield)
-            with run.interruptions.installed():
+            self._supervision = Supervision(self._config, run, partial(self._end_without_step, session))
+            with self._supervision.watching():
                 # An xdist worker may be handed no test at all, and should then leave no record.
                 if not self._options.in_worker:
                     run.begin(request)
@@ -142,6 +146,7 @@ class Sequencer:
         together = (each for each in item.session.items if self._connection_for(each) == connection)
         if not run.bench.prepared:
             used = {name for each in together for name in getattr(each, "fixturenames", ())}
+            self._supervision.before_power()
             run.bench.prepare(used & run.station.devices.keys())
 
     def _wind_down(self) -> None:
@@ -152,6 +157,16 @@ class Sequencer:
         if not (run.must_stop() or run.interruptions.abort_reason):
             with run.interruptions.interruptible():
                 run.unattended.wait_for_threads()
+
+    def _end_without_step(self, session: pytest.Session, error: BaseException) -> int:
+        """For a step that will not stop. The process then exits with the code that this gives."""
+        self.run.witness.add_error(error)
+        self._phases.tear_down_the_rest(self._steps.done[-1])
+        self.run.finish_step()
+        self._finish(session, self.run)
+        assert self._ending
+        show_ending(self._config, self._ending)
+        return exit_code(self._ending, pytest.ExitCode.TESTS_FAILED)
 
     def _finish(self, session: pytest.Session, run: Run) -> None:
         if not run.has_begun:

@@ -48,7 +48,7 @@ class Supervision:
         finally:
             self._dismiss()
 
-    def run_began(self) -> None:
+    def before_power(self) -> None:
         if self._run.station.has_real_devices:
             self._brief_guardian()
 

@@ -56,7 +56,7 @@ class Bench:
         self._replay = replay
         self._wait_for_ports = wait_for_ports
         self._programs, self._share = programs or Programs(), PowerShare()
-        self._real_clock, self._virtual_clock = RealClock(), VirtualClock()
+        self._real_clock, self.virtual_clock = RealClock(), VirtualClock()
         self._drivers: dict[str, Driver[Any]] = {}
         self._links: dict[str, tuple[Link, ExitStack]] = {}
         self._link_names: dict[str, str] = {}
@@ -67,12 +67,12 @@ class Bench:
 
     def now(self) -> float:
         """Seconds since the bench was made, as a line would have spent them."""
-        return max(self._virtual_clock.now(), 0.0 if self._is_virtual() else self._real_clock.now())
+        return max(self.virtual_clock.now(), 0.0 if self._is_virtual() else self._real_clock.now())
 
     def sleep(self, seconds: float) -> None:
-        self._virtual_clock.sleep(seconds)
         if not self._is_virtual():
-            self._real_clock.sleep(seconds)
+            self._real_clock.sleep(seconds)  # first, so that a sleep that is cut short is not counted whole
+        self.virtual_clock.sleep(seconds)
 
     def prepare(self, names: Iterable[str]) -> None:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
@@ -211,7 +211,7 @@ class Bench:
             self._defects.setdefault(str(error), error)
 
     def _feed(self, emulators: Iterable[Emulator[Any]], on: bool) -> None:
-        portless.feed(emulators, on, self._virtual_clock.now())
+        portless.feed(emulators, on, self.virtual_clock.now())
 
     @contextmanager
     def _lend(self, name: str, borrower: DeviceConfig) -> Iterator[str]:
@@ -284,11 +284,11 @@ class Bench:
         if isinstance(first.settings, CallSettings):
             return self._open_calls(first, held)
         if self._replay:
-            return self._replay.link(sharers, self._virtual_clock)
+            return self._replay.link(sharers, self.virtual_clock)
         if first.emulated:
             emulators = {device.name: build_emulator(device) for device in sharers}
             self.emulators |= emulators
-            return open_link(sharers, list(emulators.values()), self._virtual_clock, self._trace, self._seed)
+            return open_link(sharers, list(emulators.values()), self.virtual_clock, self._trace, self._seed)
         self._lock(first, held)
         return open_link(sharers, [], self._real_clock, self._trace, self._seed)
 
@@ -298,7 +298,7 @@ class Bench:
         borrowed = portless.borrows(device)
         return portless.open_calls(
             device,
-            self._virtual_clock if device.emulated else self._real_clock,
+            self.virtual_clock if device.emulated else self._real_clock,
             self._trace,
             seed=self._seed,
             lend=partial(self._lend, borrowed, device) if borrowed else None,

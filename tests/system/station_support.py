@@ -1,0 +1,84 @@
+"""A station with a real supply on a TCP port, which notes whether a flasher was alive when it was cut."""
+
+import contextlib
+from pathlib import Path
+
+from pytest_devices.emulation.serial_wire import SerialWire
+from pytest_devices.emulation.serving import TcpEndpoint, served
+from tests.lamp import LampEmulator
+from tests.line.line_support import write_project
+from tests.system.system_support import flasher_command, is_flashing
+
+PLAN = """
+import contextlib, ctypes, os, queue, re, signal, socket, subprocess, threading, time
+from pathlib import Path
+import pytest
+from pytest_devices.plugin import interruptions, supervision
+from pytest_devices.plugin.run import CURRENT_RUN
+from system_support import is_flashing, wait_for
+
+interruptions._TO_OBEY = interruptions._TO_CLEAN_UP = interruptions._DEAF_SECONDS = {patience}
+supervision._OVERRUN = {overrun}
+HERE = Path(__file__).parent
+
+def press(key):
+    if os.name == "nt":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+        os.kill(0, signal.CTRL_C_EVENT if key == "C" else signal.CTRL_BREAK_EVENT)
+    else:
+        os.kill(os.getpid(), signal.SIGINT if key == "C" else signal.SIGQUIT)
+
+def soon(action, *arguments):
+    threading.Timer(0.1, action, arguments).start()
+
+def swallow_everything(lamp):
+    while True:
+        try:
+            while True:
+                lamp.volts()
+        except:
+            pass
+
+@pytest.fixture
+def clamp():
+    yield
+    (HERE / "released").touch()
+
+def test_open(lamp):  # so that opening and powering are not what runs out of time
+    pass
+
+@pytest.mark.time_limit({limit})
+def test_flash(lamp, clamp, unit, request):
+    with request.config.stash[CURRENT_RUN].interruptions.limit_paused():
+        script = subprocess.Popen({command!r})
+        wait_for(HERE / "flasher.started")
+    (HERE / "waiting").touch()
+    {body}
+"""
+
+
+class Supply(LampEmulator):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        self.switchings = []
+
+    def _answer(self, line):
+        if line.endswith("power True"):
+            self.switchings.append("on")
+        elif line.endswith("power False"):
+            self.switchings.append("off under a flasher" if is_flashing(self.folder) else "off")
+        return super()._answer(line)
+
+
+@contextlib.contextmanager
+def flashing_station(folder, body, *, limit=600, patience=60, overrun=60):
+    """Its one step starts a flasher through two scripts, and then does `body`."""
+    plan = PLAN.format(
+        body=body, limit=limit, patience=patience, overrun=overrun, command=flasher_command(folder, depth=2)
+    )
+    with served(SerialWire([supply := Supply(folder)]), TcpEndpoint(0)) as port:
+        write_project(folder, plan, devices=f'[devices.lamp]\nport = "{port}"\n[power]\ndevice = "lamp"\n')
+        support = Path(__file__).with_name("system_support.py")
+        (folder / support.name).write_bytes(support.read_bytes())
+        yield supply
