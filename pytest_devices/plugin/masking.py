@@ -92,8 +92,8 @@ def _mask_report(report: pytest.TestReport | pytest.CollectReport) -> None:
             report.wasxfail = scrub(report.wasxfail)
         report.user_properties = [(name, _masked(value)) for name, value in report.user_properties]
     if context := getattr(report, "context", None):
-        masked = {key: _masked(value) for key, value in context.kwargs.items()}
-        vars(context).update(msg=_masked(context.msg), kwargs=masked)
+        object.__setattr__(context, "msg", _masked(context.msg))  # it is frozen
+        object.__setattr__(context, "kwargs", {key: _masked(each) for key, each in context.kwargs.items()})
 
 
 def _masked(value: object) -> object:

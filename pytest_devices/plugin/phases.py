@@ -150,7 +150,7 @@ class Phases:
     def _end_call(self, item: pytest.Item, body: Body) -> None:
         __tracebackhide__ = True
         # unittest keeps a step's exceptions to itself, and a plugin may have swallowed one.
-        kept = [*(each.value for each in vars(item).get("_excinfo") or ()), *body.errors]
+        kept = [*body.errors, *(each.value for each in vars(item).get("_excinfo") or ())]
         for error in (each for each in kept if not isinstance(each, SKIPS)):
             self._witness.add_error(error, CODE)
         if kept:

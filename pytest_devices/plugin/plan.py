@@ -99,6 +99,8 @@ class PlanFinder:
         return report
 
     def plan(self, selected: list[pytest.Item]) -> Plan:
+        if last_failed := self._config.pluginmanager.get_plugin("lfplugin-collskip"):
+            self._config.pluginmanager.unregister(last_failed)  # it gives whole files as empty
         folder = PlanFolder(self._config, self._stations_plan)
         paths = folder.in_order(list(self._files))
         collected = [item for path in paths for item in self._items_of(self._files[path])]
@@ -129,7 +131,7 @@ class PlanFinder:
         if isinstance(node, pytest.Item):
             yield node
             return
-        if node not in self._children:
+        if not self._children.get(node) and node.nodeid not in self._unloaded:
             node.ihook.pytest_make_collect_report(collector=node)
         for child in self._children.get(node, ()):
             yield from self._items_of(child)

@@ -10,7 +10,7 @@ from tests.support import run_source
 
 def by_name(run):
     """Each step's name begins with the outcome that it must have."""
-    return {name: name.rpartition("test_")[2].partition("_")[0] for name in run.steps}
+    return {name: name.rpartition("::")[2].split("_")[1] for name in run.steps}
 
 
 UNATTENDED = """
