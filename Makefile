@@ -6,7 +6,7 @@ BIN = .venv/bin
 demo: .venv/.installed
 	$(BIN)/pytest-devices demo
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev .tools/pytest-plugins/.installed
 	$(BIN)/pytest -n 4
 
 test-kernel: .venv/.installed-dev
@@ -29,3 +29,8 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.installed
+
+# In a folder of their own, so that they load only into the tests that name them.
+.tools/pytest-plugins/.installed: tests/plugin/other-plugins.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade --target $(@D) --requirement $<
+	touch $@
