@@ -1,4 +1,4 @@
-"""End-of-line test of a board with a flasher and a console. Put your firmware's commands in place of these."""
+"""End-of-line test of a board with a flasher and a console. Put your own firmware's commands in it."""
 
 import re
 
