@@ -109,10 +109,10 @@ class CallLink(Link):
         while self._recorded[0]["kind"] != "tx":
             self._recorded.popleft()
         self._calls += 1
-        call = self._recorded[0]["call"]
+        call, shift = self._recorded[0]["call"], self.clock.now() - self._recorded[0]["time"]
         while self._recorded and self._recorded[0]["call"] == call:
             entry = self._recorded.popleft()
-            self.clock.sleep(entry["time"] - self.clock.now())
+            self.clock.sleep(entry["time"] + shift - self.clock.now())
             details = {key: value for key, value in entry.items() if key not in _STAMPS}
             self._add(entry["kind"], str(entry["meaning"]), **details)
             if entry.get("lost"):

@@ -22,6 +22,7 @@ from pytest_devices.ports.trace import Trace
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.connecting import build_emulator
 from pytest_devices.station.file import Overrides, load_station
+from pytest_devices.station.replaying import Recording
 from tests.line.line_support import eventually, line_of, write_project
 from tests.support import needs_pty, run_pytest, run_source
 
@@ -187,6 +188,38 @@ def test_a_borrowed_port_that_vanishes_and_returns(lab):
         bench.driver("flasher").run("{port}", "borrow")
         assert bench.driver("board").run("echo back").output == "back"
         assert bench.close() == []
+
+
+@needs_pty
+def test_a_power_cycle_reopens_a_port_that_goes_with_the_power_and_replays(lab):
+    link = lab / "ttyACM0"
+    supply = "[power]\ndevice = 'scpi'\n[devices.scpi]\nport = 'emulated'\nvoltage = 5\ncurrent_limit = 1\n"
+    station = station_in(lab, supply + CONSOLE.format(link))
+
+    def cycle(bench):
+        bench.prepare(["board"])
+        assert bench.driver("board").run("echo 1").output == "1"
+        bench.power_cycle(0.3)
+        assert bench.driver("board").run("echo 2").output == "2"
+        assert bench.close() == []
+
+    with contextlib.ExitStack() as plugged:
+
+        def follow(entry):
+            if entry["meaning"].startswith("OUTP OFF"):
+                plugged.close()
+                link.unlink(missing_ok=True)
+            elif entry["meaning"].startswith("OUTP ON") and not link.is_symlink():
+                link.symlink_to(plugged.enter_context(served_console(lab)))
+
+        follow({"meaning": "OUTP ON"})
+        with contextlib.closing(Trace(lab / "trace.jsonl")) as trace:
+            trace.listeners.append(follow)
+            cycle(Bench(station.devices, trace, power=station.document.power))
+    assert "port opened again" in (lab / "trace.jsonl").read_text()
+    station, trace = station_in(lab, supply + CONSOLE.format(link), emulate=True), Trace()
+    replay = Recording(lab / "trace.jsonl").start(trace)
+    cycle(Bench(station.devices, trace, power=station.document.power, replay=replay))
 
 
 def test_slots_with_one_program_take_turns_and_slots_with_their_own_do_not(lab):

@@ -82,7 +82,7 @@ class Console(Driver[SerialLink]):
         """Send keys as they are, such as `b"\\x03"` for Ctrl-C."""
         self._watch()
         self._has_run, self._session.kind = True, None
-        self.link.send(bytes(data), repr(bytes(data)))
+        self._terminal.write(bytes(data), repr(bytes(data)))
 
     def expect(self, *patterns: Pattern | Iterable[Pattern], timeout: float | None = None) -> Expected:
         """Wait for the first of these regular expressions to be printed, on a whole line or not."""
@@ -114,6 +114,7 @@ class Console(Driver[SerialLink]):
                 raise self._session.silence(f"the banner '{banner[0]}' did not come within {seconds:g} s")
             printed = found.before + found[0]
         self._is_watched = True
+        self._terminal.catch_up(before_a_wait=True)
         left = max(deadline - self.link.clock.now(), 0.1)
         return printed + self._session.reach_prompt(account, left, booting=True)
 
@@ -144,11 +145,11 @@ class Console(Driver[SerialLink]):
     def _inspect(self) -> None:
         if self._is_watched:
             with self.link.exchange():
-                self._terminal.inspect()
+                self._terminal.catch_up()
             self._terminal.raise_alarm()
 
     def _before_restart(self) -> None:
-        self._terminal.inspect()
+        self._terminal.catch_up()
         self._screen.clear()
         self._session.kind, self._session.prompt_owed = None, True
         if not self._is_watched:  # whatever firmware the unit came with is not under test
@@ -156,7 +157,7 @@ class Console(Driver[SerialLink]):
 
     def _watch(self) -> None:
         self._is_watched = True
-        self._terminal.inspect()
+        self._terminal.catch_up()
         self._terminal.raise_alarm()
 
     def _run(self, command: str, timeout: float | None, *, check: bool = True) -> Result:
@@ -191,6 +192,7 @@ class Console(Driver[SerialLink]):
         self, patterns: list[re.Pattern[str]], seconds: float, *, patient: bool = True
     ) -> Expected | None:
         self._is_watched, screen = True, self._screen
+        self._terminal.catch_up(before_a_wait=True)
 
         def first(text: str) -> tuple[int, re.Match[str]] | None:
             found = [
@@ -204,9 +206,11 @@ class Console(Driver[SerialLink]):
             if is_waiting or not (found := first(text := screen.tail)):
                 return 0.0 if is_waiting else None
             index, match = found
-            longer = (patterns[index].search(text + more) for more in ("0", "a", ".0"))
+            # What follows may be the start of a log line that has cut into the match.
+            so_far = text[: match.end()] if text[match.end() :].startswith("[") else text
+            longer = (patterns[index].search(so_far + more) for more in ("0", "a", ".0"))
             may_grow = patient and any(not each or each.span() != match.span() for each in longer)
-            unfinished = "\n" not in text[match.end() - 1 :] or screen.mid_echo
+            unfinished = len(text) - match.end() < len(screen.unfinished) or screen.mid_echo
             may_be_echo = screen.mid_echo or (screen.awaits_echo and patient)
             return _MAY_GROW if unfinished and (may_grow or may_be_echo) else 0.0
 

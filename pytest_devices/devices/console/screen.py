@@ -76,6 +76,8 @@ class Screen:
         self._echo_ends: str | None = None
         self._line_was_echo = self._sends_lf = False
         self.size = 0
+        #: Set while a command prints a log, in which text before a time stamp belongs to that line.
+        self.verbatim = False
         #: Whether the device echoes, once that is known.
         self.echoes: bool | None = None
         #: The first line that held one of the patterns that fail the unit.
@@ -84,6 +86,10 @@ class Screen:
     @property
     def tail(self) -> str:
         return self._recent[-WINDOW:] + self._line
+
+    @property
+    def unfinished(self) -> str:
+        return self._line
 
     @property
     def last_lines(self) -> str:
@@ -153,7 +159,7 @@ class Screen:
                 self._unechoed[self._unechoed.index(echoed) + 1 :] if echoed in self._unechoed else []
             )
         elif self._typed is None:
-            self._keep(line)
+            self._keep_line(line)
         else:
             self._follow_echo(self._typed, line)
 
@@ -208,6 +214,12 @@ class Screen:
         unfinished = _UNFINISHED_ESCAPE.search(self._raw)
         self._taken = (self._taken + self._line)[-WINDOW:]
         self._raw, self._line = unfinished[0] if unfinished else b"", ""
+
+    def _keep_line(self, line: str) -> None:
+        begun, log = (line, "") if self.verbatim else self.split_logs(line)
+        if log and begun and "\n" not in begun:  # it goes on after the log line that cut into it
+            self._raw, self._line, line = begun.encode(), begun, f"{log}\n"
+        self._keep(line)
 
     def _keep(self, text: str) -> None:
         self._recent += text

@@ -87,10 +87,14 @@ class Session:
         self._screen.clear()
         self.is_running = kind != "plain"
         deadline = self._clock.now() + timeout + 2 * len(command) * self._link.byte_time
-        if kind == "plain":
-            result = self._run_plain(command, deadline, keep_logs=keep_logs)
-        else:
-            result = self._run_marked(command, deadline, is_posix=kind == "posix", keep_logs=keep_logs)
+        self._screen.verbatim = keep_logs
+        try:
+            if kind == "plain":
+                result = self._run_plain(command, deadline)
+            else:
+                result = self._run_marked(command, deadline, is_posix=kind == "posix")
+        finally:
+            self._screen.verbatim = False
         if result is None:
             error = self.silence(f"`{shown(command)}` had not ended after {timeout:g} s")
             self.prompt_owed = True
@@ -204,7 +208,7 @@ class Session:
         self._count += 1
         return f"pd''{self._count}", f"pd{self._count}"
 
-    def _run_marked(self, command: str, deadline: float, *, is_posix: bool, keep_logs: bool) -> Result | None:
+    def _run_marked(self, command: str, deadline: float, *, is_posix: bool) -> Result | None:
         """Between two markers, so that neither a late reply nor a prompt in the output misleads."""
         (begin, begun), (end, ended) = self._marker(), self._marker()
         ending, terminal, screen = re.compile(rf"{ended}:(\d+)\n"), self._terminal, self._screen
@@ -225,7 +229,7 @@ class Session:
         text, log = self._screen.split_logs(whole)
         found = ending.search(text)
         assert found
-        output = whole.partition(ended)[0] if keep_logs and ended in whole else text[: found.start()]
+        output = whole.partition(ended)[0] if screen.verbatim and ended in whole else text[: found.start()]
         return Result(output.removesuffix("\n"), int(found[1]), log)
 
     def _type_and_check(self, line: str, command: str, begun: str, deadline: float) -> None:
@@ -245,7 +249,7 @@ class Session:
             )
         self._terminal.enter()
 
-    def _run_plain(self, command: str, deadline: float, *, keep_logs: bool) -> Result | None:
+    def _run_plain(self, command: str, deadline: float) -> Result | None:
         screen, prompts = self._screen, self._awaited["prompt"]
         self._terminal.type(command)
 
@@ -263,7 +267,7 @@ class Session:
         if line := line_with(readings(self._settings.banner or []), whole):
             raise UnitError(f"{self._link}: the unit restarted during `{shown(command)}`. It printed: {line}")
         text, log = screen.split_logs(whole)
-        output = self._without_prompts(whole if keep_logs else text)
+        output = self._without_prompts(whole if screen.verbatim else text)
         return Result(output.removesuffix("\n"), None, log)
 
     def _without_prompts(self, text: str) -> str:

@@ -13,6 +13,7 @@ from pytest_devices.ports.serial.link import Found, SerialLink
 #: Seconds of silence after which what it sees counts, or None if it sees nothing.
 Look = Callable[[], float | None]
 _CATCH_UP_SECONDS = 1.0
+_ROUNDING = 1e-5
 
 
 class Terminal:
@@ -21,7 +22,8 @@ class Terminal:
         self.screen = Screen(settings)
         self.heard_at = link.clock.now()
         self._newline = settings.newline
-        self._inspections = 0
+        self._catch_ups = 0
+        self._pressed_at = 0.0
 
     def type(self, line: str, meaning: str | None = None, *, echo_ends: str | None = None) -> None:
         self.screen.expect_echo(line, echo_ends)
@@ -32,7 +34,11 @@ class Terminal:
 
     def press(self, keys: str, meaning: str) -> None:
         hidden = scrub(keys) != keys or scrub(meaning) != meaning
-        self.link.send(keys.encode(errors="replace"), meaning, secret_from=0 if hidden else None)
+        self.write(keys.encode(errors="replace"), meaning, hidden=hidden)
+
+    def write(self, data: bytes, meaning: str, *, hidden: bool = False) -> None:
+        self._pressed_at = self.link.clock.now()
+        self.link.send(data, meaning, secret_from=0 if hidden else None)
 
     def wait(self, look: Look, deadline: float) -> bool:
         """False at the deadline. A pattern that fails the unit ends any wait."""
@@ -50,23 +56,27 @@ class Terminal:
                 self.raise_alarm()
                 return look() is not None
 
-    def catch_up(self) -> None:
-        """Read what has arrived, without waiting."""
-        until = self.link.clock.now() + _CATCH_UP_SECONDS
-        while self._read(0.0, lambda: 0.0) and self.link.clock.now() < until:
-            pass
+    def catch_up(self, *, before_a_wait: bool = False) -> None:
+        """Read what has arrived. A port that has failed is left for its next use to report.
 
-    def inspect(self) -> None:
-        """A port that has failed is left for its next use to report."""
+        A replay skips the time that an operator or the plan took. So where that time matters, the trace
+        notes how long after the last key this was, and a replay waits as long.
+        """
+        link, trace = self.link, self.link._trace
+        self._catch_ups += 1
+        name = f"seconds to look {self._catch_ups}"
+        if recorded := trace.recorded_inputs.get((link.name, name)):
+            link.clock.sleep(self._pressed_at + float(recorded[0]) + _ROUNDING - link.clock.now())
+        began, heard = link.clock.now(), False
         with contextlib.suppress(PortError):
-            self.catch_up()
+            while not link.is_gone() and self._read(0.0, lambda: 0.0):
+                heard = True
+                if link.clock.now() > began + _CATCH_UP_SECONDS:
+                    break
         self.screen.look_for_alarm()
-        # A replay runs ahead of its recording, so it would not yet have heard what had arrived by now.
-        self._inspections += 1
-        name, trace, screen = f"alarm at inspection {self._inspections}", self.link._trace, self.screen
-        if screen.alarm or trace.recorded_inputs.get((self.link.name, name)):
-            screen.alarm = trace.recall(
-                self.link.clock.now(), self.link.name, name, lambda: screen.alarm or ""
+        if heard or before_a_wait:
+            trace.recall(
+                link.clock.now(), link.name, name, lambda: round(link.clock.now() - self._pressed_at, 6)
             )
 
     def raise_alarm(self) -> None:

@@ -119,6 +119,12 @@ def test_expect():
         board.expect("done", "FAIL", timeout=2)
 
 
+def test_expect_reads_across_a_log_line():
+    printed = b"temp=4[   12.345678] usb 1-1: reset\r\n2\r\n"
+    board, _, _ = literal([(at / 100, bytes([byte])) for at, byte in enumerate(printed)], prompt="> ")
+    assert board.expect(r"temp=(\d+)")[1] == "42"
+
+
 def test_a_boot_is_left_alone_and_must_show_its_banner():
     countdown = [(at, b"\b\b\b %d " % (9 - at)) for at in range(9)]
     board, typed, _ = literal([*countdown, (9, b"\r\n# ")], prompt="# ", shell="plain")

@@ -108,6 +108,14 @@ def test_login(board, params, measure):
     board.login("root", params.secret("BOARD_PASSWORD"))
     measure("answer", board.number("echo $((6 * 7))"), equals=42)
 
+def test_a_pause_that_a_replay_skips(board):
+    board.send("echo ready | tr a-z A-Z; touch said")
+    if not os.path.exists("done"):
+        while not os.path.exists("said"):
+            time.sleep(0.02)
+        time.sleep(0.5)
+    board.expect("READY", timeout=0.2)
+
 def test_panic_while_nobody_reads(board):
     board.run("(while [ ! -e go ]; do sleep 0.02; done; echo Kernel pa''nic - not syncing; touch done) &")
     if not os.path.exists("done"):
@@ -129,6 +137,7 @@ def test_a_login_and_a_late_panic_are_recorded_and_replay(tmp_path, monkeypatch)
     replayed = run_source(tmp_path, PLAN, station, f"--station-replay={run.folder}", env=secret)
     for each in (run, replayed):
         assert (each.outcome, each.values) == ("fail", {"answer": 42}), each.output
+        assert each.steps["test_a_pause_that_a_replay_skips"] == "pass"
         assert "Kernel panic - not syncing" in each.record["reason"]
     for path in filter(Path.is_file, run.folder.rglob("*")):
         assert not any(form in path.read_bytes() for form in (b"sesame", b"sesame".hex(" ").encode())), path
