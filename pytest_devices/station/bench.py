@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pytest_devices.devices.base import Driver
+from pytest_devices.devices.base import CanSettings, Driver
 from pytest_devices.devices.calls import CallSettings
 from pytest_devices.emulation.machine import Emulator
 from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError, UnitError
@@ -146,7 +146,7 @@ class Bench:
         finally:
             try:
                 if name in self._drivers and not self._is_supply(name):
-                    self._drivers[name].make_safe()
+                    self._make_safe(name)
             finally:
                 self._forget(name)
 
@@ -163,7 +163,7 @@ class Bench:
         for name in sorted(newest_first, key=self._is_supply) if make_safe else ():
             try:
                 if not (self._is_supply(name) and self.devices[name].takes_turns):
-                    self._drivers[name].make_safe()
+                    self._make_safe(name)
             except (Exception, KeyboardInterrupt) as error:
                 problems.append(_unsafe(name, error))
         if self._power and self._powered:
@@ -245,6 +245,11 @@ class Bench:
             raise StationError(f"The supply {name} did not open: {error}") from None
         with self.borrowed(name) if for_this_block else nullcontext():
             yield self.devices[name]
+
+    def _make_safe(self, name: str) -> None:
+        self._drivers[name].make_safe()
+        if isinstance(self.devices[name].settings, CanSettings):
+            self._link(self.devices[name]).flush()  # a last frame that nobody acknowledged made nothing safe
 
     def _switch_power(self, name: str, *, on: bool) -> None:
         try:

@@ -33,8 +33,10 @@ def listed(name):
 
 def monitor(command):
     with serial.Serial("/dev/ttyS1", 115200, timeout=30) as qemu:
-        qemu.write(f"{command}\n".encode())
-        qemu.read_until(b"\n(qemu) ")
+        # The first line end clears what the tty echoed to the monitor before pyserial had set it up.
+        qemu.write(f"\n{command}\ninfo status\n".encode())
+        said = qemu.read_until(b"VM status")
+    assert b"VM status" in said and b"Error" not in said, said[-300:]
 
 
 def plug(name):

@@ -8,7 +8,7 @@ from collections import deque
 import can
 import pytest
 
-from pytest_devices import ConfigError, open_device
+from pytest_devices import ConfigError, StationError, open_device
 from pytest_devices.emulation import virtual_can
 from pytest_devices.emulation.line_faults import parse_line_fault
 from pytest_devices.emulation.virtual_can import connect
@@ -204,6 +204,14 @@ def test_silence_counts_once_the_bus_has_been_heard_and_until_errors_alone_answe
             node.receive(0x20)
         with pytest.raises(PortError):
             node.collect(0x20, 0.01)
+
+
+def test_a_last_frame_that_nobody_acknowledged_is_an_error():
+    with (
+        pytest.raises(StationError, match=r"may not be safe.*nobody acknowledged"),
+        opened("virtual:alone") as link,
+    ):
+        link.send(Frame(0x100, b"\0"))
 
 
 def test_a_unit_at_another_bit_rate_is_not_a_quiet_one():

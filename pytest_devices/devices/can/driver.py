@@ -105,7 +105,6 @@ class Can(Driver[CanLink]):
     def make_safe(self) -> None:
         if self._switched_on or (self.state_unknown and self._settings.power_off):
             self.switch_power(False)
-        self.link.flush()
 
     def _command_relay(self, command: Frame) -> None:
         try:

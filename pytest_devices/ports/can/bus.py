@@ -1,5 +1,6 @@
 """Any python-can bus as a port, and its messages as our frames."""
 
+import re
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -85,7 +86,7 @@ class PythonCanPort(CanPort):
 
 def _says_full(error: Exception) -> bool:
     """The back ends share no class or code for a full transmit queue."""
-    return any(words in str(error).lower() for words in ("full", "no buffer space", "buffer overflow"))
+    return bool(re.search(r"(?<![a-z])full\b|no buffer space|buffer overflow", str(error).lower()))
 
 
 def open_python_can(port: str, form: BusFormat, **defaults: Any) -> "BusABC":
