@@ -47,6 +47,8 @@ def mask_secrets(table: Mapping[str, object]) -> None:
 class CallOpening(Opening):
     #: The station file's, from which relative paths start.
     folder: Path
+    #: False if `port` is only a name for people to read.
+    has_port: bool
     #: Entered for each call. It gives the text for `{port}`.
     hold: Callable[[], AbstractContextManager[str]]
     #: This device's part of the trace that is replayed, if one is.

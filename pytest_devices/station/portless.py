@@ -50,6 +50,7 @@ def open_calls(
     opening = CallOpening(
         *(device.name, device.port, device.settings, emulators, faults, clock, trace),
         folder=device.folder,
+        has_port=not device.stands_for_port,
         hold=lend or own_port,
         recorded=recorded,
     )

@@ -38,6 +38,7 @@ class ProgramLink(CallLink):
         # Python holds its output back when that goes to a pipe, and writes it in the system's code page.
         unbuffered = {"PYTHONUNBUFFERED": "1", "PYTHONIOENCODING": "utf-8"}
         self._environment = {**os.environ, **unbuffered, **self._settings.env}
+        self._require_a_port(self._settings.command)
         self._is_real = not (self._emulator or self.replayed)
         self._program = self._find(self._settings.command[0]) if self._is_real else ""
 
@@ -47,6 +48,7 @@ class ProgramLink(CallLink):
     def run(self, arguments: Sequence[str], timeout: float, given: Callable[[dict[str, str]], None]) -> Ran:
         """`given` gets the SHA-256 of each file by its path, first, so that an aborted run records them."""
         words = [*self._settings.command, *arguments]
+        self._require_a_port(words)
         # The port and the folders may be others on the computer that replays it.
         request = shlex.join([self._settings._known_as(), *map(_without_folders, words[1:])])
         if self.replayed:
@@ -55,10 +57,6 @@ class ProgramLink(CallLink):
         given(files := tools.hash_files(words[1:], self._opening.folder))
         ran = Ran(missing_images=tools.missing_images(words[1:], self._opening.folder))
         with self._opening.hold() as port:
-            if not port and any(PORT in word for word in words):
-                raise ConfigError(
-                    f'{self.name} has no port to put in {PORT}. Add borrows = "DEVICE", or a port.'
-                )
             words = [word.replace(PORT, port) for word in words]
             self._begin(shlex.join(map(scrub, words)), request, files=files)
             output = _Output(ran.lines, self._settings.progress, self._answer)
@@ -69,6 +67,10 @@ class ProgramLink(CallLink):
             ending = f"stopped after {timeout:g} s" if ran.code is None else f"exit code {ran.code}"
             self._answer(ending, code=ran.code, missing=ran.missing_images)
         return ran
+
+    def _require_a_port(self, words: Sequence[str]) -> None:
+        if any(PORT in word for word in words) and not (self._settings.borrows or self._opening.has_port):
+            raise ConfigError(f'{self.name} has no port to put in {PORT}. Add borrows = "DEVICE", or a port.')
 
     def _execute(self, words: list[str], timeout: float, printed: Callable[[str], None]) -> int | None:
         if self._emulator:

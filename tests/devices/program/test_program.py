@@ -140,6 +140,7 @@ def test_faults(program, fault, error):
         (["tools/flash"], {}, "was not found. Correct 'devices.tool.command'"),
         (["openocd -f a.cfg"], {}, "make each of its words an item"),
         ("openocd -f a.cfg", {}, "write a list of words"),
+        (["esptool", "--port={port}"], {"emulate": True}, "no port to put in"),
         ([], {}, "its first word is the program"),
         (PYTHON, {"progress": r"\d+%"}, r"one \(group\)"),
         (PYTHON, {"station_errors": ["("]}, "not a regular expression"),
