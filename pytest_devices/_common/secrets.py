@@ -12,6 +12,7 @@ _known: dict[str, str] = {}
 _identifiers: set[str] = set()
 _SHORTEST_IN_HEX = 4
 _SHORTEST_FRAGMENT = 6
+_BEYOND_ALL_CHANCE = 12
 _SHORTEST_BESIDE_DOTS = 3
 
 
@@ -20,7 +21,8 @@ class Secret:
 
     __slots__ = ("_value",)
 
-    def __init__(self, value: str) -> None:
+    def __init__(self, value: str | bytes | int) -> None:
+        value = value.decode(errors="surrogateescape") if isinstance(value, bytes) else str(value)
         self._value = _known.setdefault(value, value) if value else value
 
     def reveal(self) -> str:
@@ -46,6 +48,11 @@ def spare(identifier: object) -> None:
         _identifiers.add(text)
 
 
+def looks_like_an_identifier(text: str) -> bool:
+    """Such as a batch, a version or a MAC, in which a short secret stands only by chance."""
+    return text not in _known and bool(re.fullmatch(r"[\w:./-]+", text))
+
+
 def scrub(text: str) -> str:
     """For messages, logs and the wire."""
     if not _known:
@@ -62,7 +69,7 @@ def scrub_bytes(data: bytes) -> bytes:
 
 
 def scrub_value(text: str) -> str:
-    """For names and measured values: only a secret that is too long for chance, and stands as a word."""
+    """For names and measured values: only a secret that is too long to be there by chance."""
     if not _known or text in _identifiers:
         return text
     return _in_values(frozenset(_known)).sub(MASK, text)
@@ -128,7 +135,8 @@ def _in_text(secrets: frozenset[str], identifiers: frozenset[str]) -> re.Pattern
 @functools.lru_cache(maxsize=1)
 def _in_values(secrets: frozenset[str]) -> re.Pattern[str]:
     spellings = {each for secret in secrets if _is_long(secret) for each in _spellings(secret)}
-    return re.compile(rf"(?:(?<![^\W_])|(?<=\\[nrt]))(?:{_any_of(spellings)})(?![^\W_])")
+    anywhere = {each for each in spellings if len(each) >= _BEYOND_ALL_CHANCE}
+    return re.compile(rf"(?:(?<![^\W_])|(?<=\\[nrt]))(?:{_any_of(spellings)})(?![^\W_])|{_any_of(anywhere)}")
 
 
 def _without_cut_ends(text: str) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pytest
 
-from pytest_devices._common.secrets import scrub_bytes
+from pytest_devices._common.secrets import looks_like_an_identifier, scrub, scrub_bytes, spare
 from pytest_devices.devices.base import Progress
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.plugin.monitors import Monitor
@@ -141,6 +141,12 @@ class Measure:
             criteria = with_limits(name, criteria, low, high, nominal, tolerance)
             criteria = run.limits.apply(name, value, criteria) if run.limits else criteria
             measurement = judge(name, value, criteria)
+        if (
+            isinstance(text := measurement.value, str)
+            and looks_like_an_identifier(text)
+            and scrub(text) != text
+        ):
+            spare(text)  # for the message that quotes it
         # A value that nothing judged does not stand in for one that failed.
         run.witness.add(measurement, subject if measurement.judged else None)
         run.console.measured(measurement)

@@ -177,8 +177,12 @@ class Monitor:
             curve = dataclasses.replace(self._criteria, x=self._times[: len(values)], x_unit="s")
             measurement = dataclasses.replace(judge(self._name, values, curve), monitor=True)
             at = self._excursion_at or self._place
-            self._run.witness.add(measurement, self._subject, origin=self._origin, at=at)
+            subject = self._subject if measurement.judged else None
+            self._run.witness.add(measurement, subject, origin=self._origin, at=at)
             self._run.console.measured(measurement)
+        elif not self._excursion_at:
+            text = f"The monitor '{self._name}' took no sample, as its device was busy throughout."
+            self._run.report(Problem("error", "station", text))
 
     def _trace(self, value: object) -> None:
         """A sample is its time and its value or problem. None ends them."""

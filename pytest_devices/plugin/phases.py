@@ -221,13 +221,18 @@ class Phases:
             self._witness.add_error(error, CODE)  # from another plugin's wrapper
         return report
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> Hook:
         call, self._subtest = self._subtest, None
-        if call is None or not hasattr(report, "context"):
-            return
+        if call and hasattr(report, "context"):
+            self._take_in_subtest(report, call)
+        yield
+        if report.failed and not self._witness.failures(report.nodeid):  # by a plugin, this late
+            self._witness.add(failed_check(_crash_message(report)))
+
+    def _take_in_subtest(self, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
         witness, error = self._witness, call.excinfo.value if call.excinfo else None
-        subject = witness.next_of("subtest", repr(report.context))
+        subject = witness.next_of("subtest", repr(vars(report)["context"]))
         excused = isinstance(error, SKIPS) or (self._run.plan.regression and hasattr(report, "wasxfail"))
         self._subtests_ran.append(not excused)
         if error and not excused:

@@ -15,6 +15,7 @@ from pytest_devices.plugin.plan_files import PlanFolder, flaws_in_sources
 from pytest_devices.records.evidence import Event, Problem, Skip
 from pytest_devices.records.judging import clean, clean_value
 from pytest_devices.records.model import Step
+from pytest_devices.records.verdict import name_some
 
 
 @dataclass
@@ -32,6 +33,11 @@ class Plan:
     @property
     def name(self) -> str:
         return ", ".join(path.name for path in self.files)
+
+    def put_in_order(self, selected: list[pytest.Item]) -> None:
+        """Undo any other order, and any repeats."""
+        wanted = {item.nodeid for item in selected}
+        selected[:] = [item for item in self.items if item.nodeid in wanted]
 
     def new_steps(self) -> dict[str, Step]:
         """A blank record of each step, by node id."""
@@ -121,7 +127,12 @@ class PlanFinder:
         flaws += folder.misnamed_files(paths) if not self._unloaded else []
         if flaws := flaws + [_REPEATS.format(each.nodeid) for each in items if _repeats_itself(each)]:
             raise ConfigError("\n".join(["The plan is refused, as it could pass a bad unit.", *flaws]))
-        plan.items = _without_copies(plan.items)
+        if copies := _copies(plan.items):
+            plan.items = [item for item in plan.items if item not in copies]
+            names = name_some(item.name for item in copies)
+            plan.warnings.append(
+                f"A step that may run only once was copied. These copies are left out: {names}."
+            )
         return plan
 
     def _is_in(self, path: Path, nodeid: str) -> bool:
@@ -165,26 +176,26 @@ def _refuse_common_ids(items: list[pytest.Item]) -> None:
             )
 
 
-def _without_copies(items: list[pytest.Item]) -> list[pytest.Item]:
-    """Of the copies that a plugin makes of a step that must run once, keep the last: all else precedes it."""
+def _copies(items: list[pytest.Item]) -> list[pytest.Item]:
+    """The copies that a plugin made of a step that must run once, but for the last: all else precedes it."""
     once = [each for each in items if has_marker(each, "irreversible") or "serials" in _fixtures_of(each)]
     last = {_identity(item): item for item in once}
-    copies = set(once) - set(last.values())
-    return [item for item in items if item not in copies]
+    return [item for item in once if item not in last.values()]
 
 
 def _fixtures_of(item: Any) -> list[str]:
     return list(getattr(item, "fixturenames", ()))
 
 
-def _identity(item: Any) -> Hashable:
+def _identity(item: pytest.Item) -> Hashable:
     """A step's function and those of its parameters that it, or a fixture of it, asks for."""
-    if not hasattr(item, "callspec"):
+    if not isinstance(item, pytest.Function):
         return id(item)
     info = item._fixtureinfo
     asked = list(info.initialnames)
     for name in asked:
         wanted = (each for fixture in info.name2fixturedefs.get(name, ()) for each in fixture.argnames)
         asked += [each for each in dict.fromkeys(wanted) if each not in asked]
-    given = {name: id(value) for name, value in item.callspec.params.items() if name in asked}
-    return item.parent.nodeid, item.originalname, frozenset(given.items())
+    params = item.callspec.params if hasattr(item, "callspec") else {}
+    given = {name: id(value) for name, value in params.items() if name in asked}
+    return item.nodeid.removesuffix(item.name), id(item.function), frozenset(given.items())

@@ -2,6 +2,7 @@
 
 import fnmatch
 import functools
+import inspect
 import os
 import re
 import sys
@@ -10,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from pytest_devices.plugin.authoring import LostSteps, idle_checks, parse, read_source, step_names
+from pytest_devices.plugin.authoring import idle_checks, parse, read_source, step_names
+from pytest_devices.plugin.lost_steps import LostSteps
 
 _MARKS_A_SUITE = re.compile(r"^pytestmark\b[^#]*?\bmark\.regression\b", re.MULTILINE)
 _PACKAGE = str(Path(__file__).parent.parent)
@@ -97,8 +99,11 @@ def flaws_in_sources(
     trees = {module: parse(source) for module, source in sources.items()}
     flaws: list[str] = []
     for module, tree in trees.items():
-        flaws += LostSteps(module, items, list(trees.values())).find(tree)
+        flaws += LostSteps(module, module.path, items, list(trees.values())).find(tree)
         flaws += idle_checks(module.path, sources[module], tree)
+    for path, module in _sources_of_borrowed_steps(list(trees), items).items():
+        tree = parse(read_source(path))
+        flaws += LostSteps(module, path, items, [tree]).find(tree)
     users = tuple(
         f"{each.absolute()}{os.sep}" for each in (*roots, *(module.path.parent for module in trees))
     )
@@ -108,3 +113,17 @@ def flaws_in_sources(
         if file.startswith(users) and not file.startswith(libraries) and "-packages" not in file:
             flaws += () if file in plans else idle_checks(Path(file), read_source(Path(file)))
     return list(dict.fromkeys(flaws))
+
+
+def _sources_of_borrowed_steps(
+    modules: Sequence[pytest.Module], items: Sequence[pytest.Item]
+) -> dict[Path, pytest.Module]:
+    """The files that steps are imported or inherited from, each with a module that does so."""
+    by_path = {module.path: module for module in modules}
+    found = {}
+    for item in items:
+        if isinstance(item, pytest.Function) and item.path in by_path:
+            code = getattr(inspect.unwrap(item.function), "__code__", None)
+            if code and Path(code.co_filename) not in by_path:
+                found[Path(code.co_filename)] = by_path[item.path]
+    return found

@@ -2,7 +2,6 @@
 
 import re
 import time
-import uuid
 from collections.abc import Hashable
 from datetime import datetime
 from pathlib import Path
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_devices import __version__
 from pytest_devices._common.secrets import spare
 from pytest_devices.errors import ConfigError, DevicesError, RecordError, UnitError
 from pytest_devices.plugin.console import Console, UnitRequest
@@ -21,20 +19,20 @@ from pytest_devices.plugin.options import RunOptions
 from pytest_devices.plugin.outcomes import classify
 from pytest_devices.plugin.plan import Plan
 from pytest_devices.plugin.program_output import ProgramOutput
-from pytest_devices.plugin.provenance import commit_of, sha256_of
+from pytest_devices.plugin.provenance import blank_record, timestamp
 from pytest_devices.plugin.unattended import Unattended
 from pytest_devices.plugin.witness import Place, Witness
 from pytest_devices.ports.trace import Entry, Trace
 from pytest_devices.records.evidence import Problem
 from pytest_devices.records.free_data import storable_table
 from pytest_devices.records.judging import clean, clean_identifier, clean_value
-from pytest_devices.records.model import ClaimRecord, DeviceRecord, RunRecord, Step
+from pytest_devices.records.model import ClaimRecord, Step
 from pytest_devices.records.run_json import write_run_json
 from pytest_devices.records.second_check import objections_to_pass
 from pytest_devices.records.verdict import Planned, StepResult, Verdict, fold, name_some, step_result
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.file import StationFile, add_faults
-from pytest_devices.station.params import Params, recorded_params, unread_param_warnings
+from pytest_devices.station.params import Params, unread_param_warnings
 
 if TYPE_CHECKING:
     from pytest_devices.station.replaying import Replay
@@ -44,10 +42,6 @@ if TYPE_CHECKING:
 def file_name(text: str) -> str:
     """Any label, as part of a name that every file system takes."""
     return re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:40] or "unit"
-
-
-def _timestamp() -> str:
-    return datetime.now().astimezone().isoformat(timespec="milliseconds")
 
 
 class Run:
@@ -71,7 +65,7 @@ class Run:
         self.witness = Witness(lambda: self.bench.now() if hasattr(self, "bench") else 0.0)
         self.unattended = Unattended(self.witness)
         self.monitors = Monitors(self)
-        self.record = self._blank_record()
+        self.record = blank_record(station, plan, options, list(self.steps.values()))
         self._store: StationStore | None = None
         self._began = self._step_began = 0.0
         self._is_stopped = False
@@ -104,7 +98,7 @@ class Run:
             for text in (request.label, request.operator, request.lot)
         )
         spare(record.label or "")
-        record.unit, record.started, self._began = record.label, _timestamp(), time.perf_counter()
+        record.unit, record.started, self._began = record.label, timestamp(), time.perf_counter()
         name = file_name(record.label or record.product)
         self.folder = station.reports / f"{datetime.now():%Y%m%d-%H%M%S}-{name}-{record.id[:8]}"
         self.has_begun = True
@@ -131,7 +125,7 @@ class Run:
     def start_step(self, nodeid: str, time_limit: float | None) -> None:
         self.witness.begin_attempt(nodeid)
         self.step = self.steps[nodeid]
-        self.step.started, self._step_began = self.step.started or _timestamp(), self.bench.now()
+        self.step.started, self._step_began = self.step.started or timestamp(), self.bench.now()
         self.trace.step = self.step.name
         self.console.step_started(self.step, time_limit)
 
@@ -208,9 +202,10 @@ class Run:
     def note_serial(self, serial: object) -> None:
         """The first number that a unit gets is its serial number, until the plan says otherwise."""
         if self.record.serial is None and serial is not None:
-            self.record.serial = serial if type(serial) is int else clean_identifier(str(serial))
-            self.record.unit = self.record.label or str(self.record.serial)
-            spare(self.record.serial)
+            text = clean_identifier(str(serial))
+            self.record.serial = serial if type(serial) is int else text
+            self.record.unit = self.record.label or text
+            spare(text)
 
     def close_bench(self) -> None:
         """Safety problems stay visible even when an earlier failure is the reason."""
@@ -250,38 +245,6 @@ class Run:
         self.startup_problem = self.startup_problem or str(error)
         self.report_for_the_run(classify(error))
 
-    def _blank_record(self) -> RunRecord:
-        station, table, files = self.station, self.station.document.station, self.plan.files
-        limits = [self.limits.path] if self.limits else []
-        return RunRecord(
-            id=uuid.uuid4().hex,
-            station=clean_identifier(station.name),
-            plan=clean_identifier(self.plan.name),
-            emulated=station.emulated,
-            replayed=self.options.replay is not None,
-            kind="regression" if self.plan.regression else "production",
-            product=clean_identifier(
-                table.product or (files[0].stem.removeprefix("test_") if files else station.name)
-            ),
-            variant=station.variant,
-            slot=station.slot,
-            started=_timestamp(),
-            plan_sha256=sha256_of(files),
-            plan_commit=commit_of(files),
-            limits_file=limits[0].name if limits else None,
-            limits_sha256=sha256_of(limits),
-            limits_commit=commit_of(limits),
-            software=__version__,
-            params=storable_table(recorded_params(self.params), lambda *_: None),
-            devices=[
-                DeviceRecord(
-                    name=name, type=device.type.name, port=clean(device.port), emulated=device.emulated
-                )
-                for name, device in station.devices.items()
-            ],
-            steps=list(self.steps.values()),
-        )
-
     def _open_folder(self) -> None:
         try:
             self.folder.mkdir(parents=True)
@@ -306,7 +269,7 @@ class Run:
 
     def _complete_record(self) -> None:
         record = self.record
-        record.finished = _timestamp()
+        record.finished = timestamp()
         record.duration = round(time.perf_counter() - self._began, 6)
         record.cycle_time = round(self.bench.now(), 6)
         record.info = storable_table(

@@ -57,7 +57,7 @@ class Sequencer:
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None, None, None]:
-        """Outermost, so that no plugin's order or repeats outlive it."""
+        """After the other plugins have had their say."""
         yield
         try:
             self._plan = plan = self._finder.plan(items)
@@ -76,14 +76,14 @@ class Sequencer:
             self._plan = None
             items.clear()
             return
-        selected = {item.nodeid for item in items}
-        items[:] = [item for item in plan.items if item.nodeid in selected]
+        plan.put_in_order(items)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self, session: pytest.Session) -> Generator[None, object, object]:
         option = self._config.option
         if self._plan is None or option.collectonly or getattr(option, "setupplan", False):
             return (yield)
+        self._plan.put_in_order(session.items)  # again, since --ff and its like come later still
         self.run = run = Run(self._station, self._plan, self._options, self._console)
         self._config.stash[CURRENT_RUN] = run
         with contextlib.closing(run):

@@ -63,6 +63,8 @@ def start(config: pytest.Config) -> None:
         config.pluginmanager.register(WorkerSummary(config))
         config.pluginmanager.register(WorkersReport(config))
         return
+    # For a thread that fails while the plan is imported. Later ones are caught whatever the filters.
+    config.addinivalue_line("filterwarnings", "error::pytest.PytestUnhandledThreadExceptionWarning")
     # Secrets are known from here on, before the plan is imported.
     Params(station)
     for device in station.devices.values():

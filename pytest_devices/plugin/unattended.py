@@ -81,7 +81,8 @@ class Unattended(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         """asyncio logs the exception of a task or a callback that nobody awaited."""
-        if record.exc_info and record.exc_info[1]:
+        unseen = any(words in str(record.msg) for words in ("never retrieved", "Exception in callback"))
+        if unseen and record.exc_info and record.exc_info[1]:
             self._witness.add_error(record.exc_info[1])
 
     def _has_work(self, thread: threading.Thread) -> bool:

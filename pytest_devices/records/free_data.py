@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, cast
 
-from pytest_devices._common.secrets import MASK, is_secret
+from pytest_devices._common.secrets import MASK, looks_like_an_identifier, scrub
 from pytest_devices.records.judging import clean, storable_scalar
 from pytest_devices.records.readings import is_series
 
@@ -44,7 +44,9 @@ class _Walk:
         if self._left < 0:
             raise _UnstorableError(f"it has more than {_MOST_VALUES} values")
         if isinstance(value, str):
-            return MASK if is_secret(value) else clean(str(value))
+            return storable_scalar(value) if looks_like_an_identifier(value) else clean(str(value))
+        if type(value) is int and 999 < value < 10**100 and scrub(str(value)) == MASK:
+            return MASK
         if not isinstance(value, Mapping) and not is_series(value):
             return storable_scalar(value)
         if id(value) in outer:

@@ -3,6 +3,7 @@
 import enum
 import math
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -116,8 +117,9 @@ def _limit(name: str, side: str, limit: object) -> float | None:
     number = as_number(limit)
     if (side, number) in (("low", -math.inf), ("high", math.inf)):
         return None
-    if number is None or not is_finite(number):
-        raise ConfigError(f"The measurement '{name}' has {side}={limit!r}. Give a finite number, or None.")
+    if number is None or not abs(number) <= sys.float_info.max:
+        shown = _show(storable(limit))
+        raise ConfigError(f"The measurement '{name}' has {side}={shown}. Give a finite number, or None.")
     return number
 
 
@@ -134,7 +136,8 @@ def _places(name: str, x: object, count: int) -> list[float]:
     given = as_series(x)
     given = [x] if given is None else given
     _check_count(name, "x values", len(given), count)
-    places = [number for each in given if (number := as_number(each)) is not None and is_finite(number)]
+    numbers = map(as_number, given)
+    places = [each for each in numbers if each is not None and abs(each) <= sys.float_info.max]
     if len(places) < count:
         raise ConfigError(f"The measurement '{name}' has an x that is no finite number. Correct it.")
     return places

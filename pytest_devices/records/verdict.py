@@ -89,7 +89,8 @@ def live_failures(facts: Sequence[Fact]) -> list[Fact]:
         # Code that skipped may not have reached the check that failed before.
         cut_short = fact.subject == CODE and (fact.step, fact.attempt) in skips
         if fact.subject is not None and fact.by != "background" and not cut_short:
-            last_taken[fact.step, fact.by, fact.subject] = fact.attempt
+            key = (fact.step, fact.by, fact.subject)
+            last_taken[key] = max(fact.attempt, last_taken.get(key, 0))
     expected = {attempt for attempt, skip in skips.items() if skip.kind == "xfail"}
     return [
         fact

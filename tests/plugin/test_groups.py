@@ -93,6 +93,19 @@ class TestRail:
     assert (tmp_path / "burnt").read_text() == "x"
 
 
+def test_an_old_style_class_is_repeated_too(tmp_path):
+    plan = """
+import unittest, pytest
+boots = []
+@pytest.mark.retry_group(1)
+class TestOld(unittest.TestCase):
+    def test_a_boot(self): boots.append(1)
+    def test_b_link(self): self.assertEqual(len(boots), 2)
+"""
+    run = run_source(tmp_path, plan)
+    assert (run.exit_code, run.outcome) == (0, "pass")
+
+
 def test_keep_going_fails_the_unit_and_runs_all_but_what_is_irreversible(lamp_folder):
     plan = """
 import pytest

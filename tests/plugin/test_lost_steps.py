@@ -17,6 +17,12 @@ FLAWED = {
     "init": ("class TestC:\n def __init__(s): pass\n def test_a(s): pass", "The class TestC needs"),
     "unnamed": ("class RadioTests:\n def test_a(s): pass", "The class RadioTests needs"),
     "hidden": ("class TestD:\n __test__ = False\n def test_a(s): pass", "The class TestD needs"),
+    "heir": ("from shared import Base\nclass Radio(Base): pass", "The class Radio needs"),
+    "base": ("class Own:\n def test_a(s): pass\nclass Heir(Own): pass", "The class Own needs"),
+    "mixins": (
+        "class A:\n def test_a(s): pass\nclass B:\n def test_a(s): pass\nclass TestAB(A, B): pass",
+        "two steps are named test_a, in A and B",
+    ),
     "indented": ("def test_a():\n pass\n def test_inner(): pass", "check its indentation"),
     "misspelt": ("def tset_supply(measure): pass", "tset_supply looks like a step"),
     "capital": ("def Test_supply(): pass", "Test_supply looks like a step"),
@@ -36,7 +42,11 @@ def test_each_flaw_refuses_the_plan_with_its_place(tmp_path, option):
     (tmp_path / "plan").mkdir()
     for name, (source, _) in FLAWED.items():
         (tmp_path / f"plan/test_{name}.py").write_text(source)
-    (tmp_path / "plan/shared.py").write_text("def test_one(): pass\ndef check(v):\n assert (v, 'why')")
+    (tmp_path / "plan/shared.py").write_text(
+        "def test_one(): pass\ndef check(v):\n assert (v, 'why')\nclass Base:\n def test_base(s): pass"
+    )
+    (tmp_path / "plan/library.py").write_text("def test_lent(): assert 0\ndef test_lent(): pass")
+    (tmp_path / "plan/test_borrows.py").write_text("from library import test_lent")
     (tmp_path / "plan/rf_checks.py").write_text("def test_power(): pass")
     (tmp_path / "s.toml").write_text('[station]\nplan = "plan"')
     run = run_pytest(tmp_path, "--station=s.toml", option)
@@ -44,6 +54,7 @@ def test_each_flaw_refuses_the_plan_with_its_place(tmp_path, option):
     lines = run.output.splitlines()
     expected = {f"test_{name}.py": words for name, (_, words) in FLAWED.items()}
     expected |= {"shared.py": "can never fail", "rf_checks.py": "does not collect this file"}
+    expected |= {"library.py": "two steps are named test_lent"}
     assert [
         file for file, words in expected.items() if not any(file in x and words in x for x in lines)
     ] == []
@@ -57,7 +68,11 @@ test_voltages = test_voltages + [12]
 
 class Jig:
     def __init__(self): pass
+    @property
     def test_mode(self): pass
+    @test_mode.setter
+    def test_mode(self, on): pass
+class OurJig(Jig): pass
 
 class Common:
     def test_shared(self): pass
@@ -67,7 +82,7 @@ class TestOne(Common):
     def test_replaced(self): pass
 
 @pytest.fixture
-def test_jig(): return Jig()
+def test_jig(): return OurJig()
 
 def check(measure): measure("v", 1, low=0)
 def _spare(measure): pass
@@ -142,6 +157,13 @@ def test_last_failed_cannot_pass_a_unit_on_one_file(folder_plan):
     (folder_plan / ".pytest_cache/v/cache/lastfailed").write_text('{"plan/test_2_burn.py::test_burn": true}')
     run = run_pytest(folder_plan, "-pcacheprovider", "--station=s.toml", "--lf", "--ignore=plan/suites")
     assert (run.outcome, run.steps) == ("incomplete", {"test_power": "not_run", "test_burn": "not_run"})
+
+
+def test_failed_first_does_not_change_the_order(tmp_path):
+    (tmp_path / ".pytest_cache/v/cache").mkdir(parents=True)
+    (tmp_path / ".pytest_cache/v/cache/lastfailed").write_text('{"test_plan.py::test_burn": true}')
+    run = run_source(tmp_path, f"def test_power(): pass\n{BURN}", "", "-pcacheprovider", "--ff")
+    assert run.outcome == "pass"
 
 
 def test_steps_are_grouped_by_their_wider_parameters_as_pytest_groups_them(tmp_path):

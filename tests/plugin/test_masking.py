@@ -44,6 +44,7 @@ def test_identifiers_stay_whole_in_the_record_and_on_the_label(lamp_folder):
 def test_number(lamp, params, unit, measure):
     lamp.login(params.secret("PIN"))
     unit.serial = "SN-0000-12"
+    unit.info.update(batch="L-0000", login="admin 0000")
     measure("serial 0000", lamp.ask(f"serial {unit.serial}"), equals=unit.serial)
     unit.warn(f"{unit.serial} has the PIN {params.secret('PIN').reveal()}")
 """
@@ -53,6 +54,7 @@ def test_number(lamp, params, unit, measure):
         lamp_folder, plan, station, "--station-unit=B0000", "--station-lot=0000", env={"PIN": "0000"}
     )
     assert (run.record["label"], run.record["lot"], run.record["serial"]) == ("B0000", "0000", "SN-0000-12")
+    assert run.record["info"] == {"batch": "L-0000", "login": "admin ***"}
     assert run.values == {"serial 0000": "SN-0000-12"}
     assert run.record["warnings"] == ["SN-0000-12 has the PIN ***"]
     assert "SN-0000-12" in (run.folder / "label.zpl").read_text()
@@ -63,10 +65,11 @@ def test_no_part_of_a_secret_is_in_any_file(lamp_folder):
     plan = """
 import logging, os, warnings, pytest
 def test_early(): logging.warning("the key is %s", os.environ["KEY"])
-def test_wifi(lamp, params, record_property, subtests):
+def test_wifi(lamp, params, unit, measure, record_property, subtests):
     wifi = params["wifi"]
     lamp.ask(f"join {wifi['password']} {params['admin_password']} {params['users'][0]['token']}")
     logging.info("joining with %s", wifi)
+    unit.info.update(params); measure("psk", f"OK{wifi['password']}")
     record_property("wifi", wifi)
     warnings.warn(wifi["password"])
     try: raise ValueError(wifi["password"])
