@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -121,4 +122,5 @@ def _failed_otherwise(step: Step) -> bool:
     if step.outcome != "fail":
         return step.outcome in ("error", "aborted")
     names = tuple(f"{each.name} " for each in step.measurements if each.outcome == "fail")
-    return not all(line.startswith(names) for line in step.message.splitlines() or [""])
+    lines = (re.sub(r"^After \S+ s, ", "", line) for line in step.message.splitlines() or [""])  # a monitor's
+    return not all(line.startswith(names) for line in lines)
