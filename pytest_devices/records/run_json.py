@@ -1,10 +1,12 @@
 """`run.json`: a record as strict JSON."""
 
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
 
-from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.atomic import make_folder, replacing, sync_folder
+from pytest_devices._common.files import rename
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import RunRecord, from_dict, to_dict
 
@@ -42,12 +44,30 @@ def write_run_json(record: RunRecord, folder: Path) -> None:
     write_document(encode(record), folder)
 
 
-def write_document(document: bytes, folder: Path) -> None:
+def write_document(document: bytes, folder: Path, *, sync: bool = True) -> None:
+    """Without `sync`, the file may be missing after a power cut, but never torn."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_atomically(folder / RUN_JSON, document)
+        make_folder(folder)
+        with replacing(folder / RUN_JSON) as file:
+            file.write(document)
+        if sync:
+            sync_folder(folder)
     except OSError as error:
         raise disk_error(f"save the record in {folder}", error) from None
+
+
+def restore_document(document: bytes, folder: Path) -> bool:
+    """Write run.json unless it is this already, and say whether it was written. A damaged one is kept."""
+    path = folder / RUN_JSON
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == document:
+            return False
+        try:
+            read_run_json(path)
+        except RecordError:
+            rename(path, folder / f"{RUN_JSON}.damaged")
+    write_document(document, folder)
+    return True
 
 
 def read_run_json(path: Path) -> RunRecord:

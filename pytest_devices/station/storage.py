@@ -36,7 +36,23 @@ class StationStore(Store):
                 "records and give out a number twice. Move it to a local disk or, if computers share it, to "
                 "PostgreSQL, with 'pytest-devices database copy'."
             )
-        return warnings
+        return warnings + self.losses
+
+    @property
+    def losses(self) -> list[str]:
+        return [
+            f"{path} is damaged, so its run is not recorded. Test the unit from the time of that file again, "
+            "and move the file away."
+            for path in self.damaged
+        ]
+
+    @property
+    def recoveries(self) -> list[str]:
+        return [
+            f"{path} was damaged, and its run has been recovered from run.json. Check the disk, "
+            "and delete the file."
+            for path in self.recovered
+        ]
 
     def close(self) -> None:
         self.ledger.close()
@@ -52,7 +68,7 @@ def catch_up(database: Database, address: str) -> list[str]:
                 with StationStore(
                     address, folder, Claimant(name="", pools=(), emulated=not state.used)
                 ) as store:
-                    problems += [f"{path} is damaged, so its run is not recorded." for path in store.damaged]
+                    problems += store.losses + store.recoveries
         except (RecordError, OSError) as error:
             problems.append(f"Killed or spooled runs may be missing. {error}")
     return problems

@@ -51,5 +51,5 @@ class Connection:
     def _paused(self) -> str | None:
         with contextlib.suppress(OSError):
             if self.database.remote and abs(time.time() - self._pause_file.stat().st_mtime) < PAUSE:
-                return self._pause_file.read_text(encoding="utf-8", errors="replace")
+                return self._pause_file.read_text(encoding="utf-8", errors="replace").rstrip("\0")
         return None

@@ -29,6 +29,7 @@ __all__ = [
     "RunSummary",
     "conditions",
     "count_outcomes",
+    "document_of",
     "open_database",
     "records",
     "summaries",
@@ -42,6 +43,8 @@ class RunFilter:
     """None lets everything through. A time with no offset is local."""
 
     id: str | None = None
+    #: The first hex digits of the id, as a run's folder and its report show them.
+    id_start: str | None = None
     #: The label, or the serial number of a unit with no label.
     unit: str | None = None
     #: Any number that the run claimed or found in the unit.
@@ -105,6 +108,14 @@ def records(
         yield decode(zlib.decompress(row[0]))
 
 
+def document_of(database: Database, run_id: str) -> bytes | None:
+    """A run's run.json."""
+    query = sa.select(run_contents.c.document).join_from(runs, run_contents).where(runs.c.id == run_id)
+    with database.reading() as connection:
+        document = connection.scalar(query)
+    return None if document is None else zlib.decompress(document)
+
+
 def count_outcomes(database: Database, where: RunFilter) -> dict[str, int]:
     query = sa.select(runs.c.outcome, sa.func.count()).where(*conditions(where)).group_by(runs.c.outcome)
     with database.reading() as connection:
@@ -133,6 +144,9 @@ def conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
     for name in ("id", "unit", "lot", "station", "slot", "product", "outcome", "kind"):
         if (text := getattr(where, name)) is not None:
             yield runs.c[name] == indexed(str(text))
+    if where.id_start:
+        # A range, unlike LIKE, can use the index.
+        yield runs.c.id.between(where.id_start, f"{where.id_start}g")
     if where.emulated is not None:
         yield runs.c.emulated == where.emulated
     if where.serial is not None:

@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import sqlalchemy as sa
 
+from pytest_devices._common.atomic import make_folder
 from pytest_devices._common.system import long_path
 from pytest_devices.errors import RecordError
 from pytest_devices.store.database import Database
@@ -81,7 +82,7 @@ class SqliteDatabase(Database):
     @contextlib.contextmanager
     def _migrating(self) -> Iterator[None]:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(self.path.parent)
             # Closing any descriptor of an open database would drop this process's locks on it.
             with contextlib.suppress(FileExistsError):
                 self.path.touch(exist_ok=False)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.atomic import make_folder, sync_parents, write_atomically
 from pytest_devices._common.files import rename
 from pytest_devices._common.system import long_path
 from pytest_devices.errors import RecordError
@@ -41,7 +41,7 @@ class State:
     def writing(self, subfolder: str = "") -> Iterator[Path]:
         """A folder that exists, and plain errors for whatever is done in it."""
         try:
-            (self.folder / subfolder).mkdir(parents=True, exist_ok=True)
+            make_folder(self.folder / subfolder)
             yield self.folder / subfolder
         except OSError as error:
             raise disk_error(f"write the station's state in {self.folder}", error) from None
@@ -56,7 +56,7 @@ class State:
         """That of the database that was at this address when the station used it."""
         marker = self.memory / "identity"
         try:
-            return marker.read_text(encoding="ascii", errors="replace")
+            return marker.read_text(encoding="ascii", errors="replace").rstrip("\0")
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
@@ -73,6 +73,11 @@ class State:
         # The marker first, since another slot may be creating both it and the database.
         known = self.identity
         lineage = database.lineage()
+        if known == "":
+            raise RecordError(
+                f"{self.memory / 'identity'} is damaged. It says which database this station has used. "
+                f"Check that {database.name} is that database, then delete the file."
+            )
         if known is not None and known not in lineage:
             raise RecordError(
                 f"The database {database.name}, which this station has used, "
@@ -88,6 +93,23 @@ class State:
             with self.writing("used"):
                 write_atomically(self.memory / "format", b"2")
                 write_atomically(self.memory / "identity", self._lineage[0].encode())
+
+    def note_reports_folder(self, reports: Path) -> None:
+        """There a run can be found again if its journal or spool file is damaged."""
+        note = self.folder / "reports" / hashlib.sha256(os.fsencode(reports)).hexdigest()[:12]
+        if not note.exists():
+            with self.writing("reports"):
+                sync_parents(reports)
+                write_atomically(note, os.fsencode(reports))
+
+    def reports_folders(self) -> list[Path]:
+        notes = (note.read_bytes().rstrip(b"\0") for note in self.folder.glob("reports/[!.]*"))
+        return [Path(os.fsdecode(note)) for note in notes if note and b"\0" not in note]
+
+    def files_set_aside(self, suffix: str) -> list[Path]:
+        return sorted(
+            path for part in ("running", "spool") for path in (self.folder / part).glob(f"*{suffix}")
+        )
 
     def aliases(self) -> list["State"]:
         """The state of this database under other addresses, and of those that were copied into it."""

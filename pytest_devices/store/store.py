@@ -5,14 +5,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from pytest_devices._common.atomic import sync_folder
 from pytest_devices._common.files import discard
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step
-from pytest_devices.records.run_json import RUN_JSON, encode, write_document
+from pytest_devices.records.run_folder import EvidenceFiles
+from pytest_devices.records.run_json import RUN_JSON, disk_error, encode, restore_document, write_document
 from pytest_devices.store.connection import Connection
+from pytest_devices.store.damage import DAMAGED, RECOVERED
 from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.journal import Journal, blame_step, dead_runs
 from pytest_devices.store.opening import database_at
+from pytest_devices.store.queries import document_of
 from pytest_devices.store.saving import save_run
 from pytest_devices.store.spool import Spool
 from pytest_devices.store.state import State
@@ -44,8 +48,17 @@ class Store:
 
     @property
     def damaged(self) -> list[Path]:
-        """Spooled files that could not be read back, and were set aside."""
-        return self._spool.damaged()
+        """Journals and spool files that could not be read, and whose runs were found nowhere else."""
+        return [path for state in self._states() for path in state.files_set_aside(DAMAGED)]
+
+    @property
+    def recovered(self) -> list[Path]:
+        """Those whose runs were taken from their run.json."""
+        return [path for state in self._states() for path in state.files_set_aside(RECOVERED)]
+
+    def unsent(self) -> list[RunRecord]:
+        """The records that wait for the server, also under its earlier addresses."""
+        return [record for state in self._states() for record in Spool(state).records()]
 
     def open(self, before_sending: Callable[[], None]) -> None:
         """Connect, migrate, and catch up on killed runs and on whatever an outage left behind."""
@@ -57,7 +70,7 @@ class Store:
             # A server that has never answered is more likely a mistyped address than an outage.
             if not self.state.used:
                 raise
-        for state in (self.state, *self.state.aliases()):
+        for state in self._states():
             self._recover(state)
         if not self.offline:
             with contextlib.suppress(UnreachableError):
@@ -66,6 +79,7 @@ class Store:
     def begin(self, record: RunRecord, folder: Path) -> None:
         """From now on, a kill leaves a record that says `aborted`."""
         self.database.check_writable()
+        self.state.note_reports_folder(folder.absolute().parent)
         with self.state.writing("running") as journals:
             self._journals[record.id] = Journal(journals, record, folder.absolute())
 
@@ -84,13 +98,17 @@ class Store:
         """Make the record safe, or raise RecordError and leave its verdict nowhere."""
         document, folder = encode(record), folder.absolute()
         try:
-            write_document(document, folder)
+            self._sync_evidence(record, folder)
+            write_document(document, folder, sync=False)
             self._save(record, folder, document)
         except Exception as error:
             discard(folder / RUN_JSON)
             if journal := self._journals.pop(record.id, None):
                 journal.abandon(str(error))
             raise
+        # Only now, when it costs nothing on most file systems. Until then the journal can restore run.json.
+        with contextlib.suppress(OSError):
+            sync_folder(folder)
         if journal := self._journals.pop(record.id, None):
             journal.discard()
         if self.database.remote:
@@ -107,16 +125,35 @@ class Store:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _states(self) -> list[State]:
+        return [self.state, *self.state.aliases()]
+
     def _recover(self, state: State) -> None:
-        if not (state.folder / "running").is_dir():
-            return
-        with state.writing("running") as journals:
-            for record, folder in dead_runs(journals):
-                document = encode(record)
-                self._spool.add(record, folder, document)
-                # Its reports may have been cleared away since; the database still gets the record.
-                with contextlib.suppress(RecordError):
-                    write_document(document, folder)
+        known = state.files_set_aside(DAMAGED)
+        if (state.folder / "running").is_dir():
+            with state.writing("running") as journals:
+                for record, folder in dead_runs(journals):
+                    document = self._stored(record.id) or self._spool.add(record, folder, encode(record))
+                    # Its reports may have been cleared away since; the database still gets the record.
+                    with contextlib.suppress(RecordError):
+                        restore_document(document, folder)
+        damaged = state.files_set_aside(DAMAGED)
+        Spool(state).recover(damaged, everywhere=damaged != known)
+
+    def _stored(self, run_id: str) -> bytes | None:
+        """A power cut can bring back the journal of a run that was saved."""
+        with contextlib.suppress(UnreachableError):
+            if not self.offline:
+                with self.connection.online() as database:
+                    return document_of(database, run_id)
+        return None
+
+    def _sync_evidence(self, record: RunRecord, folder: Path) -> None:
+        journal = self._journals.get(record.id)
+        try:
+            (journal.evidence if journal else EvidenceFiles(folder)).sync_all(record.steps)
+        except OSError as error:
+            raise disk_error(f"save the trace and attachments in {folder}", error) from None
 
     def _save(self, record: RunRecord, folder: Path, document: bytes) -> None:
         if self.database.remote:
