@@ -24,7 +24,7 @@ class _Block:
         self._devices: set[str] = set()
 
     def __call__(self, entry: Entry) -> None:
-        if entry["kind"] in ("tx", "note") and entry["device"] not in ("", self._power):
+        if entry["kind"] in ("tx", "note") and entry["device"]:
             self._devices.add(entry["device"])
 
     def is_proven_unwritten(self, error: NotWrittenError | InvalidValueError) -> bool:
@@ -34,7 +34,7 @@ class _Block:
             return not self._devices and bool(
                 re.search(rf"(?<!\w){re.escape(str(number))}(?!\w)", str(error))
             )
-        if len(self._devices) > 1 + len(self.others):
+        if len(self._devices - {self._power}) > 1 + len(self.others):
             return False
         if error.number is not None:
             return identity_of(error.number) == identity_of(number)

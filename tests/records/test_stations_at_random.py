@@ -14,6 +14,7 @@ import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -186,6 +187,11 @@ class Factory(RuleBasedStateMachine):
                         return
                     claim.confirm() if ending == "confirmed" else claim.release()
 
+    def work_a_shift(self, starting):
+        """Each station numbers more units than its lease holds, which brings out what a change has done."""
+        for which in range(len(self.computers)):
+            self.test_units(starting + which, ["confirmed"] * 3, None)
+
     @rule(which=WHICH)
     def pull_or_plug_in_the_network(self, which):
         self.pick(which).is_cut_off ^= True
@@ -199,18 +205,20 @@ class Factory(RuleBasedStateMachine):
             if (row := admin.trace(number).standing) and row.label == label:
                 admin.release(number, Signature("quality", "blank"))
 
-    @rule(which=WHICH, from_dump=st.booleans())
-    def back_up_or_restore(self, which, from_dump):
+    @rule(which=WHICH, from_snapshot=st.booleans(), starting=WHICH)
+    def back_up_or_restore(self, which, from_snapshot, starting):
         computer = self.pick(which)
         path = self.server.path if computer.on_server else computer.disk / "line.db"
         if path not in self.backups:
             self.backups[path] = path.read_bytes()
+            self.test_units(which, ["confirmed"] * 3, None)  # while the others are idle
             return
         path.write_bytes(self.backups.pop(path))
         if computer.on_server:
-            self.server.dumps += from_dump
+            self.server.dumps += not from_snapshot
             # Neither a snapshot nor a dump tells of a station that joined after it was made.
-            self.is_knowable &= from_dump and not self.joined_since_backup
+            self.is_knowable &= not (from_snapshot or self.joined_since_backup)
+        self.work_a_shift(starting)
 
     @rule(which=WHICH)
     def recover(self, which):
@@ -238,6 +246,7 @@ class Factory(RuleBasedStateMachine):
             self.computers = [
                 each for each in self.computers if each is copy or each.on_server or each.first != copy.first
             ]
+        self.work_a_shift(which)
 
     @rule(which=WHICH, interrupted_at=st.none() | st.integers(0, 6))
     def move_to_the_server(self, which, interrupted_at):
@@ -280,12 +289,29 @@ class Factory(RuleBasedStateMachine):
         self.server.close()
 
 
-def test_no_number_is_in_two_units_unless_the_ledger_says_so(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def _factory(tmp_path, monkeypatch):
     with SqliteDatabase(tmp_path / "empty.db") as empty:
         empty.migrate()
     Factory.root, Factory.databases = tmp_path, {}
     monkeypatch.setattr(store, "database_at", Factory.database_at)
     monkeypatch.setattr(connection, "PAUSE", 0)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-    examples = int(os.environ.get("STATIONS_AT_RANDOM", 25))
-    run_machine(Factory, settings=settings(max_examples=examples, stateful_step_count=25))
+
+
+def test_no_number_is_in_two_units_unless_the_ledger_says_so():
+    examples = int(os.environ.get("STATIONS_AT_RANDOM", 15))
+    run_machine(Factory, settings=settings(max_examples=examples, stateful_step_count=15))
+
+
+def test_a_history_that_a_short_search_may_miss():
+    factory = Factory()
+    factory.set_up([True, False])
+    factory.copy_a_station(1, "both run")
+    factory.copy_a_station(0, "both run")
+    factory.back_up_or_restore(0, from_snapshot=False, starting=0)
+    factory.pull_or_plug_in_the_network(0)
+    factory.back_up_or_restore(0, from_snapshot=False, starting=3)
+    factory.move_to_the_server(1, interrupted_at=2)
+    assert (factory.is_knowable, factory.twice(), len(factory.units) > 20) == (True, set(), True)
+    factory.teardown()
