@@ -90,7 +90,7 @@ def _labels_in(text: str) -> dict[str, str]:
 
 
 class ScanLines:
-    """Lines from bytes as they arrive. A line that cannot be decoded holds U+FFFD, so `read_scan` refuses it."""
+    """Lines from bytes as they arrive. What cannot be decoded becomes U+FFFD, which `read_scan` refuses."""
 
     def __init__(self, encoding: str = "utf-8") -> None:
         self._encoding = encoding

@@ -51,6 +51,7 @@ def command(
             str(plan),
             f"--station={station_file}",
             "--station-emulate",
+            "--station-unchecked",
             f"--station-reports={folder / 'runs'}",
             *(f"--station-param={each}" for each in param or ()),
             *(f"--station-answer={each}" for each in answer or ()),

@@ -12,6 +12,7 @@ _MODULES = [
     *(f"_pytest.{name}" for name in default_plugins),
     "pytest_devices.line.unit_process",
     "pytest_devices.plugin.startup",
+    "pytest_devices.plugin.gate",
     "pytest_devices.station.storage",
     "pytest_devices.store.sqlite",
     "sqlalchemy.dialects.sqlite",

@@ -13,7 +13,7 @@ from pytest_devices._common import system
 from pytest_devices._common.terminal import printable
 from pytest_devices.errors import OperatorError
 from pytest_devices.plugin.questions import Question
-from pytest_devices.records.model import Measurement, RunRecord, Step
+from pytest_devices.records.model import Measurement, Override, RunRecord, Step
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -28,6 +28,11 @@ class UnitRequest:
     faults: tuple[str, ...] = ()
     #: The id of its record, where the caller must know it beforehand.
     id: str | None = None
+    #: The label of the panel of boards that the unit is in, and its place there.
+    panel: str | None = None
+    position: str | None = None
+    #: A supervisor's leave to test it even if its route forbids that.
+    override: Override | None = None
 
 
 class Console:

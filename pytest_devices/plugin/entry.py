@@ -59,6 +59,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     add("--station-answer", metavar="TEXT", help="answer the next operator prompt; repeatable", **repeatable)
     add("--station-continue", action="store_true", help="go on after a failed step, for debugging")
+    add("--station-unchecked", action="store_true", help="when emulating, ignore the route and the fixture")
     add("--station-destructive", action="store_true", help="run destructive tests on real ports too")
 
 

@@ -18,7 +18,7 @@ from pytest_devices.plugin.monitors import Monitor
 from pytest_devices.plugin.operator import Operator
 from pytest_devices.plugin.run import CURRENT_RUN, Run, file_name
 from pytest_devices.plugin.serials import Serials
-from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, judge
+from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, clean_identifier, judge
 from pytest_devices.records.model import Attachment
 from pytest_devices.records.tolerances import Limit, Tolerance, with_limits
 from pytest_devices.station.device_config import DeviceConfig
@@ -85,6 +85,29 @@ class Unit:
     def serial(self, serial: int | str) -> None:
         self._run.record.serial = None
         self._run.note_serial(serial)
+
+    @property
+    def revision(self) -> str | None:
+        return self._run.record.revision
+
+    @revision.setter
+    def revision(self, revision: int | str | None) -> None:
+        text = "" if revision is None else str(revision).strip()
+        self._run.record.revision = clean_identifier(text) or None
+
+    @property
+    def is_golden(self) -> bool:
+        """True for a unit that the station file lists as known good or known bad."""
+        return self._run.record.golden is not None
+
+    def add_part(self, kind: str, label: int | str) -> None:
+        """Record a part that is built into the unit. The step fails if another unit has it."""
+        with _reporting_errors(self._run):
+            self._run.gate.add_part(kind, label)
+
+    def measured_at(self, stage: str, name: str, *, step: str | None = None, default: Any = NOT_GIVEN) -> Any:
+        """A value from the unit's latest run at another stage, which must be a pass."""
+        return self._run.gate.measured_at(stage, name, step, default)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -155,10 +178,16 @@ class Measure:
 
 @contextlib.contextmanager
 def _reporting_mistakes(run: Run, name: object, subject: Hashable = None) -> Iterator[None]:
-    """Recorded as well as raised, so that no `except` in a plan can pass a value that was not judged."""
-    try:
+    with _reporting_errors(run, subject):
         if not isinstance(name, str) or not name.strip():
             raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
+        yield
+
+
+@contextlib.contextmanager
+def _reporting_errors(run: Run, subject: Hashable = None) -> Iterator[None]:
+    """Recorded as well as raised, so that no `except` in a plan can pass what was not checked."""
+    try:
         yield
     except Exception as error:
         run.witness.add_error(error, subject)

@@ -1,7 +1,6 @@
 """What the command line says about one run."""
 
 import argparse
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,17 +25,16 @@ class RunOptions:
     labeller: "Labeller | None"
     keep_going: bool
     destructive: bool
+    #: The route, golden units, calibration and service are left aside.
+    unchecked: bool
     in_worker: bool
 
     @classmethod
     def read(cls, option: argparse.Namespace, station: StationFile, *, in_worker: bool) -> "RunOptions":
         table = station.document.station
-        label = (option.station_unit or "").strip() or None
-        if label and table.label_pattern and not re.fullmatch(table.label_pattern, label):
-            raise ConfigError(
-                f"The label '{label}' does not match the station's pattern {table.label_pattern}. "
-                "Check the label and the scanner's keyboard layout."
-            )
+        label = station.read_label(option.station_unit or "")
+        if option.station_unchecked and (station.has_real_devices or not station.emulated):
+            raise ConfigError("--station-unchecked is only for emulated runs. Add --station-emulate.")
         replay = None
         if option.station_replay:
             from pytest_devices.station.replaying import Recording
@@ -58,5 +56,6 @@ class RunOptions:
             labeller=labeller,
             keep_going=option.station_continue,
             destructive=option.station_destructive,
+            unchecked=option.station_unchecked or replay is not None,
             in_worker=in_worker,
         )

@@ -25,6 +25,7 @@ def blank_record(station: StationFile, plan: Plan, options: RunOptions, steps: l
     """All that is known of a run before its unit is."""
     table, files = station.document.station, plan.files
     limits = [options.limits.path] if options.limits else []
+    product = table.product or (files[0].stem.removeprefix("test_") if files else station.name)
     return RunRecord(
         id=uuid.uuid4().hex,
         station=clean_identifier(station.name),
@@ -32,9 +33,9 @@ def blank_record(station: StationFile, plan: Plan, options: RunOptions, steps: l
         emulated=station.emulated,
         replayed=options.replay is not None,
         kind="regression" if plan.regression else "production",
-        product=clean_identifier(
-            table.product or (files[0].stem.removeprefix("test_") if files else station.name)
-        ),
+        scratch=station.scratch,
+        product=clean_identifier(product),
+        stage=clean_identifier(table.stage or product),
         variant=station.variant,
         slot=station.slot,
         started=timestamp(),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from pytest_devices._common.importing import heavy_imports
 from pytest_devices._common.secrets import spare
 from pytest_devices.errors import ConfigError, DevicesError, RecordError, UnitError
 from pytest_devices.plugin.console import Console, UnitRequest
@@ -80,6 +81,10 @@ class Run:
             _show(self.steps[key], step_result(self.witness.evidence.of(key)))
         for warning in plan.warnings:
             self.warn(warning)
+        with heavy_imports():
+            from pytest_devices.plugin.gate import Gate
+
+        self.gate = Gate(self)
         try:
             self._store = station.open_store()
         except DevicesError as error:
@@ -93,11 +98,10 @@ class Run:
     def begin(self, request: UnitRequest) -> None:
         record, station = self.record, self.station
         record.id = request.id or record.id
-        record.label, record.operator, record.lot = (
-            clean_identifier(text) if text else None
-            for text in (request.label, request.operator, request.lot)
-        )
+        for key in ("label", "operator", "lot", "panel", "position"):
+            setattr(record, key, clean_identifier(text) if (text := getattr(request, key)) else None)
         spare(record.label or "")
+        self.gate.recognise_golden()
         record.unit, record.started, self._began = record.label, timestamp(), time.perf_counter()
         name = file_name(record.label or record.product)
         self.folder = station.reports / f"{datetime.now():%Y%m%d-%H%M%S}-{name}-{record.id[:8]}"
@@ -106,7 +110,7 @@ class Run:
             self._open_folder()
             if self._store:
                 self._store.begin(record, self.folder)
-                self._check_store(self._store)
+                self._check_store(self._store, request)
         except DevicesError as error:
             self._cannot_start(error)
         self.trace.listeners += [self._on_wire, ProgramOutput(self.console)]
@@ -180,11 +184,17 @@ class Run:
 
     def check_claim(self) -> None:
         """Raise unless the step in progress may take a number."""
+        if self.record.golden:
+            pytest.skip("A golden unit takes no number.")
         blockers = self.blockers()
         if self.witness.failures():
             raise UnitError("No serial number is claimed, because this step has already failed.")
         if blockers and not self.plan.regression:
             raise ConfigError(f"No serial number is claimed, because these steps did not pass: {blockers}.")
+
+    def make_optional(self, nodeid: str) -> None:
+        self.steps[nodeid].optional = True
+        self._planned[nodeid] = self._planned[nodeid]._replace(optional=True)
 
     def note_claim(self, claim: ClaimRecord) -> None:
         self.witness.add("committed")
@@ -228,10 +238,12 @@ class Run:
             self.report_for_the_run(classify(self.trace.write_error))
         if self.interruptions.abort_reason:
             self.report_for_the_run(Problem("aborted", "operator", self.interruptions.abort_reason))
+        self.gate.before_verdict()
         self._complete_record()
         try:
             if self._store:
                 self._store.finish(self.record, self.folder)
+                self.gate.after_saving()
             else:
                 write_run_json(self.record, self.folder)
         except Exception as error:
@@ -255,11 +267,15 @@ class Run:
             ) from None
         self.trace = Trace(self.folder / "trace.jsonl")
 
-    def _check_store(self, store: "StationStore") -> None:
+    def _check_store(self, store: "StationStore", request: UnitRequest) -> None:
         for warning in store.warnings:
             self.warn(warning)
+        if refusal := self.gate.admit(request.override):
+            self.startup_problem = refusal.message
+            self.report_for_the_run(refusal)
+            return
         claims = any("serials" in getattr(item, "fixturenames", ()) for item in self.plan.items)
-        if claims and not self.options.replay:
+        if claims and not (self.options.replay or self.record.golden):
             for warning in store.ledger.check_pools():
                 self.warn(warning)
 
@@ -282,7 +298,7 @@ class Run:
         if self._store and self._store.offline:
             self.warn("The database is offline. This record waits on the local disk and will be sent later.")
         self._show_verdict()
-        if record.outcome == "pass" and not self.plan.regression:
+        if record.outcome == "pass" and record.kind == "production":
             for warning in unread_param_warnings(self.params):
                 self.warn(warning)
             # A misspelt row would leave its measurement judged by the plan's wider default, or not at all.
@@ -290,6 +306,8 @@ class Run:
                 self._overrule(text)
         if record.outcome == "pass" and (objection := next(objections_to_pass(record), None)):
             self._overrule(f"The second check refused this pass: {objection}. Report it to pytest-devices.")
+        if uncaught := self.gate.judge_golden():
+            self._overrule(uncaught)
 
     def _show_verdict(self) -> None:
         """Copy the verdict into the record. Texts are masked again, for secrets that were named late."""

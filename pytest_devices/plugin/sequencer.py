@@ -140,6 +140,7 @@ class Sequencer:
         run, connection = self.run, self._connection_for(item)
         if run.startup_problem:
             raise StationError(run.startup_problem)
+        run.gate.spare_golden(item)
         if self._connection is None:
             run.bench.add_faults(marked_faults(item))
             self._connection = connection

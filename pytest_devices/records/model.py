@@ -1,6 +1,8 @@
 """The record of one run, from which every report is made. `run.json` is this, as strict JSON."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 from pytest_devices.errors import RecordError
@@ -130,6 +132,33 @@ class ClaimRecord:
 
 
 @dataclass(kw_only=True)
+class Part:
+    kind: str
+    label: str
+
+
+@dataclass(kw_only=True)
+class Override:
+    """A supervisor's leave to test a unit against its route."""
+
+    who: str
+    why: str = ""
+
+
+@dataclass(kw_only=True)
+class Notice:
+    """A reason or a warning, with its template and arguments apart so that it can be translated."""
+
+    code: str
+    template: str
+    arguments: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def text(self) -> str:
+        return self.template.format(**self.arguments)
+
+
+@dataclass(kw_only=True)
 class RunRecord:
     format: int = RECORD_FORMAT
     id: str
@@ -142,7 +171,7 @@ class RunRecord:
     #: Why the outcome is not `pass`, in plain words.
     reason: str = ""
     blame: Blame | None = None
-    kind: Literal["production", "regression"] = "production"
+    kind: Literal["production", "regression", "golden"] = "production"
     replayed: bool = False
     label: str | None = None
     serial: int | str | None = None
@@ -151,6 +180,24 @@ class RunRecord:
     slot: str | None = None
     operator: str | None = None
     lot: str | None = None
+    #: The operation. Where it is empty, as in the first release's records, it is the product.
+    stage: str = ""
+    revision: str | None = None
+    #: The label of the panel of boards that the unit was in, and its place there.
+    panel: str | None = None
+    position: str | None = None
+    #: It was made with a scratch database.
+    scratch: bool = False
+    #: The unit has an earlier pass or fail at this stage.
+    retest: bool = False
+    #: The code of the notice that says why no step was allowed to run.
+    refusal: str | None = None
+    override: Override | None = None
+    #: What a golden unit is known to be, and whether the fixture agreed.
+    golden: Literal["good", "bad"] | None = None
+    golden_check: Literal["ok", "wrong"] | None = None
+    #: The time that places the run in the unit's story, if `started` is before an event that it follows.
+    ordered: str | None = None
     #: ISO 8601 with the station's UTC offset.
     started: str
     finished: str | None = None
@@ -169,7 +216,13 @@ class RunRecord:
     warnings: list[str] = field(default_factory=list)
     devices: list[DeviceRecord] = field(default_factory=list)
     claims: list[ClaimRecord] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     steps: list[Step] = field(default_factory=list)
+
+    @property
+    def is_practice(self) -> bool:
+        return self.emulated or self.scratch
 
 
 def unjudged(record: RunRecord) -> list[Measurement]:
@@ -184,6 +237,9 @@ _PARTS: dict[str, type] = {
     "devices": DeviceRecord,
     "log": LogLine,
     "measurements": Measurement,
+    "notices": Notice,
+    "override": Override,
+    "parts": Part,
     "prompts": Prompt,
     "steps": Step,
 }
@@ -192,10 +248,12 @@ PartT = TypeVar("PartT")
 
 def to_dict(part: object) -> dict[str, Any]:
     """A record, or any part of one, as JSON data."""
-    return {
-        key: [to_dict(each) for each in value] if key in _PARTS else value
-        for key, value in vars(part).items()
-    }
+    return {key: _each(value, to_dict) if key in _PARTS else value for key, value in vars(part).items()}
+
+
+def _each(parts: Any, convert: Callable[[Any], object]) -> object:
+    """A field holds a list of parts, one part or none."""
+    return list(map(convert, parts)) if isinstance(parts, list) else parts and convert(parts)
 
 
 def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
@@ -206,7 +264,7 @@ def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
     known = {each.name for each in fields(kind)}  # type: ignore[arg-type]
     return kind(
         **{
-            key: [from_dict(_PARTS[key], each) for each in value] if key in _PARTS else value
+            key: _each(value, partial(from_dict, _PARTS[key])) if key in _PARTS else value
             for key, value in data.items()
             if key in known
         }

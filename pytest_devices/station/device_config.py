@@ -6,6 +6,7 @@ import keyword
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ class DeviceConfig:
     folder: Path = Path()
     #: What a device that has no port is locked by. Its `port` is then only for people to read.
     stands_for_port: str | None = None
+    calibration_due: date | None = None
 
     @property
     def bus(self) -> str:
@@ -191,6 +193,7 @@ def configure_device(
         shared=wiring.shared,
         folder=folder,
         stands_for_port=stands_for_port,
+        calibration_due=wiring.calibration_due,
     ).with_faults(wiring.faults)
 
 

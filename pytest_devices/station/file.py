@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from pytest_devices._common.importing import heavy_imports
+from pytest_devices._common.labels import read_scan
 from pytest_devices._common.secrets import Secret
 from pytest_devices._common.settings import validate
 from pytest_devices._common.spelling import suggest
@@ -70,6 +71,16 @@ class StationFile:
     @property
     def has_real_devices(self) -> bool:
         return not all(device.emulated for device in self.devices.values())
+
+    @property
+    def is_practice(self) -> bool:
+        return self.emulated or self.scratch
+
+    def read_label(self, scan: str) -> str | None:
+        """The label in a scan, or ScanError. That of a golden unit need not match the pattern."""
+        golden = self.document.golden
+        is_golden = golden and golden.expectation(scan)
+        return read_scan(scan, None if is_golden else self.document.station.label_pattern)
 
     def locate(self, path: str) -> Path:
         return locate(path, self.path.parent)

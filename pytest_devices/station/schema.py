@@ -1,12 +1,18 @@
 """The tables and keys of a station file."""
 
 import re
-from typing import Any
+from datetime import date, time
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
+from pytest_devices._common.labels import ScanError, label_key, read_scan
 from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.settings import Settings
+
+_Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^\PC*$")
+]
 
 
 class StationTable(Settings):
@@ -23,6 +29,25 @@ class StationTable(Settings):
     stop_after_failures: int | None = Field(default=None, ge=1, strict=True)
     step_time_limit: float | None = Field(default=None, gt=0)
     seed: int = 0
+    keep_reports_days: int | None = Field(default=None, ge=1, strict=True)
+    archive_reports: str | None = Field(default=None, min_length=1)
+    low_disk_gb: float | None = Field(default=None, ge=0, allow_inf_nan=False, strict=True)
+    stage: _Name | None = None
+    requires: list[_Name] = Field(default_factory=list)
+    max_retests: int | None = Field(default=None, ge=0, strict=True)
+    when_offline: Literal["refuse", "test"] = "refuse"
+    repair_codes: list[_Name] = Field(default_factory=list)
+    calibration_warning_days: int = Field(default=30, ge=0, strict=True)
+    service_interval: int | None = Field(default=None, ge=1, strict=True)
+    stop_for_service: bool = False
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if (stage := self.stage or self.product) in self.requires:
+            raise ValueError(f"'requires' has this station's own stage, {stage}, so no unit could get in")
+        if self.stop_for_service and not self.service_interval:
+            raise ValueError("'stop_for_service' needs a 'service_interval'. Add one")
+        return self
 
     @field_validator("label_pattern")
     @classmethod
@@ -42,6 +67,15 @@ class Wiring(Settings):
     shared: bool = False
     faults: list[str] = Field(default_factory=list)
     emulator: dict[str, Any] = Field(default_factory=dict)
+    calibration_due: date | None = None
+
+    @field_validator("calibration_due", mode="before")
+    @classmethod
+    def _is_a_date(cls, due: object) -> object:
+        """A bare number would be taken for seconds since 1970."""
+        if not (isinstance(due, date) or re.fullmatch(r"\d{4}-\d\d-\d\d", str(due))):
+            raise ValueError("it is not a date. Write it as 2027-03-31")
+        return due
 
 
 class PowerTable(Settings):
@@ -56,6 +90,54 @@ class LabelTable(Settings):
     baudrate: int = Field(default=9600, gt=0)
 
 
+class GoldenTable(Settings):
+    good: list[str] = Field(default_factory=list)
+    #: Each label, with the step or measurement that must fail it, or "" for any.
+    bad: dict[str, str] = Field(default_factory=dict)
+    every_hours: float | None = Field(default=None, gt=0, le=100_000)
+    each_shift: bool = False
+    shift_starts: list[time] = Field(default_factory=list)
+
+    @property
+    def labels(self) -> list[str]:
+        return [*self.good, *self.bad]
+
+    def expectation(self, label: str | None) -> Literal["good", "bad"] | None:
+        if label and label_key(label) in map(label_key, self.good):
+            return "good"
+        return "bad" if label and label_key(label) in map(label_key, self.bad) else None
+
+    @field_validator("bad", mode="before")
+    @classmethod
+    def _may_be_a_list(cls, bad: object) -> object:
+        if isinstance(bad, list) and all(isinstance(each, str) for each in bad):
+            return dict.fromkeys(bad, "")
+        if not isinstance(bad, dict):
+            raise ValueError('it lists labels. Write it as ["BAD-1"], or as { "BAD-1" = "ripple" }')
+        return bad
+
+    @field_validator("shift_starts", mode="before")
+    @classmethod
+    def _are_times(cls, starts: object) -> object:
+        """A bare number would be taken for seconds since midnight."""
+        if not isinstance(starts, list) or not all(
+            re.fullmatch(r"\d\d?(:\d\d){1,2}", str(s)) for s in starts
+        ):
+            raise ValueError('it lists local times. Write it as ["06:00", "14:00"]')
+        return [re.sub(r"^(\d):", r"0\1:", str(each)) for each in starts]
+
+    @model_validator(mode="after")
+    def _lists_units(self) -> Self:
+        try:
+            if not self.labels or not all(map(read_scan, self.labels)):
+                raise ValueError("it needs the labels of golden units, in 'good' or 'bad'")
+        except ScanError as error:
+            raise ValueError(str(error)) from None
+        if len(set(map(label_key, self.labels))) < len(self.labels):
+            raise ValueError("a label is listed twice. Each unit is either good or bad")
+        return self
+
+
 class Document(Settings):
     station: StationTable = Field(default_factory=StationTable)
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -64,3 +146,4 @@ class Document(Settings):
     slots: dict[str, dict[str, Any]] = Field(default_factory=dict)
     power: PowerTable | None = None
     label: LabelTable | None = None
+    golden: GoldenTable | None = None

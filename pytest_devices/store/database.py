@@ -53,9 +53,12 @@ class Database(abc.ABC):
         with self.reading() as connection:
             return [identity, *facts.starting(connection, "includes ")]
 
+    def is_up_to_date(self) -> bool:
+        return self._exists() and self._revision() == schema.REVISIONS[-1]
+
     def migrate(self) -> None:
         """Create the tables or bring them up to date. Any number of processes may try at once."""
-        if self._exists() and self._revision() == schema.REVISIONS[-1]:
+        if self.is_up_to_date():
             return
         from pytest_devices.store.migrations import upgrade
 

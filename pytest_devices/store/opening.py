@@ -39,5 +39,9 @@ def open_database(address: str) -> Iterator[Database]:
             raise RecordError(
                 f"There are no records at {database.name}. Check the address, or run a plan first."
             )
-        database.migrate()
-        yield database
+        if isinstance(database, SqliteDatabase) and database.is_read_only and not database.is_up_to_date():
+            with database.migrated_copy() as copy:
+                yield copy
+        else:
+            database.migrate()
+            yield database

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from pytest_devices._common.labels import label_key
 from pytest_devices.records.model import Outcome, RunRecord
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import decode
 from pytest_devices.store.database import Database
 from pytest_devices.store.opening import open_database
 from pytest_devices.store.packing import finite
-from pytest_devices.store.saving import indexed
+from pytest_devices.store.saving import indexed, key_of
 from pytest_devices.store.schema import run_contents, run_numbers, runs
 
 __all__ = [
@@ -87,6 +88,10 @@ class RunSummary(NamedTuple):
     cycle_time: float
     #: The report folder, on the computer that ran it.
     folder: str
+    stage: str
+    revision: str | None
+    #: The code of the reason why no step was allowed to run.
+    refusal: str | None
 
 
 _SUMMARY = [runs.c[name] for name in RunSummary._fields]
@@ -140,17 +145,24 @@ def _stream(
         page = query.where(place < last if newest_first else place > last)
 
 
+def identities(number: str) -> set[str]:
+    """What the ledger may know it as, whether it was typed or scanned."""
+    return {indexed(identity_of(each)) for each in (number, label_key(number))}
+
+
 def conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
-    for name in ("id", "unit", "lot", "station", "slot", "product", "outcome", "kind"):
+    for name in ("id", "lot", "station", "slot", "product", "outcome", "kind"):
         if (text := getattr(where, name)) is not None:
             yield runs.c[name] == indexed(str(text))
     if where.id_start:
         # A range, unlike LIKE, can use the index.
         yield runs.c.id.between(where.id_start, f"{where.id_start}g")
+    if where.unit is not None:
+        yield runs.c.unit_key == key_of(str(where.unit))
     if where.emulated is not None:
         yield runs.c.emulated == where.emulated
     if where.serial is not None:
-        number = run_numbers.c.identity == indexed(identity_of(where.serial))
+        number = run_numbers.c.identity.in_(identities(str(where.serial)))
         yield runs.c.key.in_(sa.select(run_numbers.c.run_key).where(number))
     if where.since:
         yield runs.c.started_utc >= where.since

@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from pytest_devices._common.labels import label_key
 from pytest_devices.records.model import Measurement, RunRecord
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import to_json
@@ -19,6 +20,7 @@ from pytest_devices.store.packing import finite, pack
 _TEXTS = (
     *("id", "started", "station", "slot", "product", "variant", "plan", "kind"),
     *("unit", "label", "serial", "lot", "operator", "outcome", "blame", "reason"),
+    *("refusal", "golden_check", "revision", "panel", "position"),
 )
 #: PostgreSQL cannot index much more. The document keeps the whole text.
 _INDEXED_LENGTH = 500
@@ -27,9 +29,9 @@ _INDEXED_LENGTH = 500
 def save_run(connection: sa.Connection, record: RunRecord, folder: Path, document: bytes) -> bool:
     """Add the run, unless one with its id is there already. `document` is its run.json."""
     # Not a look first: an earlier try whose answer was lost may be committing at this very moment.
-    dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
-    insert = dialect.insert(schema.runs).on_conflict_do_nothing(index_elements=["id"])
-    key = connection.execute(insert.returning(schema.runs.c.key), _run_row(record, folder)).scalar()
+    insert = insert_once(connection, schema.runs).returning(schema.runs.c.key)
+    row = run_row(record, folder)
+    key = connection.execute(insert, row).scalar()
     if key is None:
         return False
     contents = (key, *pack(record), zlib.compress(document, 1))
@@ -46,14 +48,52 @@ def save_run(connection: sa.Connection, record: RunRecord, folder: Path, documen
     _insert(connection, schema.run_numbers, [(identity, key) for identity in _identities(record)])
     _insert(connection, schema.steps, steps)
     _insert(connection, schema.measurements, measurements)
+    save_parts(connection, record)
+    if override := record.override:
+        signed = {"action": "route", "who": storable(override.who), "why": storable(override.why)}
+        signed |= {name: row[name] for name in ("id", "practice", "station", "slot", "operator", "unit")}
+        connection.execute(insert_once(connection, schema.overrides), signed | {"at": row["started_utc"]})
     return True
+
+
+def save_parts(connection: sa.Connection, record: RunRecord) -> None:
+    """A run that is online has entered each part already, when the plan added it."""
+    if record.parts:
+        connection.execute(insert_once(connection, schema.parts), part_rows(record))
+
+
+def part_rows(record: RunRecord) -> list[dict[str, Any]]:
+    unit = record.unit or f"unlabelled {record.id[:8]}"
+    alike = {"at": ordered_at(record), "practice": record.is_practice, "run_id": record.id}
+    alike |= {"unit": indexed(unit), "unit_key": key_of(unit)}
+    return [
+        {"id": f"{record.id}-{place}", "kind": each.kind, "part": each.label, "part_key": key_of(each.label)}
+        | alike
+        for place, each in enumerate(record.parts)
+    ]
+
+
+def insert_once(connection: sa.Connection, table: sa.Table) -> sa.Insert:
+    """An insert that leaves out a row whose id is there already."""
+    dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
+    insert: sa.Insert = dialect.insert(table).on_conflict_do_nothing(index_elements=["id"])
+    return insert
 
 
 def indexed(text: str) -> str:
     return storable(text)[:_INDEXED_LENGTH]
 
 
-def _run_row(record: RunRecord, folder: Path) -> dict[str, Any]:
+def key_of(label: str) -> str:
+    """What the columns that end in `_key` hold."""
+    return indexed(label_key(indexed(label)))
+
+
+def ordered_at(record: RunRecord) -> datetime:
+    return datetime.fromisoformat(record.ordered or record.started)
+
+
+def run_row(record: RunRecord, folder: Path) -> dict[str, Any]:
     texts = {name: getattr(record, name) for name in _TEXTS}
     row: dict[str, Any] = {
         name: None if text is None else storable(str(text)) for name, text in texts.items()
@@ -63,7 +103,12 @@ def _run_row(record: RunRecord, folder: Path) -> dict[str, Any]:
     outside = failed and next((each for each in failed.measurements if each.outcome == "fail"), None)
     return row | {
         "started_utc": datetime.fromisoformat(record.started),
+        "ordered_utc": ordered_at(record),
         "emulated": record.emulated,
+        "practice": record.is_practice,
+        "stage": storable(record.stage or record.product),
+        "unit_key": key_of(record.unit) if record.unit else None,
+        "panel_key": key_of(record.panel) if record.panel else None,
         "failed_step": storable(failed.name) if failed else None,
         "failed_measurement": storable(outside.name) if outside else None,
         "duration": finite(record.duration) or 0.0,

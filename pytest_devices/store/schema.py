@@ -4,11 +4,12 @@ A new table must follow one of the rules in `copying`, by which `database copy` 
 """
 
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
 #: Oldest first. Listed here so that opening a database that is up to date need not import Alembic.
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 
 
 class Moment(sa.TypeDecorator[datetime]):
@@ -27,6 +28,24 @@ class Moment(sa.TypeDecorator[datetime]):
 # Only a column declared INTEGER counts up by itself in SQLite.
 _KEY = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 metadata = sa.MetaData()
+
+
+def _partial_index(name: str, *columns: str, where: str) -> sa.Index:
+    return sa.Index(name, *columns, sqlite_where=sa.text(where), postgresql_where=sa.text(where))
+
+
+def _log(name: str, *contents: sa.Column[Any] | sa.Index) -> sa.Table:
+    """A table whose rows are only ever added. What is `practice` has no bearing on real units."""
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("at", Moment, nullable=False),
+        sa.Column("practice", sa.Boolean, nullable=False),
+        *contents,
+        info={"known_by": ("id",)},
+    )
+
 
 facts = sa.Table(
     "facts",
@@ -63,10 +82,31 @@ runs = sa.Table(
     sa.Column("duration", sa.Double, nullable=False),
     sa.Column("cycle_time", sa.Double, nullable=False),
     sa.Column("folder", sa.Text, nullable=False),
+    sa.Column("stage", sa.Text),
+    # Each `_key` is the `label_key` of a label.
+    sa.Column("unit_key", sa.Text),
+    # Emulated, or made with a scratch database.
+    sa.Column("practice", sa.Boolean),
+    # Its place in the unit's story: the start, or later if the station's clock was behind that story.
+    sa.Column("ordered_utc", Moment),
+    sa.Column("refusal", sa.Text),
+    sa.Column("golden_check", sa.Text),
+    sa.Column("revision", sa.Text),
+    sa.Column("panel", sa.Text),
+    sa.Column("panel_key", sa.Text),
+    sa.Column("position", sa.Text),
     sa.Index("runs_by_id", "id", unique=True),
     sa.Index("runs_by_time", "started_utc"),
     sa.Index("runs_by_unit", "unit"),
     sa.Index("runs_by_lot", "lot"),
+    sa.Index("runs_by_unit_key", "unit_key"),
+    _partial_index("runs_by_panel", "panel_key", where="panel_key IS NOT NULL"),
+    _partial_index("runs_by_fixture", "station", "slot", "practice", "started_utc", where="refusal IS NULL"),
+    _partial_index(
+        "runs_of_golden_units",
+        *("station", "practice", "slot", "unit_key", "golden_check", "ordered_utc", "started_utc"),
+        where="golden_check IS NOT NULL",
+    ),
 )
 
 #: Every number that a run gave to its unit or found in it, in the ledger's spelling.
@@ -130,9 +170,11 @@ numbers = sa.Table(
     sa.Column("label", sa.Text),
     sa.Column("run_id", sa.Text),
     sa.Column("holder", sa.Text),
+    sa.Column("label_key", sa.Text),
     sa.Index("numbers_by_ordinal", "sandbox", "series", "ordinal"),
     sa.Index("numbers_by_state", "sandbox", "series", "state", "ordinal"),
     sa.Index("numbers_by_label", "sandbox", "label"),
+    sa.Index("numbers_by_label_key", "label_key", "sandbox"),
     info={"ledger": True},
 )
 
@@ -182,4 +224,63 @@ listed = sa.Table(
     sa.Column("at", Moment, nullable=False),
     sa.Index("listed_by_number", "identity"),
     info={"ledger": True},
+)
+
+#: The runs that `max_retests` has let in, by their id. One with no row in `runs` has no result yet.
+admissions = _log(
+    "admissions",
+    sa.Column("unit_key", sa.Text, nullable=False),
+    sa.Column("stage", sa.Text, nullable=False),
+    sa.Column("station", sa.Text, nullable=False),
+    sa.Index("admissions_by_unit", "unit_key"),
+)
+
+repairs = _log(
+    "repairs",
+    sa.Column("ordered_utc", Moment, nullable=False),
+    sa.Column("unit", sa.Text, nullable=False),
+    sa.Column("unit_key", sa.Text, nullable=False),
+    # The failure that led to it, or else the unit's latest run.
+    sa.Column("run_id", sa.Text, nullable=False),
+    sa.Column("code", sa.Text, nullable=False),
+    sa.Column("part", sa.Text),
+    # The label of a part that was taken out of the unit.
+    sa.Column("removed", sa.Text),
+    sa.Column("who", sa.Text, nullable=False),
+    sa.Column("why", sa.Text, nullable=False),
+    sa.Index("repairs_by_unit", "unit_key"),
+)
+
+#: A part is in the unit until a later repair of that unit has removed it.
+parts = _log(
+    "parts",
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("part", sa.Text, nullable=False),
+    sa.Column("part_key", sa.Text, nullable=False),
+    sa.Column("unit", sa.Text, nullable=False),
+    sa.Column("unit_key", sa.Text, nullable=False),
+    sa.Column("run_id", sa.Text, nullable=False),
+    sa.Index("parts_by_part", "part_key"),
+    sa.Index("parts_by_unit", "unit_key"),
+)
+
+#: What a supervisor has allowed. An override of a route has the id of the run that it let in.
+overrides = _log(
+    "overrides",
+    sa.Column("station", sa.Text, nullable=False),
+    sa.Column("slot", sa.Text),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("who", sa.Text, nullable=False),
+    sa.Column("why", sa.Text, nullable=False),
+    sa.Column("operator", sa.Text),
+    sa.Column("unit", sa.Text),
+)
+
+#: A slot's cycles are its runs since its latest service.
+services = _log(
+    "services",
+    sa.Column("station", sa.Text, nullable=False),
+    sa.Column("slot", sa.Text),
+    sa.Column("who", sa.Text, nullable=False),
+    sa.Column("why", sa.Text, nullable=False),
 )

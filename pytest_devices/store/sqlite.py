@@ -11,6 +11,7 @@ from urllib.parse import quote
 import sqlalchemy as sa
 
 from pytest_devices._common.atomic import make_folder
+from pytest_devices._common.files import scratch_folder
 from pytest_devices._common.system import long_path
 from pytest_devices.errors import RecordError
 from pytest_devices.store.database import Database
@@ -37,13 +38,34 @@ class SqliteDatabase(Database):
         self.name = str(path.absolute())
         self.path = long_path(path.absolute(), room=len("-journal"))
         self._inode: int | None = None
+        self._is_stand_in = False
         self._engine = sa.create_engine(
             "sqlite://", creator=self._connect, poolclass=sa.QueuePool, max_overflow=-1
         )
 
+    @property
+    def is_read_only(self) -> bool:
+        return self._exists() and not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK))
+
     def check_writable(self) -> None:
-        if self._exists() and not (os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)):
+        if self.is_read_only or self._is_stand_in:
             raise RecordError(f"The database {self.name} is read-only. {_PERMISSIONS}")
+
+    @contextlib.contextmanager
+    def migrated_copy(self) -> Iterator["SqliteDatabase"]:
+        """A stand-in for an archive that cannot be migrated in place. It too can only be read."""
+        with scratch_folder() as folder, SqliteDatabase(folder / "archive.db") as copy:
+            try:
+                with (
+                    contextlib.closing(self._connect()) as old,
+                    contextlib.closing(sqlite3.connect(copy.path)) as new,
+                ):
+                    old.backup(new)
+            except sqlite3.Error as error:
+                raise self._explain(error) from None
+            copy.migrate()
+            copy.name, copy._is_stand_in = self.name, True
+            yield copy
 
     def _connect(self) -> sqlite3.Connection:
         # An archive in a read-only folder has no room for SQLite's side files, and no writer either.
@@ -107,6 +129,8 @@ class SqliteDatabase(Database):
                     time.sleep(0.01)
 
     def _begin_writing(self, connection: sa.Connection, exclusive: bool) -> None:
+        if self._is_stand_in:
+            self.check_writable()
         if self._current_inode() != self._inode:
             raise RecordError(f"The database {self.name} was removed or replaced while in use. Put it back.")
         connection.exec_driver_sql("BEGIN IMMEDIATE")

@@ -9,6 +9,8 @@ from pytest_devices.records.model import RunRecord
 _NAMES = {str: "string", int: "integer", float: "number", bool: "boolean", type(None): "null"}
 #: Keys that came later are optional, so that every stored record stays valid.
 _LATER = {"low_exclusive", "high_exclusive", "nominal", "x", "x_unit", "lows", "highs", "monitor", "log"}
+_LATER |= {"stage", "revision", "panel", "position", "scratch", "retest", "refusal", "override", "golden"}
+_LATER |= {"golden_check", "ordered", "parts", "notices"}
 
 
 def implied_schema():
@@ -41,6 +43,8 @@ def _schema(kind, definitions):
     if origin not in (Union, UnionType):
         return {"type": _NAMES[kind]}
     choices = [_schema(each, definitions) for each in arguments]
+    if "$ref" in choices[0]:
+        return {"anyOf": choices}
     if "enum" in choices[0]:
         return {"enum": [*choices[0]["enum"], None]}
     return choices[0] | choices[-1] | {"type": [each["type"] for each in choices]}

@@ -1,0 +1,106 @@
+"""Whether a slot can be trusted now: its calibration, its cycles and its golden units."""
+
+import contextlib
+import uuid
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+
+import sqlalchemy as sa
+
+from pytest_devices.factory import golden
+from pytest_devices.factory.notices import notice, place
+from pytest_devices.factory.repairs import required
+from pytest_devices.records.model import Notice
+from pytest_devices.station.file import StationFile
+from pytest_devices.store.database import Database, UnreachableError
+from pytest_devices.store.schema import runs, services
+from pytest_devices.store.store import Store
+
+#: The share of the service interval from which every run warns.
+_SERVICE_WARNING = 0.9
+
+
+@dataclass
+class Standing:
+    #: Why nothing may be tested, not even a golden unit.
+    unfit: Notice | None = None
+    #: Why only golden units may be tested.
+    unproven: Notice | None = None
+    golden_due: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+    #: Since the last service. None if the station has no interval, or is offline.
+    cycles: int | None = None
+    #: The latest right and wrong result of each golden unit in each slot, oldest first.
+    checks: list[golden.Check] = field(default_factory=list)
+
+    @property
+    def stop(self) -> Notice | None:
+        return self.unfit or self.unproven
+
+
+def needs_database(station: StationFile) -> bool:
+    return bool(station.document.golden or station.document.station.service_interval)
+
+
+def standing_of(station: StationFile, store: Store | None, now: datetime | None = None) -> Standing:
+    """`store` may be None for a station that does not need its database for this."""
+    now, standing = now or datetime.now(UTC), Standing()
+    _check_calibration(station, standing, now.astimezone().date())
+    if store and station.document.station.service_interval:
+        with contextlib.suppress(UnreachableError), store.connection.online() as database:
+            _check_service(station, standing, count_cycles(database, station))
+    if store and (table := station.document.golden):
+        standing.checks = golden.read_checks(store, station)
+        standing.golden_due = golden.due(table, station, standing.checks, now)
+        standing.unproven = golden.why_stopped(table, station, standing.checks)
+        if standing.golden_due and not standing.unproven:
+            standing.unproven = notice("golden_due", labels=", ".join(standing.golden_due))
+    return standing
+
+
+def count_cycles(database: Database, station: StationFile) -> int:
+    """Every run that was let in wears the fixture, whatever its kind and its outcome."""
+    cycles = sa.select(sa.func.count()).where(*_in_slot(runs, station), runs.c.refusal.is_(None))
+    with database.reading() as connection:
+        if serviced := _last_service(connection, station):
+            cycles = cycles.where(runs.c.started_utc >= serviced)
+        return connection.scalar(cycles) or 0
+
+
+def add_service(database: Database, station: StationFile, *, who: str, why: str) -> None:
+    row = {"id": uuid.uuid4().hex, "practice": station.is_practice, "station": station.name}
+    row |= {"slot": station.slot, "who": required(who, "a name"), "why": required(why, "a reason")}
+    with database.writing() as connection:
+        connection.execute(services.insert(), row | {"at": datetime.now(UTC)})
+
+
+def _last_service(connection: sa.Connection, station: StationFile) -> datetime | None:
+    at: datetime | None = connection.scalar(
+        sa.select(sa.func.max(services.c.at)).where(*_in_slot(services, station))
+    )
+    return at
+
+
+def _in_slot(table: sa.Table, station: StationFile) -> list[sa.ColumnElement[bool]]:
+    wanted = {"station": station.name, "slot": station.slot, "practice": station.is_practice}
+    return [table.c[name] == value for name, value in wanted.items()]
+
+
+def _check_calibration(station: StationFile, standing: Standing, today: date) -> None:
+    for name, device in station.devices.items():
+        if not (due := device.calibration_due):
+            continue
+        if due < today:
+            standing.unfit = standing.unfit or notice("calibration_overdue", device=name, date=due)
+        elif (due - today).days <= station.document.station.calibration_warning_days:
+            standing.warnings.append(notice("calibration_soon", device=name, date=due))
+
+
+def _check_service(station: StationFile, standing: Standing, cycles: int) -> None:
+    table, standing.cycles = station.document.station, cycles
+    interval = table.service_interval or 0
+    facts = {"place": place(station.name, station.slot), "cycles": cycles, "interval": interval}
+    if cycles >= interval and table.stop_for_service:
+        standing.unfit = standing.unfit or notice("service_due", **facts)
+    elif cycles >= _SERVICE_WARNING * interval:
+        standing.warnings.append(notice("service_due" if cycles >= interval else "service_soon", **facts))
