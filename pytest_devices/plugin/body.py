@@ -18,9 +18,7 @@ class Body:
     def __init__(self, item: pytest.Item, may_repeat: Callable[[], bool]) -> None:
         self._item = item
         self._may_repeat = may_repeat
-        self._function: Any = item.obj if isinstance(item, pytest.Function) else None
-        # Hypothesis keeps its state on the function itself, and refuses a returned value as we do.
-        self._is_watched = self._function is not None and not hasattr(self._function, "hypothesis")
+        self._is_watched = _can_guard(item)
         self._calls = 0
         self._returned = False
         self.errors: list[BaseException] = []
@@ -28,17 +26,15 @@ class Body:
     @contextlib.contextmanager
     def watched(self) -> Iterator[None]:
         item = self._item
-        if not (self._is_watched and isinstance(item, pytest.Function)):
+        with contextlib.ExitStack() as undo:
+            item.stash[_BODY] = self
+            undo.callback(item.stash.__delitem__, _BODY)
+            if self._is_watched and isinstance(item, pytest.Function) and _GUARDED not in item.stash:
+                undo.callback(setattr, item, "obj", item.obj)
+                item.obj = _guarded(item)
+                if isinstance(item.instance, unittest.TestCase):  # pytest does this only if it is not async
+                    setattr(item.instance, item.name, item.obj)
             yield
-            return
-        is_async = inspect.iscoroutinefunction(self._function)
-        item.obj = functools.wraps(self._function)(self._async_stand_in() if is_async else self._stand_in())
-        if is_async and isinstance(item.instance, unittest.TestCase):
-            setattr(item.instance, item.name, item.obj)
-        try:
-            yield
-        finally:
-            item.obj = self._function
 
     def why_unfinished(self) -> ConfigError | None:
         """For a call that ended with no exception."""
@@ -49,7 +45,7 @@ class Body:
         )
 
     def why_unrunnable(self) -> ConfigError | None:
-        function = self._function
+        function = function_of(self._item) if isinstance(self._item, pytest.Function) else None
         is_async = inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
         if self._calls or not is_async or not self._is_watched:
             return None
@@ -58,35 +54,11 @@ class Body:
             "pytest-asyncio, anyio or pytest-trio and give the step that plugin's marker."
         )
 
-    def _stand_in(self) -> Callable[..., None]:
-        def step(*arguments: Any, **fixtures: Any) -> None:
-            __tracebackhide__ = True
-            if self._may_run():
-                try:
-                    self._take(self._function(*arguments, **fixtures))
-                except BaseException as error:
-                    self.errors.append(error)
-                    raise
-
-        return step
-
-    def _async_stand_in(self) -> Callable[..., Any]:
-        async def step(*arguments: Any, **fixtures: Any) -> None:
-            __tracebackhide__ = True
-            if self._may_run():
-                try:
-                    self._take(await self._function(*arguments, **fixtures))
-                except BaseException as error:
-                    self.errors.append(error)
-                    raise
-
-        return step
-
-    def _may_run(self) -> bool:
+    def may_run(self) -> bool:
         self._calls += 1
         return self._calls == 1 or self._may_repeat()
 
-    def _take(self, result: object) -> None:
+    def take(self, result: object) -> None:
         if inspect.iscoroutine(result):
             result.close()
         if result is not None:
@@ -95,3 +67,59 @@ class Body:
                 "Use `assert` or `measure` in place of `return`."
             )
         self._returned = True
+
+
+_BODY, _GUARDED = pytest.StashKey[Body](), pytest.StashKey[bool]()
+
+
+def guard_early(node: object) -> None:
+    """As it is collected, so that whatever a plugin wraps it in later is outside the guard."""
+    # pytest fetches a unittest method anew each time, so that one is guarded when it is called.
+    if (
+        isinstance(node, pytest.Function)
+        and _can_guard(node)
+        and not isinstance(node.instance, unittest.TestCase)
+    ):
+        node.obj, node.stash[_GUARDED] = _guarded(node), True
+
+
+def function_of(item: pytest.Function) -> object:
+    """The plan's own function."""
+    return getattr(item.function, "_step_function", item.function)
+
+
+def _can_guard(item: pytest.Item) -> bool:
+    # Hypothesis keeps its state on the function itself, and refuses a returned value as we do.
+    return isinstance(item, pytest.Function) and not hasattr(item.obj, "hypothesis")
+
+
+def _guarded(item: pytest.Function) -> Callable[..., Any]:
+    function = item.obj
+
+    def step(*arguments: Any, **fixtures: Any) -> None:
+        __tracebackhide__ = True
+        with _running(item) as body:
+            if body.may_run():
+                body.take(function(*arguments, **fixtures))
+
+    async def async_step(*arguments: Any, **fixtures: Any) -> None:
+        __tracebackhide__ = True
+        with _running(item) as body:
+            if body.may_run():
+                body.take(await function(*arguments, **fixtures))
+
+    guard = functools.wraps(function)(async_step if inspect.iscoroutinefunction(function) else step)
+    vars(guard)["_step_function"] = function_of(item)
+    return guard
+
+
+@contextlib.contextmanager
+def _running(item: pytest.Item) -> Iterator[Body]:
+    __tracebackhide__ = True
+    # A plugin's copy of a step runs the original's guard too, outside the original's turn.
+    body = item.stash.get(_BODY, None) or Body(item, lambda: True)
+    try:
+        yield body
+    except BaseException as error:
+        body.errors.append(error)
+        raise

@@ -53,7 +53,7 @@ def failed_check(text: str) -> Problem:
     text = scrub_comparison(text.strip()) or "A check in the plan failed."
     end = re.search("\n", text) if text.startswith("assert ") else _COMPARISON.search(text)
     words, comparison = (text[: end.start()], text[end.end() :]) if end else (text, "")
-    message, detail = _shortened(words)
+    message, detail = _shortened(words.replace("\n  ", "\n"))  # pytest indents them
     return Problem("fail", "unit", message, f"{detail}\n{comparison}".strip("\n"))
 
 

@@ -190,7 +190,8 @@ class Phases:
         __tracebackhide__ = True
         self._inside = True
         try:
-            yield
+            with self._run.unattended.hooked():
+                yield
         except BaseException as error:
             for leaf in (each for each in leaves(error) if not isinstance(each, SKIPS)):
                 self._witness.add_error(leaf, CODE)

@@ -10,6 +10,7 @@ import pytest
 from _pytest.fixtures import reorder_items
 
 from pytest_devices.errors import ConfigError
+from pytest_devices.plugin.body import function_of, guard_early
 from pytest_devices.plugin.markers import has_marker
 from pytest_devices.plugin.plan_files import PlanFolder, flaws_in_sources
 from pytest_devices.records.evidence import Event, Problem, Skip
@@ -98,6 +99,8 @@ class PlanFinder:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         report = yield
         self._children[collector] = list(report.result)
+        for each in report.result:
+            guard_early(each)
         if isinstance(collector, pytest.File):
             self._files.setdefault(collector.path, collector)
         if not report.passed:
@@ -198,4 +201,4 @@ def _identity(item: pytest.Item) -> Hashable:
         asked += [each for each in dict.fromkeys(wanted) if each not in asked]
     params = item.callspec.params if hasattr(item, "callspec") else {}
     given = {name: id(value) for name, value in params.items() if name in asked}
-    return item.nodeid.removesuffix(item.name), id(item.function), frozenset(given.items())
+    return item.nodeid.removesuffix(item.name), id(function_of(item)), frozenset(given.items())

@@ -6,6 +6,7 @@ import logging
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -28,39 +29,61 @@ class Unattended(logging.Handler):
     def __init__(self, witness: Witness) -> None:
         super().__init__(logging.ERROR)
         self._witness = witness
-        self._unread: dict[concurrent.futures.Future[Any], BaseException] = {}
+        #: The exceptions that futures and pools' results hold, until the plan reads them.
+        self._unread: dict[object, BaseException] = {}
+        self._tasks: weakref.WeakSet[Any] = weakref.WeakSet()
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         future, asyncio_log = concurrent.futures.Future, logging.getLogger("asyncio")
-        with pytest.MonkeyPatch.context() as patch:
-
-            def before(owner: object, name: str, notice: Callable[..., object]) -> None:
-                original = getattr(owner, name)
-
-                def both(*arguments: Any, **options: Any) -> Any:
-                    notice(*arguments, **options)
-                    return original(*arguments, **options)
-
-                patch.setattr(owner, name, both)
-
-            before(threading.Thread, "start", self._witness.adopt)
-            before(sys, "unraisablehook", self._on_unraisable)
-            before(future, "set_exception", lambda self_, exception: self._unread.update({self_: exception}))
+        with pytest.MonkeyPatch.context() as patch, self.hooked():
+            _tap(patch, threading.Thread, "start", before=self._witness.adopt)
+            _tap(patch, future, "set_exception", before=self._note_unread)
             for name in ("result", "exception"):
-                patch.setattr(future, name, self._reading(getattr(future, name)))
-            patch.setattr(threading, "excepthook", self._on_thread_exception)
+                _tap(patch, future, name, after=lambda each, _: each.done() and self._unread.pop(each, None))
+            # Only if the plan has imported them, as both are slow to import.
+            if pool := sys.modules.get("multiprocessing.pool"):
+                _tap(patch, pool.ApplyResult, "_set", before=self._note_pools_result)
+                _tap(patch, pool.ApplyResult, "get", after=lambda each, _: self._unread.pop(each, None))
+            if loops := sys.modules.get("asyncio.base_events"):
+                _tap(
+                    patch,
+                    loops.BaseEventLoop,
+                    "create_task",
+                    after=self._note_task,
+                )
             asyncio_log.addHandler(self)
             try:
                 yield
             finally:
                 asyncio_log.removeHandler(self)
 
+    @contextlib.contextmanager
+    def hooked(self) -> Iterator[None]:
+        """Also for each phase, as pytest 8 puts in hooks of its own there, and so may a plan."""
+        for_threads, for_the_rest = threading.excepthook, sys.unraisablehook
+
+        def on_unraisable(details: Any) -> None:
+            error = details.exc_value
+            unawaited = isinstance(error, RuntimeWarning) and "never awaited" in str(error)
+            if unawaited or isinstance(error, _CHECKS):
+                self._witness.add_error(error)
+            else:
+                for_the_rest(details)
+
+        threading.excepthook, sys.unraisablehook = self._on_thread_exception, on_unraisable
+        try:
+            yield
+        finally:
+            threading.excepthook, sys.unraisablehook = for_threads, for_the_rest
+
     def gather(self) -> None:
-        """Take in the failures that wait to be asked for: those of futures, and of pytest-check."""
+        """Take in the failures that wait to be asked for: those of futures, tasks and pytest-check."""
         while self._unread:
             self._witness.add_error(self._unread.popitem()[1])
         if threading.current_thread() is threading.main_thread():
+            for task in [each for each in list(self._tasks) if getattr(each, "_log_traceback", False)]:
+                self._witness.add_error(task.exception())
             log = sys.modules.get("pytest_check.check_log")
             for text in log.get_failures() if log else ():
                 self._witness.add(failed_check(text.partition("FAILURE: ")[2].partition("\n")[0]), CODE)
@@ -92,24 +115,45 @@ class Unattended(logging.Handler):
         frame = sys._current_frames().get(thread.ident or 0)
         return not (frame and frame.f_globals.get("__name__") == "concurrent.futures.thread")
 
-    def _reading(self, original: Callable[..., Any]) -> Callable[..., Any]:
-        def read(future: "concurrent.futures.Future[Any]", timeout: float | None = None) -> Any:
-            try:
-                return original(future, timeout)
-            finally:
-                if future.done():
-                    self._unread.pop(future, None)
+    def _note_task(self, _loop: object, task: object) -> None:
+        if task is not None:
+            self._tasks.add(task)
 
-        return read
+    def _note_unread(self, holder: object, exception: BaseException) -> None:
+        self._unread[holder] = exception
+
+    def _note_pools_result(self, result: Any, _index: int, outcome: tuple[bool, Any]) -> None:
+        succeeded, value = outcome
+        if not (succeeded or result._error_callback):
+            self._note_unread(result, value)
 
     def _on_thread_exception(self, details: threading.ExceptHookArgs) -> None:
         if details.exc_value and not isinstance(details.exc_value, SystemExit):
             self._witness.add_error(details.exc_value)
             threading.__excepthook__(details)
 
-    def _on_unraisable(self, details: Any) -> None:
-        error = details.exc_value
-        if isinstance(error, _CHECKS) or (
-            isinstance(error, RuntimeWarning) and "never awaited" in str(error)
-        ):
-            self._witness.add_error(error)
+
+def _tap(
+    patch: pytest.MonkeyPatch,
+    owner: type,
+    name: str,
+    *,
+    before: Callable[..., object] | None = None,
+    after: Callable[[Any, Any], object] | None = None,
+) -> None:
+    """`before` gets a method's arguments; `after` its instance and its result, or None if it raised."""
+    original = getattr(owner, name)
+
+    def tapped(instance: object, /, *arguments: Any, **options: Any) -> Any:
+        __tracebackhide__ = True
+        result = None
+        if before:
+            before(instance, *arguments, **options)
+        try:
+            result = original(instance, *arguments, **options)
+        finally:
+            if after:
+                after(instance, result)
+        return result
+
+    patch.setattr(owner, name, tapped)

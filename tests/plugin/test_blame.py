@@ -14,7 +14,7 @@ def by_name(run):
 
 
 UNATTENDED = """
-import asyncio, concurrent.futures, threading, unittest, pytest
+import asyncio, concurrent.futures, multiprocessing.pool, threading, unittest, pytest
 
 def check(): assert 0 > 1
 async def check_later(): check()
@@ -30,6 +30,15 @@ def test_fail_task():
     async def main():
         asyncio.create_task(check_later()); await asyncio.sleep(0)
     asyncio.run(main())
+kept = []
+def test_fail_task_that_is_kept():
+    async def main():
+        kept.append(asyncio.create_task(check_later())); await asyncio.sleep(0)
+    asyncio.run(main())
+def test_pass_task_that_was_awaited():
+    with pytest.raises(AssertionError): asyncio.run(check_later())
+def test_fail_pool():
+    with multiprocessing.pool.ThreadPool(1) as pool: pool.apply_async(check).wait()
 def test_fail_finalizer():
     type("Probe", (), {"__del__": lambda self: check()})()
 def test_error_never_awaited(): check_later()
@@ -45,9 +54,7 @@ class TestOldAsync(unittest.IsolatedAsyncioTestCase):
 
 @pytest.mark.parametrize("option", ["-Wignore", "-pno:warnings"])
 def test_no_warning_filter_hides_a_failed_check(tmp_path, option):
-    run = run_source(
-        tmp_path, UNATTENDED, "", option, "--station-continue", "--tb=no", "-pno:threadexception"
-    )
+    run = run_source(tmp_path, UNATTENDED, "", option, "--station-continue", "--tb=no")
     assert run.steps == by_name(run)
 
 
@@ -166,7 +173,14 @@ class TestOld(unittest.TestCase):
 
 def test_no_hook_can_forgive_skip_or_repeat_a_step(tmp_path):
     (tmp_path / "conftest.py").write_text("""
-import pytest
+import contextlib, functools, pytest
+def forgiving(function):
+    @functools.wraps(function)
+    def twice():
+        for _ in range(2):
+            with contextlib.suppress(AssertionError): function()
+    return twice
+def pytest_itemcollected(item): item.obj = forgiving(item.obj)
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
@@ -198,7 +212,7 @@ def test_fail_swallowed(): assert 0
             UnitError("\n".join(["Flashing failed.", *"abcdefghij", "Hold BOOT."])),
             "Flashing failed.\na\nb\nc\n...\nh\ni\nj\nHold BOOT.",
         ),
-        (AssertionError("The lid is open.\nClose it.\nassert False"), "The lid is open.\nClose it."),
+        (AssertionError("The lid is open.\n  Close it.\nassert False"), "The lid is open.\nClose it."),
         (AssertionError("assert 1 == 2\n +  where 1 = volts()"), "assert 1 == 2"),
         (AssertionError("'a' != 'b'\n- a\n+ b"), "'a' != 'b'"),
     ],
