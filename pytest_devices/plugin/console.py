@@ -12,6 +12,7 @@ import pytest
 from pytest_devices._common import system
 from pytest_devices._common.terminal import printable
 from pytest_devices.errors import OperatorError
+from pytest_devices.language.words import ENGLISH, Words
 from pytest_devices.plugin.questions import Question
 from pytest_devices.records.model import Measurement, Override, RunRecord, Step
 
@@ -73,13 +74,13 @@ class Console:
 
 
 class TerminalConsole(Console):
-    def __init__(self, config: pytest.Config) -> None:
-        self._config = config
+    def __init__(self, config: pytest.Config, words: Words = ENGLISH) -> None:
+        self._config, self._words = config, words
         self._bar: Progress | None = None
         self._shown = ("", -1)
 
     def progress(self, label: str, done: int, total: int) -> None:
-        percent = 100 * done // max(total, 1)
+        label, percent = self._words.of(label), 100 * done // max(total, 1)
         if (label, percent) == self._shown or self._config.get_verbosity() < -1:
             return
         previous, self._shown = self._shown, (label, percent)
@@ -108,7 +109,7 @@ class TerminalConsole(Console):
             if not system.is_keyboard():
                 return super().ask(question)
             system.discard_typeahead()
-            return question.ask_in_terminal(system.read_line)
+            return question.ask_in_terminal(system.read_line, self._words)
 
     @contextlib.contextmanager
     def _uncaptured(self, *, stdin: bool = False) -> Iterator[None]:

@@ -46,6 +46,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--station-reports", metavar="DIR", help="where each run's folder goes (default: reports)")
     add("--station-unit", metavar="LABEL", help="the unit's scanned label")
     add("--station-operator", metavar="NAME", help="who runs the station")
+    add(
+        "--station-language", metavar="CODE", help="the language of prompts and the verdict: en, zh, es or de"
+    )
     add("--station-lot", metavar="LOT", help="the production lot")
     add(
         "--station-variant", metavar="NAME", help="the product variant, which chooses rows of the limits file"

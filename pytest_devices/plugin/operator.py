@@ -1,5 +1,6 @@
 """The `operator` fixture."""
 
+import contextlib
 import time
 from collections.abc import Iterable
 from pathlib import Path
@@ -79,5 +80,8 @@ class Operator:
         return value
 
     def _answer(self, question: Question) -> str:
-        scripted = next(self._scripted, None)
-        return self._run.console.ask(question) if scripted is None else scripted
+        if (scripted := next(self._scripted, None)) is None:
+            return self._run.console.ask(question)
+        with contextlib.suppress(ValueError):  # the caller tells of it
+            return question.in_english(scripted, self._run.options.words)
+        return scripted

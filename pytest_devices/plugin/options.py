@@ -1,11 +1,13 @@
 """What the command line says about one run."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pytest_devices.errors import ConfigError
+from pytest_devices.language.catalogues import load_words
+from pytest_devices.language.words import Words
 from pytest_devices.plugin.console import UnitRequest
 from pytest_devices.station.file import StationFile
 from pytest_devices.station.limits import Limits, load_limits
@@ -28,11 +30,16 @@ class RunOptions:
     #: The route, golden units, calibration and service are left aside.
     unchecked: bool
     in_worker: bool
+    words: Words
 
     @classmethod
     def read(cls, option: argparse.Namespace, station: StationFile, *, in_worker: bool) -> "RunOptions":
         table = station.document.station
-        label = station.read_label(option.station_unit or "")
+        words = load_words(option.station_language or table.language, station.catalogues)
+        try:
+            label = station.read_label(option.station_unit or "")
+        except ConfigError as error:
+            raise ConfigError(words.of(str(error))) from None
         if option.station_unchecked and (station.has_real_devices or not station.emulated):
             raise ConfigError("--station-unchecked is only for emulated runs. Add --station-emulate.")
         replay = None
@@ -58,4 +65,16 @@ class RunOptions:
             destructive=option.station_destructive,
             unchecked=option.station_unchecked or replay is not None,
             in_worker=in_worker,
+            words=words,
         )
+
+    def signed_in(self, station: StationFile) -> "RunOptions":
+        """With nobody to sign in at, as there is on a line, the operator's option is the badge."""
+        table = station.document.operators
+        if not (table and table.sign_in) or self.unchecked:
+            return self
+        if not (name := table.owner_of(self.unit.operator or "")):
+            raise ConfigError(
+                self.words.of("This station needs a badge that it knows. Give yours with --station-operator.")
+            )
+        return replace(self, unit=replace(self.unit, operator=name))

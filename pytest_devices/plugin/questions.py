@@ -1,18 +1,26 @@
 """A prompt to the operator, and what counts as an answer to it."""
 
-import math
-import re
+import contextlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from pytest_devices._common.labels import ScanError, read_scan
 from pytest_devices._common.terminal import printable
 from pytest_devices.errors import OperatorError
+from pytest_devices.language.answers import meaning, plain, read_number
+from pytest_devices.language.words import ENGLISH, Words
 
 Kind = Literal["confirm", "pass_fail", "choose", "number", "text", "scan"]
-_YES = ("y", "yes", "ok")
+_HINTS = {
+    "confirm": "Type y when done",
+    "pass_fail": "Type p for pass or f for fail",
+    "number": "Type a number, with a point or a comma for decimals",
+    "text": "Type the answer",
+    "scan": "Scan the label",
+}
 
 
 @dataclass(frozen=True)
@@ -27,54 +35,70 @@ class Question:
     @property
     def hint(self) -> str:
         """What to type. Enter alone answers nothing, because a scanner's stray Enter must not."""
-        numbered = ", ".join(f"{index} = {option}" for index, option in enumerate(self.options, 1))
-        return {
-            "confirm": "Type y when done",
-            "pass_fail": "Type p for pass or f for fail",
-            "choose": f"Choose {numbered}",
-            "number": "Type a number, with a point for decimals",
-            "text": "Type the answer",
-            "scan": "Scan the label",
-        }[self.kind]
+        return self.hint_in(ENGLISH)
 
-    def parse(self, answer: str) -> bool | float | str:
+    def hint_in(self, words: Words) -> str:
+        if self.kind != "choose":
+            return words.of(_HINTS[self.kind])
+        numbered = (f"{index} = {words.of(option)}" for index, option in enumerate(self.options, 1))
+        return words("Choose {options}", options=", ".join(numbered))
+
+    def parse(self, answer: str, words: Words = ENGLISH) -> bool | float | str:
         """The answer's value. A `ValueError` says what is wrong with it."""
         answer = answer.strip()
-        value = self._value_of(answer) if answer else None
+        value = self._value_of(answer, words) if answer else None
         if value is None:
             raise ValueError(f"'{answer}' does not answer it. {self.hint}.")
-        if self.pattern and not re.fullmatch(self.pattern, answer):
-            raise ValueError(
-                f"'{answer}' does not match {self.pattern}. Check the label and the keyboard layout."
-            )
         return value
 
-    def _value_of(self, answer: str) -> bool | float | str | None:
+    def in_english(self, answer: str, words: Words) -> str:
+        """An answer that means the same with no catalogue, so that a trace replays anywhere."""
+        value = self.parse(answer, words)
+        with contextlib.suppress(ValueError):
+            if self.parse(answer) == value:
+                return answer
+        return "yes" if value is True else "no" if value is False else str(value)
+
+    def _value_of(self, answer: str, words: Words) -> bool | float | str | None:
         match self.kind:
             case "confirm":
-                return answer.lower() in _YES or None
+                return meaning(answer, words) in ("yes", "done") or None
             case "pass_fail":
-                words = dict.fromkeys(("p", "pass", "y", "yes"), True) | dict.fromkeys(
-                    ("f", "fail", "n", "no"), False
-                )
-                return words.get(answer.lower())
+                return {"yes": True, "pass": True, "fail": False}.get(meaning(answer, words) or "")
             case "choose":
-                by_number = {str(index): option for index, option in enumerate(self.options, 1)}
-                return (by_number | {option.lower(): option for option in self.options}).get(answer.lower())
+                return self._option(answer, words)
             case "number":
-                try:
-                    return number if math.isfinite(number := float(answer)) else None
-                except ValueError:
-                    return None
+                return read_number(answer, words)
+            case "scan":
+                return self._scan(answer)
         return answer
 
-    def ask_in_terminal(self, read_line: Callable[[float | None], str | None]) -> str:
+    def _option(self, answer: str, words: Words) -> str | None:
+        """The nearest spelling decides, and one that two options share decides nothing."""
+        options = self.options
+        for fitting in (
+            {each for each in options if each == answer},
+            {each for each in options if each.lower() == answer.lower()},
+            {each for each in options if plain(answer) in (plain(each), plain(words.of(each)))},
+            {each for index, each in enumerate(options, 1) if str(index) == plain(answer)},
+        ):
+            if fitting:
+                return fitting.pop() if len(fitting) == 1 else None
+        return None
+
+    def _scan(self, answer: str) -> str | None:
+        try:
+            return read_scan(answer, self.pattern)
+        except ScanError as error:
+            raise ValueError(str(error)) from None
+
+    def ask_in_terminal(self, read_line: Callable[[float | None], str | None], words: Words = ENGLISH) -> str:
         deadline = None if self.timeout is None else time.monotonic() + self.timeout
-        print(f"\n>>> {printable(self.text)}")
+        print(f"\n>>> {printable(words.of(self.text))}")
         if self.picture:
-            print(f"    See {self.picture}")
+            print("    " + words("See {file}", file=self.picture))
         while True:
-            print(f"    {printable(self.hint)}: ", end="", flush=True)
+            print(f"    {printable(self.hint_in(words))}: ", end="", flush=True)
             try:
                 answer = read_line(None if deadline is None else max(deadline - time.monotonic(), 0))
             except EOFError:
@@ -82,11 +106,10 @@ class Question:
             if answer is None:
                 raise self.timed_out()
             try:
-                self.parse(answer)
-                return answer
+                return self.in_english(answer, words)
             except ValueError as error:
                 if answer.strip():
-                    print(f"    {printable(str(error))}")
+                    print(f"    {printable(words.of(str(error)))}")
 
     def timed_out(self) -> OperatorError:
         return OperatorError(f"Nobody answered '{self.text}' within {self.timeout:g} s.")

@@ -86,6 +86,16 @@ class StationFile:
         return locate(path, self.path.parent)
 
     @property
+    def catalogues(self) -> Path:
+        """The folder of the user's own translations."""
+        named = self.document.station.catalogues
+        if named and not self.locate(named).is_dir():
+            raise ConfigError(
+                f"{self.path}: the folder of catalogues, {named}, does not exist. Check the path."
+            )
+        return self.locate(named or "locale")
+
+    @property
     def state_folder(self) -> Path:
         return self.path.parent / ".pytest-devices"
 

@@ -59,7 +59,8 @@ def _compiles(pattern: str) -> str:
     return pattern
 
 
-PinHash = Annotated[str, BeforeValidator(_is_hash)]
+#: The hash of each one's PIN, by name.
+Supervisors = dict[str, Annotated[str, BeforeValidator(_is_hash)]]
 Pattern = Annotated[str, AfterValidator(_compiles)]
 
 

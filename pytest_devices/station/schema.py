@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from pytest_devices._common.labels import ScanError, label_key, read_scan
-from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.settings import Settings
+from pytest_devices.station.people import OperatorsTable, Pattern, Supervisors
 
 _Name = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^\PC*$")
@@ -25,7 +25,11 @@ class StationTable(Settings):
     lot: str | None = None
     limits: str | None = None
     limits_sheet: str | None = None
-    label_pattern: str | None = None
+    label_pattern: Pattern | None = None
+    panel_pattern: Pattern | None = None
+    board_label: str = "{panel}-{position}"
+    language: str = "en"
+    catalogues: str | None = Field(default=None, min_length=1)
     stop_after_failures: int | None = Field(default=None, ge=1, strict=True)
     step_time_limit: float | None = Field(default=None, gt=0)
     seed: int = 0
@@ -49,14 +53,12 @@ class StationTable(Settings):
             raise ValueError("'stop_for_service' needs a 'service_interval'. Add one")
         return self
 
-    @field_validator("label_pattern")
+    @field_validator("board_label")
     @classmethod
-    def _compiles(cls, pattern: str) -> str:
-        try:
-            re.compile(pattern)
-        except PATTERN_ERRORS as error:
-            raise ValueError(f"it is not a regular expression ({error})") from None
-        return pattern
+    def _names_each_board(cls, form: str) -> str:
+        if sorted(re.findall(r"\{.*?\}", form)) != ["{panel}", "{position}"]:
+            raise ValueError('it needs {panel} and {position}, once each, as in "{panel}-{position}"')
+        return form
 
 
 class Wiring(Settings):
@@ -147,3 +149,5 @@ class Document(Settings):
     power: PowerTable | None = None
     label: LabelTable | None = None
     golden: GoldenTable | None = None
+    operators: OperatorsTable | None = None
+    supervisors: Supervisors = Field(default_factory=dict)

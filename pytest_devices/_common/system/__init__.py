@@ -8,6 +8,7 @@ if sys.platform == "win32":
     from pytest_devices._common.system.windows import (
         claim_address,
         discard_typeahead,
+        echo_typing,
         interrupt_main_thread,
         is_keyboard,
         long_path,
@@ -31,6 +32,7 @@ else:
     from pytest_devices._common.system.posix import (
         claim_address,
         discard_typeahead,
+        echo_typing,
         interrupt_main_thread,
         is_keyboard,
         leave_terminal,
@@ -59,6 +61,7 @@ __all__ = [
     "children",
     "claim_address",
     "discard_typeahead",
+    "echo_typing",
     "end_children",
     "in_main_thread",
     "interrupt_main_thread",

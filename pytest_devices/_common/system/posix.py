@@ -45,6 +45,13 @@ def discard_typeahead() -> None:
         termios.tcflush(0, termios.TCIFLUSH)
 
 
+def echo_typing(shown: bool) -> None:
+    if is_keyboard():
+        modes = termios.tcgetattr(0)
+        modes[3] = modes[3] | termios.ECHO if shown else modes[3] & ~termios.ECHO
+        termios.tcsetattr(0, termios.TCSANOW, modes)
+
+
 def read_input() -> bytes:
     """Wait for whatever comes next on the standard input. Empty at its end."""
     return os.read(0, 4096)

@@ -60,6 +60,7 @@ class KeyEvent(ctypes.Structure):
 
 ConsoleHandler = ctypes.WINFUNCTYPE(BOOL, DWORD)
 INVALID_HANDLE_VALUE, WAIT_TIMEOUT = HANDLE(-1).value, 0x102
+ENABLE_ECHO_INPUT = 0x4
 
 AssignProcessToJobObject = _declare(_kernel32.AssignProcessToJobObject, BOOL, HANDLE, HANDLE)
 CloseHandle = _declare(_kernel32.CloseHandle, BOOL, HANDLE)
@@ -81,6 +82,7 @@ QueryInformationJobObject = _declare(
 )
 ReadConsoleInput = _declare(_kernel32.ReadConsoleInputW, BOOL, HANDLE, LPVOID, DWORD, LPVOID)
 SetConsoleCtrlHandler = _declare(_kernel32.SetConsoleCtrlHandler, BOOL, ConsoleHandler, BOOL)
+SetConsoleMode = _declare(_kernel32.SetConsoleMode, BOOL, HANDLE, DWORD)
 SetInformationJobObject = _declare(
     _kernel32.SetInformationJobObject, BOOL, HANDLE, ctypes.c_int, LPVOID, DWORD
 )

@@ -82,6 +82,14 @@ def discard_typeahead() -> None:
         win32.FlushConsoleInputBuffer(msvcrt.get_osfhandle(0))
 
 
+def echo_typing(shown: bool) -> None:
+    """It holds from the next read on, not for one that is waiting."""
+    if is_keyboard():
+        console, mode, echo = msvcrt.get_osfhandle(0), DWORD(), win32.ENABLE_ECHO_INPUT
+        win32.GetConsoleMode(console, byref(mode))
+        win32.SetConsoleMode(console, mode.value | echo if shown else mode.value & ~echo)
+
+
 def read_input() -> bytes:
     """Wait for whatever comes next on the standard input. Empty at its end."""
     # A read that waits on a pipe holds up all that looks at the pipe, as a starting process or DLL does.
