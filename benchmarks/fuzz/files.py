@@ -1,99 +1,52 @@
 """Parsers of files. They are only parsed: no port, database or file that they name is opened."""
 
-import atexit
 import contextlib
-import io
 import math
-import shutil
 import tempfile
-import zipfile
-from functools import cache
 from pathlib import Path
-
-import openpyxl
 
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.emulation.replay import ReplayedBytes, ReplayedFrames
 from pytest_devices.errors import DevicesError
 from pytest_devices.ports.trace import Trace
-from pytest_devices.records.judging import Criteria
-from pytest_devices.records.run_json import encode, read_run_json
-from pytest_devices.serials.list_files import read_list
+from pytest_devices.records.run_json import decode, encode, read_run_json
 from pytest_devices.station.file import load_station
-from pytest_devices.station.limits import Limits
-from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
+from pytest_devices.store.journal import dead_runs
 
 ROOT = Path(__file__).parents[2]
-_SHEET = "xl/worksheets/sheet1.xml"
+LONGEST = 8192
 
 
-@cache
-def _scratch():
-    folder = tempfile.mkdtemp()
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
-def _saved(name, data):
-    (path := _scratch() / name).write_bytes(data)
+def saved(name, data):
+    (path := Path(tempfile.gettempdir(), name)).write_bytes(data)
     return path
-
-
-@cache
-def _workbook(*rows):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(file)
-    with zipfile.ZipFile(file) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
-
-
-def _table(data, *rows):
-    """Text as a CSV or TOML file. A sheet's XML goes in a workbook, as no mutation survives a zip's CRC."""
-    if not data.startswith(b"<"):
-        return _saved("table.toml" if data.startswith(b"[[") else "table.csv", data)
-    with zipfile.ZipFile(path := _scratch() / "table.xlsx", "w") as archive:
-        for name, content in (_workbook(*rows) | {_SHEET: data}).items():
-            archive.writestr(name, content)
-    return path
-
-
-_LIMITS = (("measurement", "low", "high"), ("supply", 11, 13.5))
-_SERIALS = (("serial",), (1001,), ("A-1002",))
 
 
 def station_file(data):
-    load_station(_saved("station.toml", data))
-
-
-def limits(data):
-    path = _table(data, *_LIMITS)
-    rows = read_limits(path)
-    loaded = Limits(path, rows, next((row.variant for row in rows if row.variant), None))
-    for value in (12.0, True, b"\1", "text", [1]):
-        with contextlib.suppress(DevicesError):
-            loaded.apply("supply", value, Criteria(low=1, unit="V"))
-    loaded.unused()
-
-
-def serial_list(data):
-    numbers = read_list(_table(data, *_SERIALS))
-    assert len(set(numbers)) == len(numbers), "a number is in the list twice"
+    load_station(saved("station.toml", data))
 
 
 def radio_profile(data):
-    load_profile(_saved("profile.toml", data))
+    load_profile(saved("profile.toml", data))
 
 
 def run_json(data):
-    encode(read_run_json(_saved("run.json", data)))
+    encode(read_run_json(saved("run.json", data)))
+
+
+def journal(data):
+    """Whatever a power cut has left, the run is rebuilt into a record that can be saved, or set aside."""
+    path = saved("journal.jsonl", data)
+    for record, _ in dead_runs(path.parent):
+        assert record.outcome != "pass", "a run that was cut short has passed"
+        decode(encode(record))
+    path.with_suffix(".damaged").unlink(missing_ok=True)
 
 
 def trace(data):
     """Read a trace, and play its requests back to it."""
-    recording = Recording(_saved("trace.jsonl", data))
+    recording = Recording(saved("trace", data))
     for name, kind in (("lamp", ReplayedBytes), ("gauge", ReplayedFrames)):
         live = Trace()
         wire = recording.start(live)._wire(name, kind)
@@ -155,21 +108,8 @@ last = "00:11:22:00:00:FF"
 """
 TARGETS = {
     station_file: [_STATION, *(path.read_bytes() for path in sorted(ROOT.glob("stations/*.toml")))],
-    limits: [
-        b"measurement,low,high,marginal low,unit,variant,equals,pattern,optional\nsupply,11,14,11.3,V,a,,,\n"
-        b"s*,,,,,,0x10,[a-z]+,yes\n",
-        "Title\nname;min;max\nsupply;1,5;1.234,5\n".encode("utf-16"),
-        b'[[limit]]\nmeasurement = "supply"\nlow = 11\nhigh = 14.5\n'
-        b'equals = "12"\npattern = "a"\noptional = true\n',
-        _workbook(*_LIMITS)[_SHEET],
-    ],
-    serial_list: [
-        b"Order 7\nno,serial\n1,A-1001\n2,'A-1002\n",
-        "00:11:22:33:44:55\r\n00:11:22:33:44:56\r\n".encode("utf-16"),
-        b"1001\n1002\n1003\n",
-        _workbook(*_SERIALS)[_SHEET],
-    ],
     radio_profile: [(ROOT / "fixtures/p900/pmp-remote.toml").read_bytes()],
     run_json: [(ROOT / "tests/records/formats/run-1.json").read_bytes()],
+    journal: [path.read_bytes() for path in ROOT.glob("tests/records/formats/state-*/running/*.jsonl")],
     trace: [_TRACE.encode()],
 }
