@@ -1,6 +1,8 @@
 """FTDI adapters that come and go, and a CDC-ACM unit on libusb. The guest has no udevd."""
 
 import contextlib
+import functools
+import json
 import subprocess
 import threading
 import time
@@ -15,7 +17,7 @@ from pytest_devices.station.bench import Bench
 from pytest_devices.station.device_config import configure_device
 
 FAR_ENDS = {"left": "/dev/ttyS2", "right": "/dev/ttyS3"}
-SOCKETS = {"left": 1, "right": 2}
+SOCKETS = {"left": "1", "right": "2"}
 
 
 def wait_for(condition):
@@ -31,22 +33,29 @@ def listed(name):
         return next((each for each in list_serial_ports() if each.usb and each.usb.serial == name), None)
 
 
-def monitor(command):
-    with serial.Serial("/dev/ttyS1", 115200, timeout=30) as qemu:
-        # The first line end clears what the tty echoed to the monitor before pyserial had set it up.
-        qemu.write(f"\n{command}\ninfo status\n".encode())
-        said = qemu.read_until(b"VM status")
-    assert b"VM status" in said and b"Error" not in said, said[-300:]
+@functools.cache
+def qemu():
+    """Kept open, because a tty echoes what arrives before it is set up."""
+    port = serial.Serial("/dev/ttyS1", 115200, timeout=60)
+    port.write(b'\xff{"execute": "qmp_capabilities"}\n')  # the first byte resets QEMU's parser
+    return port
+
+
+def monitor(command, **arguments):
+    qemu().write(json.dumps({"execute": command, "arguments": arguments, "id": "this"}).encode() + b"\n")
+    answer = next(line for line in iter(qemu().readline, b"") if b'"this"' in line)
+    assert "return" in json.loads(answer), answer
 
 
 def plug(name):
-    monitor(f"device_add usb-serial,id={name},chardev={name},serial={name},bus=usb.0,port={SOCKETS[name]}")
+    names = dict.fromkeys(("id", "chardev", "serial"), name)
+    monitor("device_add", driver="usb-serial", bus="usb.0", port=SOCKETS[name], **names)
     return wait_for(lambda: listed(name))
 
 
 def unplug(name):
     if listed(name):
-        monitor(f"device_del {name}")
+        monitor("device_del", id=name)
         wait_for(lambda: not listed(name))
 
 
@@ -110,7 +119,8 @@ def test_a_lent_ftdi_comes_back_under_another_name(adapters):
         with unit.link.released(wait=60) as name:
             unplug("left")
             assert plug("right").device == name
-            threading.Timer(1, plug, ["left"]).start()
+            (replugging := threading.Timer(1, plug, ["left"])).start()
+        replugging.join()
         assert unit.query("who") == "left"
 
 

@@ -23,5 +23,5 @@ export GUEST_MODULES="vcan can_raw kvaser_pci sch_netem sch_tbf xhci_pci ftdi_si
 "$root/tools/guest.sh" "${GUEST_FOLDER:-${TMPDIR:-/tmp}/pytest-devices-guest}" \
     "cd '$root' && PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 '$python' -m pytest --noconftest -p no:cacheprovider \
         -o 'python_files=case_*.py' -v --tb=short tests/kernel $*" \
-    $wires -mon chardev=monitor -device qemu-xhci,id=usb \
+    $wires -mon chardev=monitor,mode=control -device qemu-xhci,id=usb \
     -object can-bus,id=bus -device kvaser_pci,canbus=bus -device kvaser_pci,canbus=bus
