@@ -25,8 +25,11 @@ def merge_ledger(source: Database, target: Database, progress: Progress) -> None
             _merge_numbers(connection, page, histories, source.name)
     # What is left is the history of spellings that no longer have a row.
     for page in pages(source, events, progress, "Copying their history"):
-        with target.writing() as connection:
-            _add_events(connection, _lacking(connection, page))
+        with source.reading() as connection:
+            rows = _by_number(connection, numbers, page)
+        if orphans := [row for row in page if not rows[_key(row)]]:
+            with target.writing() as connection:
+                _add_events(connection, _lacking(connection, orphans))
     with source.reading() as connection:
         reached = connection.execute(cursors.select()).all()
         known = connection.execute(facts.select()).all()

@@ -108,6 +108,16 @@ def test_no_number_is_given_twice_wherever_a_copy_is_interrupted(site, cli, tmp_
     assert len(all_records(target)) == len(given)
 
 
+def test_a_number_that_is_settled_during_the_copy_arrives_with_the_repeat(site, cli, tmp_path):
+    station, target = site(), str(tmp_path / "all.db")
+    with station.open() as store, database_at(target) as into:
+        claim = store.ledger.claim("main", run_id="on another computer", label="A")
+        with pytest.raises(RecordError, match="run the copy again"):
+            transfer(store.database, into, lambda task, *_: "history" in task and claim.confirm(), "")
+    cli("database", "copy", station.file, target)
+    assert query(target, "SELECT state FROM numbers") == [("confirmed",)]
+
+
 def test_imported_lists_are_merged(site, cli, tmp_path):
     target = tmp_path / "all.db"
     stations = [site(name, first=None, more="imported = true") for name in "ab"]
