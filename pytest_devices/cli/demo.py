@@ -31,10 +31,16 @@ def command(
     history: Annotated[
         bool, typer.Option("--history", help="Also make up weeks of production, for the quality page.")
     ] = False,
+    route: Annotated[bool, typer.Option("--route", help="Show a two-stage route, with a repair.")] = False,
 ) -> None:
     """Run every shipped production plan on emulated devices. It needs no hardware and no set-up."""
+    folder = Path(reports or "reports").absolute()
+    if route:
+        from pytest_devices.cli.demo_route import show_route
+
+        show_route(folder, _demo_options())
+        return
     with scratch_folder("pytest-devices-demo-") as project:
-        folder = Path(reports or "reports").absolute()
         write_project(project, starter_files())
         if panel:
             from pytest_devices.cli.demo_panel import serve_demo
@@ -44,21 +50,21 @@ def command(
         records = _run_every_plan(project, folder)
     if history:
         _show_quality(records, folder)
+    console().print("To see units go through two stages, with a repair: pytest-devices demo --route")
     console().print("Open a report in a browser, or start your own project with: pytest-devices init DIR")
+
+
+def _demo_options() -> list[str]:
+    # Whatever else is installed has no part in the demo, and would only slow it.
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    return [*(f"-p{name}" for name in _PLUGINS), "--station-emulate", "--station-operator=Demo"]
 
 
 def _run_every_plan(project: Path, reports: Path) -> list[RunRecord]:
     stations = sorted(project.glob("stations/*.toml"))
-    # Whatever else is installed has no part in the demo, and would only slow it.
-    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
-    common = [*(f"-p{name}" for name in _PLUGINS), "--station-emulate", f"--station-reports={reports}"]
+    common = [*_demo_options(), f"--station-reports={reports}"]
     jobs = [
-        [
-            f"--station={station}",
-            f"--station-unit=DEMO-{station.stem.upper()}",
-            "--station-operator=Demo",
-            *common,
-        ]
+        [f"--station={station}", f"--station-unit=DEMO-{station.stem.upper()}", *common]
         for station in stations
     ]
     console().print(f"Testing {len(stations)} EMULATED units, one for each shipped station.\n")

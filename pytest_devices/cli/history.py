@@ -72,7 +72,11 @@ def _circumstances(run: RunSummary) -> tuple[str | None, ...]:
 
 
 def _verdict(run: RunSummary) -> str:
-    notes = ["emulated"] * run.emulated + ["regression"] * (run.kind == "regression")
+    notes = (
+        ["emulated"] * run.emulated
+        + [run.kind] * (run.kind != "production")
+        + ["refused"] * bool(run.refusal)
+    )
     return f"{run.outcome} ({', '.join(notes)})" if notes else run.outcome
 
 

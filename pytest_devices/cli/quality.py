@@ -78,7 +78,10 @@ def _print_summary(analysis: Analysis) -> None:
         )
         print_table(heads, rows)
         _print_retries(analysis)
+        _print_routes(analysis)
         _print_details(analysis)
+    if analysis.golden.checks:
+        print(f"Golden units: {analysis.golden.in_words()}.")
     for line in (*words.cautions(analysis), *words.left_out(analysis)):
         print(line)
 
@@ -98,6 +101,19 @@ def _print_retries(analysis: Analysis) -> None:
             for each in retried
         ]
         print_table(("Retried step", "Product", "Units", "Retry rate"), rows)
+
+
+def _print_routes(analysis: Analysis) -> None:
+    for route in analysis.routes[:MOST_PRODUCTS]:
+        stages = ", then ".join(each.name for each in route.stages)
+        print(f"\nRolled yield: {words.percent(route.rolled)} over {one_line(stages)}")
+    if remedies := analysis.remedies[:_PRINTED_CAUSES]:
+        print()
+        rows = [
+            (each.code, each.part, f"{each.count:,}", each.failures.most_common(1)[0][0].in_words())
+            for each in remedies
+        ]
+        print_table(("Repair", "Part", "Repairs", "Commonest failure before it"), rows)
 
 
 def _print_details(analysis: Analysis) -> None:

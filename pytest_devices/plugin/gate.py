@@ -60,7 +60,7 @@ class Gate:
         if record.kind != "production" or standing.stop:
             return self._refuse(standing.stop if record.kind == "production" else standing.unfit)
         decision = route.admit(run.store, self._table, record, overridden=override is not None)
-        record.retest = decision.is_retest
+        record.retest = decision.is_retest and bool(override or not decision.objection)
         self._order(decision.ordered)
         self._warn(decision.warning)
         if not (decision.objection and override):

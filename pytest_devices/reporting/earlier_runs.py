@@ -53,7 +53,11 @@ def earlier_runs(database: Database, record: RunRecord) -> EarlierRuns:
             if each.serial == str(record.serial) and not (each.label and record.label):
                 found[each.id] = each
     found.pop(record.id, None)
-    return EarlierRuns(sorted(found.values(), key=lambda each: datetime.fromisoformat(each.started)))
+    # A run at another stage, or one that was turned away, does not make this one a retest.
+    here = (
+        each for each in found.values() if each.stage == (record.stage or record.product) and not each.refusal
+    )
+    return EarlierRuns(sorted(here, key=lambda each: datetime.fromisoformat(each.started)))
 
 
 def sentence(run: RunSummary) -> str:

@@ -105,11 +105,15 @@ def _port_of(table: Mapping[str, Any]) -> str:
     return re.sub(rf"(?i)^{EMULATED}\b", EMULATED, str(table.get("port", "")).strip())
 
 
+def has_emulated_port(tables: Mapping[str, Mapping[str, Any]]) -> bool:
+    return any(_port_of(table).partition(":")[0] == EMULATED for table in tables.values())
+
+
 def configure_devices(
     tables: Mapping[str, Mapping[str, Any]], source: Path, *, emulate: bool
 ) -> dict[str, DeviceConfig]:
     """One emulated device makes the run a practice, in which no program or object may reach a real unit."""
-    practice = any(_port_of(table).partition(":")[0] == EMULATED for table in tables.values())
+    practice = has_emulated_port(tables)
     devices = {
         name: configure_device(name, table, source, emulate=emulate, practice=practice)
         for name, table in tables.items()

@@ -27,9 +27,12 @@ class Page(NamedTuple):
     product: Sequence[str]
     variant: Sequence[str | None]
     plan: Sequence[str]
+    stage: Sequence[str]
     unit: Sequence[str | None]
+    unit_key: Sequence[str | None]
     lot: Sequence[str | None]
     outcome: Sequence[str]
+    refusal: Sequence[str | None]
     reason: Sequence[str]
     failed_step: Sequence[str | None]
     failed_measurement: Sequence[str | None]
@@ -44,7 +47,8 @@ class Hidden(NamedTuple):
     started: str
     product: str
     plan: str
-    unit: str
+    stage: str
+    unit_key: str
     outcome: str
 
 
@@ -75,20 +79,20 @@ def hidden_attempts(database: Database, where: RunFilter) -> Iterator[Hidden]:
         return
     chosen = sa.and_(*conditions(where))
     left_out = [runs.c.outcome.in_(JUDGED), *conditions(hiding_nothing), chosen.is_not(sa.true())]
-    names = sa.select(runs.c.unit).where(chosen).correlate(None)
+    names = sa.select(runs.c.unit_key).where(chosen).correlate(None)
     query = sa.select(*(runs.c[name] for name in Hidden._fields)).where(*left_out)
     with database.reading() as connection:
         if connection.execute(query.limit(1)).first():
-            yield from map(Hidden._make, connection.execute(query.where(runs.c.unit.in_(names))))
+            yield from map(Hidden._make, connection.execute(query.where(runs.c.unit_key.in_(names))))
 
 
-def plans_of_products(database: Database, where: RunFilter) -> list[tuple[str, str]]:
-    """Of all attempts, whatever else the filter says, so that a name means the same on every page."""
+def operations(database: Database, where: RunFilter) -> list[tuple[str, str, str]]:
+    """Product, plan and stage of all attempts, whatever the filter, so that names are alike on every page."""
     everything = RunFilter(emulated=where.emulated, kind=where.kind)
-    query = sa.select(runs.c.product, runs.c.plan).distinct()
+    query = sa.select(runs.c.product, runs.c.plan, runs.c.stage).distinct()
     query = query.where(runs.c.outcome.in_(JUDGED), *conditions(everything))
     with database.reading() as connection:
-        return [(product, plan) for product, plan in connection.execute(query)]
+        return [(product, plan, stage) for product, plan, stage in connection.execute(query)]
 
 
 def _repacked(connection: sa.Connection, page: Page, repacker: Repacker) -> Page:

@@ -17,7 +17,8 @@ _RUN_COLUMNS = (
     *("run", "started", "mode", "kind", "station", "slot", "product", "variant", "unit", "serial", "lot"),
     *("operator", "outcome", "reason", "cycle_time"),
 )
-RUN_COLUMNS = (*_RUN_COLUMNS, "unjudged_values")
+_LATER_COLUMNS = ("unjudged_values", "stage", "revision", "panel", "position", "refusal", "parts")
+RUN_COLUMNS = (*_RUN_COLUMNS, *_LATER_COLUMNS)
 # New columns go at the end, since people's sheets refer to columns by their place.
 _STEP_COLUMNS = ("step", "step_outcome", "step_message", "step_seconds", "step_tries")
 _VALUE_COLUMNS = (
@@ -26,7 +27,7 @@ _VALUE_COLUMNS = (
     *("x", "x_unit", "point_result"),
 )
 _TRY_COLUMNS = ("try", "last_try", "step_log")
-COLUMNS = (*_RUN_COLUMNS, *_STEP_COLUMNS, *_VALUE_COLUMNS, *_TRY_COLUMNS, "unjudged_values")
+COLUMNS = (*_RUN_COLUMNS, *_STEP_COLUMNS, *_VALUE_COLUMNS, *_TRY_COLUMNS, *_LATER_COLUMNS)
 
 SHEET_ROWS = 1_048_576
 _CELL_CHARACTERS = 32_767
@@ -44,8 +45,21 @@ def write_csv(records: Iterable[RunRecord], file: BinaryIO) -> None:
     file.write(codecs.BOM_UTF8)  # without it, Excel reads a legacy code page
     file.write(_lines([COLUMNS]))
     for record in records:
-        run, last = _defused(_run_row(record)), (len(unjudged(record)),)
+        run, last = _defused(_run_row(record)), _defused(_later_row(record))
         file.write(_lines(run + _defused(row) + last for row in _rows(record)))
+
+
+def _later_row(record: RunRecord) -> Row:
+    parts = ", ".join(f"{each.kind} {each.label}" for each in record.parts) or None
+    place = (record.panel, record.position)
+    return (
+        len(unjudged(record)),
+        record.stage or record.product,
+        record.revision,
+        *place,
+        record.refusal,
+        parts,
+    )
 
 
 def _lines(rows: Iterable[Row]) -> bytes:
@@ -69,7 +83,7 @@ def write_xlsx(records: Iterable[RunRecord], file: BinaryIO) -> None:
     for record in records:
         # A spreadsheet has no time zones: this is the time on the station's clock.
         run = _run_row(record, datetime.fromisoformat(record.started).replace(tzinfo=None))
-        last = (len(unjudged(record)),)
+        last = _later_row(record)
         runs.append(run + last)
         for row in _rows(record):
             values.append(run + row + last)

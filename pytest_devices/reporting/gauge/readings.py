@@ -50,6 +50,7 @@ def gather(database: Database, where: RunFilter) -> Gathered:
         return list(zip(names_of(product, variant, layout.columns), layout.limits, strict=True))
 
     found = Gathered()
+    spellings: dict[str | None, str] = {}
     for page in pages(database, where):
         for at, unit in enumerate(page.unit):
             if page.outcome[at] not in JUDGED:
@@ -57,7 +58,8 @@ def gather(database: Database, where: RunFilter) -> Gathered:
             elif not unit:
                 found.unnamed += 1
             else:
-                trial = Trial(unit, page.station[at], page.slot[at] or "", page.operator[at] or "")
+                name_of_unit = spellings.setdefault(page.unit_key[at], unit)
+                trial = Trial(name_of_unit, page.station[at], page.slot[at] or "", page.operator[at] or "")
                 found.trials.append(trial)
                 names = columns(page.product[at], page.variant[at] or "", page.layout[at])
                 for (name, limits), value in zip(names, unpack_values(page.packed[at]), strict=True):

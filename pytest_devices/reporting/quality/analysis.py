@@ -11,7 +11,9 @@ import numpy as np
 from pytest_devices.reporting.quality.charts import in_order
 from pytest_devices.reporting.quality.comparison import FALSE_ALARM, Suspect, yield_suspects
 from pytest_devices.reporting.quality.courses import LimitsInForce, Retries, limits_in_force, step_retries
+from pytest_devices.reporting.quality.drift import GoldenUnits, find_drifts
 from pytest_devices.reporting.quality.history import History, Place, read_history
+from pytest_devices.reporting.quality.routes import Remedy, Route, find_remedies, find_routes
 from pytest_devices.reporting.quality.statistics import Indices, quantile
 from pytest_devices.reporting.quality.studies import Study, studies_of
 from pytest_devices.reporting.quality.timeline import Timeline
@@ -68,6 +70,9 @@ class Analysis:
     #: Runs that match the filter, but are real on an emulated page or emulated on a real one.
     other_mode: int
     regression: int
+    routes: list[Route]
+    remedies: list[Remedy]
+    golden: GoldenUnits
 
 
 class _Tallies:
@@ -131,6 +136,9 @@ def analyse(database: Database, run_filter: RunFilter) -> Analysis:
         interruptions=history.interruptions,
         other_mode=sum(count_outcomes(database, replace(where, emulated=not where.emulated)).values()),
         regression=sum(count_outcomes(database, replace(where, kind="regression")).values()),
+        routes=find_routes(history, units),
+        remedies=find_remedies(database, where),
+        golden=find_drifts(database, where),
     )
 
 

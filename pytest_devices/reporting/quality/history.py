@@ -14,11 +14,13 @@ from pytest_devices.reporting.quality.samples import Samples
 from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices
 from pytest_devices.store.database import Database
 from pytest_devices.store.queries import RunFilter
-from pytest_devices.store.readings import JUDGED, Page, hidden_attempts, pages, plans_of_products
+from pytest_devices.store.readings import JUDGED, Page, hidden_attempts, operations, pages
 
 KeyT = TypeVar("KeyT", bound=Hashable)
 #: The name of a run that had no label and no serial number.
 UNNAMED = 0
+#: Stands for the outcome of a run in which no step was allowed to run.
+REFUSED = "refused"
 
 
 class Place(NamedTuple):
@@ -82,12 +84,18 @@ class History:
     outcomes: Counter[str]
     #: The outcome and the reason, or else the step, of each run that was not judged.
     interruptions: Counter[tuple[str, str]]
+    #: Each stage that a station file names, as the places call it, with its product.
+    named_stages: dict[str, str]
 
 
 class _Reader:
     def __init__(self, database: Database, where: RunFilter) -> None:
-        plans = Counter(product for product, _ in plans_of_products(database, where))
-        self._staged = {product for product, count in plans.items() if count > 1}
+        known = operations(database, where)
+        counts = Counter(product for product, _ in {(each[0], _operation(*each)) for each in known})
+        self._staged = {product for product, count in counts.items() if count > 1}
+        self.named_stages = {
+            self.stage(product, plan, stage): product for product, plan, stage in known if stage != product
+        }
         self.names: Codes[str | None] = Codes({None: UNNAMED})
         self.places: Codes[Place] = Codes()
         self.causes: Codes[tuple[str | None, str | None]] = Codes()
@@ -96,24 +104,28 @@ class _Reader:
         self.outcomes: Counter[str] = Counter()
         self.interruptions: Counter[tuple[str, str]] = Counter()
 
-    def stage(self, product: str, plan: str) -> str:
-        """A product that goes through several plans has a yield at each: its second plan is not a retest."""
-        return f"{product} / {plan}" if product in self._staged else product
+    def stage(self, product: str, plan: str, stage: str) -> str:
+        """A product that goes through several operations has a yield at each: the second is not a retest."""
+        return f"{product} / {_operation(product, plan, stage)}" if product in self._staged else product
 
     def read(self, page: Page) -> Runs:
-        products = list(map(self.stage, page.product, page.plan)) if self._staged else page.product
+        products = (
+            list(map(self.stage, page.product, page.plan, page.stage)) if self._staged else page.product
+        )
         judged = np.array([each in JUDGED for each in page.outcome], bool)
-        self.outcomes.update(page.outcome)
+        self.outcomes.update(compress(page.outcome, judged))
         for at in compress(range(len(judged)), ~judged):
             reason = page.reason[at].partition("\n")[0][:200] or page.failed_step[at] or ""
-            self.interruptions[page.outcome[at], reason] += 1
+            outcome = REFUSED if page.refusal[at] else page.outcome[at]
+            self.outcomes[outcome] += 1
+            self.interruptions[outcome, reason] += 1
         fixtures: Codes[tuple[str, str, str | None]] = Codes()
         of_run = fixtures.of(zip(products, page.station, page.slot, strict=True))
         places = self.places.of(Place(product, station, slot or "") for product, station, slot in fixtures)
         return Runs(
             key=np.array(page.key, np.int64),
             started=_timestamps(page.started),
-            name=self.names.of([each or None for each in page.unit]),
+            name=self.names.of(page.unit_key),
             passed=np.array([each == "pass" for each in page.outcome], bool),
             judged=judged,
             cycle_time=np.array(page.cycle_time, float),
@@ -124,6 +136,11 @@ class _Reader:
         )
 
 
+def _operation(product: str, plan: str, stage: str) -> str:
+    """Where no station file names a stage, the plans tell a product's operations apart."""
+    return plan if stage == product else stage
+
+
 def read_history(database: Database, where: RunFilter) -> History:
     reader = _Reader(database, where)
     parts = [reader.read(page) for page in pages(database, where)]
@@ -131,9 +148,9 @@ def read_history(database: Database, where: RunFilter) -> History:
     products: Codes[str] = Codes()
     of_place = products.of(place.product for place in reader.places)
     hidden = [
-        (key, started, products[stage], reader.names[unit], outcome == "pass")
-        for key, started, product, plan, unit, outcome in hidden_attempts(database, where)
-        if (stage := reader.stage(product, plan)) in products
+        (key, started, products[name], reader.names[unit], outcome == "pass")
+        for key, started, product, plan, stage, unit, outcome in hidden_attempts(database, where)
+        if (name := reader.stage(product, plan, stage)) in products
     ]
     return History(
         Runs._make(map(np.concatenate, zip(*parts, strict=True))),
@@ -144,6 +161,7 @@ def read_history(database: Database, where: RunFilter) -> History:
         _attempts(hidden),
         reader.outcomes,
         reader.interruptions,
+        reader.named_stages,
     )
 
 

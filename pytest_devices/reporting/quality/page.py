@@ -5,6 +5,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from pytest_devices import __version__
+from pytest_devices.reporting import plots
 from pytest_devices.reporting.pages import render
 from pytest_devices.reporting.quality import words
 from pytest_devices.reporting.quality.analysis import Analysis, Product, Tally
@@ -17,7 +18,7 @@ from pytest_devices.reporting.quality.units import Cause, Yield
 from pytest_devices.reporting.wording import counted, ticks
 
 MOST_PRODUCTS, MOST_FIXTURES, MOST_CAUSES, MOST_STUDIES, MOST_CHARTS = 24, 80, 8, 1000, 200
-MOST_ROWS = 40
+MOST_ROWS, MOST_DRIFTS = 40, 60
 _VIEW_LEFT, _VIEW_RIGHT = 40, 496
 
 
@@ -79,6 +80,8 @@ def render_page(analysis: Analysis) -> str:
         anchor=lambda study: next((f"m{n}" for n, each in enumerate(charted) if each is study), ""),
         fewest={"units": FEWEST_UNITS, "capability": FEWEST_FOR_CAPABILITY, "control": FEWEST_FOR_CONTROL},
         most_rows=MOST_ROWS,
+        most_drifts=MOST_DRIFTS,
+        plots=plots,
         version=__version__,
     )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pytest_devices.reporting.quality.analysis import Analysis
 from pytest_devices.reporting.quality.comparison import FEWEST_UNITS, Suspect
-from pytest_devices.reporting.quality.history import Place
+from pytest_devices.reporting.quality.history import REFUSED, Place
 from pytest_devices.reporting.quality.samples import Name
 from pytest_devices.reporting.quality.studies import FEWEST_FOR_CAPABILITY, FEWEST_FOR_CONTROL, Study
 from pytest_devices.reporting.quality.timeline import local
@@ -156,7 +156,12 @@ def per_hour(analysis: Analysis) -> str:
 
 
 def unjudged(analysis: Analysis) -> str:
-    nouns = {"error": "error", "aborted": "aborted run", "incomplete": "incomplete run"}
+    nouns = {
+        "error": "error",
+        "aborted": "aborted run",
+        "incomplete": "incomplete run",
+        REFUSED: "refused scan",
+    }
     return ", ".join(
         counted(count, noun) for name, noun in nouns.items() if (count := analysis.outcomes[name])
     )
@@ -184,6 +189,8 @@ def left_out(analysis: Analysis) -> Iterator[str]:
             yield f"Left out {counted(count, 'emulated run')}; --emulated shows emulated runs alone."
     if count := analysis.regression:
         yield f"Left out {counted(count, 'regression run')}."
+    if count := analysis.golden.checks.total():
+        yield f"Left out of yield: {counted(count, 'run')} of golden units."
     if count := analysis.units.foreign_retests:
         yield f"Left out of yield: {counted(count, 'retest')} of units first tested outside this selection."
 
@@ -256,6 +263,7 @@ def findings(analysis: Analysis) -> tuple[list[Finding], int]:
         *_fixture_findings(analysis, several),
         *filter(None, of_studies),
         *_retry_findings(analysis, several),
+        *_golden_findings(analysis),
     ]
     found.sort(key=lambda each: each.tone != "bad")
     return found[:_MOST_FINDINGS], max(len(found) - _MOST_FINDINGS, 0)
@@ -282,6 +290,16 @@ def _retry_findings(analysis: Analysis, several: bool) -> Iterator[Finding]:
         if each.ran >= FEWEST_UNITS and each.retried >= _OFTEN_RETRIED * each.ran:
             text = f"retried on {percent(each.retried, each.ran)} of units; {each.passed:,} then passed."
             yield Finding("warn", clipped(each.step), clipped(each.product * several), text, None, "retries")
+
+
+def _golden_findings(analysis: Analysis) -> Iterator[Finding]:
+    if wrong := analysis.golden.checks["wrong"]:
+        text = f"{counted(wrong, 'run')} gave the wrong result. Units tested before may be misjudged."
+        yield Finding("bad", "Golden units", "", text, None, "golden")
+    for each in analysis.golden.drifts:
+        if each.is_notable:
+            text = f"{clipped(each.name)} of the golden unit {clipped(each.label)} has {each.in_words()}."
+            yield Finding("warn", clipped(each.fixture), "", text, None, "golden")
 
 
 def _study_finding(study: Study, several: bool) -> Finding | None:

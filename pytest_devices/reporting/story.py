@@ -1,0 +1,133 @@
+"""A unit's story in words, and as one self-contained page."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from pytest_devices import __version__
+from pytest_devices._common.labels import label_key
+from pytest_devices.factory.notices import TURNED_AWAY, place
+from pytest_devices.factory.past import Repair
+from pytest_devices.factory.story import MOST_UNITS, BuiltIn, Found, Number, Run, Story, find_stories
+from pytest_devices.records.model import RunRecord
+from pytest_devices.reporting import wording
+from pytest_devices.reporting.pages import render
+from pytest_devices.serials.life import STATES
+from pytest_devices.station.file import StationFile
+
+TOO_MANY = f"More than {MOST_UNITS} units match, so not all are shown. It may be an instrument's number."
+PRACTICE = "These runs were emulated or used a scratch database. They count for no real unit."
+_TONES = {"PASS": "good", "FAIL": "bad", "GOLDEN OK": "good", "GOLDEN WRONG": "bad"}
+
+
+class Event(NamedTuple):
+    ordered_utc: datetime
+    #: ISO 8601.
+    when: str
+    word: str
+    stage: str
+    where: str
+    who: str
+    notes: list[str]
+    run: Run | None = None
+
+    @property
+    def tone(self) -> str:
+        return _TONES.get(self.word, "warn" if self.run else "plain")
+
+
+def story_page(station: StationFile, text: str) -> str:
+    with station.open_store() as store, store.connection.online() as database:
+        return render_stories(find_stories(database, text), text)
+
+
+def render_stories(found: Found, text: str) -> str:
+    return render(
+        "story.html",
+        found=found,
+        text=text.strip(),
+        too_many=TOO_MANY,
+        practice=PRACTICE,
+        events=events,
+        stages=latest_by_stage,
+        facts=facts,
+        number_state=number_state,
+        part_state=part_state,
+        wording=wording,
+        made=datetime.now().astimezone().isoformat(),
+        version=__version__,
+    )
+
+
+def events(story: Story) -> list[Event]:
+    found = [*map(_run_event, story.runs), *map(_repair_event, story.repairs)]
+    return sorted(found, key=lambda each: each.ordered_utc)
+
+
+def latest_by_stage(story: Story) -> list[Event]:
+    """What a route check would find."""
+    tests = (each for each in story.runs if each.record.kind == "production" and not each.record.refusal)
+    return list({each.stage: each for each in map(_run_event, tests)}.values())
+
+
+def facts(story: Story) -> dict[str, str]:
+    records = [each.record for each in story.runs if not each.record.refusal]
+    values: dict[str, list[str | None]] = {
+        "Product": [each.product for each in records],
+        "Variant": [each.variant for each in records],
+        "Revision": [each.revision for each in records if each.revision][-1:],
+        "Lot": [each.lot for each in records],
+        "Panel": [f"{each.panel}, position {each.position}" for each in records if each.panel],
+        "Built into": [each.unit for each in story.inside],
+        "Also recorded as": [each.label for each in records if each.label != story.unit],
+    }
+    return {name: ", ".join(dict.fromkeys(filter(None, each))) for name, each in values.items() if any(each)}
+
+
+def number_state(story: Story, number: Number) -> str:
+    if number.label and label_key(number.label) != label_key(story.unit):
+        return f"the ledger has it under {number.label}"
+    return "in this unit" if number.state == "confirmed" else STATES.get(number.state, number.state)
+
+
+def part_state(part: BuiltIn) -> str:
+    if part.also_in:
+        return f"ALSO recorded in {', '.join(part.also_in)}"
+    return "removed" if part.removed else "in this unit"
+
+
+def _run_event(run: Run) -> Event:
+    record = run.record
+    notes = [record.reason, "Retest." if record.retest else ""]
+    if override := record.override:
+        notes.append(f"{override.who} overrode its route{f': {override.why}' if override.why else '.'}")
+    if record.revision:
+        notes.append(f"Revision {record.revision}.")
+    if record.parts:
+        notes.append(f"Parts: {', '.join(f'{each.kind} {each.label}' for each in record.parts)}.")
+    if record.claims:
+        claims = (f"{each.number} ({each.state.replace('_', ' ')})" for each in record.claims)
+        notes.append(f"Numbers: {', '.join(claims)}.")
+    stage = "regression suite" if record.kind == "regression" else record.stage or record.product
+    where, who = place(record.station, record.slot), record.operator or ""
+    return Event(
+        run.ordered_utc,
+        record.started,
+        result_word(record),
+        stage,
+        where,
+        who,
+        list(filter(None, notes)),
+        run,
+    )
+
+
+def result_word(record: RunRecord) -> str:
+    if record.refusal:
+        return "TURNED AWAY" if record.refusal in TURNED_AWAY else "STATION STOPPED"
+    return (f"golden {record.golden_check}" if record.golden_check else record.outcome).upper()
+
+
+def _repair_event(repair: Repair) -> Event:
+    notes = [f"{' '.join(filter(None, [repair.code, repair.part]))}: {repair.why}"]
+    notes += [f"Removed {repair.removed}."] if repair.removed else []
+    return Event(repair.ordered_utc, repair.at.astimezone().isoformat(), "REPAIR", "", "", repair.who, notes)
