@@ -6,7 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from pytest_devices._common.spelling import suggest
-from pytest_devices.factory.fixture import standing_of
+from pytest_devices.factory.desk import fixture_standing
 from pytest_devices.factory.notices import place
 from pytest_devices.factory.route import has_rules
 from pytest_devices.station.file import StationFile
@@ -36,9 +36,9 @@ def check_route(station: StationFile, store: Store) -> Iterator[Finding]:
         yield "warning", "route", f"no run at {stage} is recorded, so every unit would be turned away. {hint}"
 
 
-def check_fixture(station: StationFile, store: Store) -> Iterator[Finding]:
+def check_fixture(station: StationFile) -> Iterator[Finding]:
     """For one slot."""
-    standing, subject = standing_of(station, store), f"fixture {place(station.name, station.slot)}"
+    standing, subject = fixture_standing(station), f"fixture {place(station.name, station.slot)}"
     if standing.unfit:
         yield "PROBLEM", subject, standing.unfit.text
     if standing.unproven:

@@ -7,6 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from pytest_devices._common.labels import read_scan
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.life import CLASHES, STATES, Event
@@ -92,7 +93,7 @@ class LedgerAdmin:
 
     def confirm(self, number: str, label: str | None, signature: Signature) -> None:
         """Someone has read the number from a unit."""
-        self._resolve("confirmed", number, label and indexed(label), signature)
+        self._resolve("confirmed", number, read_scan(label or ""), signature)
 
     def release(self, number: str, signature: Signature) -> None:
         """Someone has made sure that no unit holds the number."""

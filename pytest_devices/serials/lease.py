@@ -12,7 +12,7 @@ from pytest_devices._common.atomic import write_atomically
 from pytest_devices.errors import RecordError
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.free_numbers import Free
-from pytest_devices.serials.life import Arrival, Change, Event, Standing, advance
+from pytest_devices.serials.life import Arrival, Change, Event, Standing, advance, is_one_unit
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.tables import LedgerTables, Request
 from pytest_devices.store import facts
@@ -120,7 +120,7 @@ class Lease:
         held = (
             number
             for pool, number, label in self.units
-            if (pool, label) == (request.pool.name, request.label)
+            if pool == request.pool.name and is_one_unit(label, request.label)
         )
         reusable = [number for number in held if request.may_reuse and number not in request.given]
         if reusable:

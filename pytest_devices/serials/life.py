@@ -14,6 +14,8 @@ import uuid
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from pytest_devices._common.labels import label_key
+
 #: Each state in words. A `free` number has no row, and a `leased` one is free to its holder alone.
 STATES = {
     "free": "free",
@@ -130,7 +132,7 @@ def advance(before: Standing, event: Event) -> Change:
     if event.action == "reused":
         return Change(before, before, event)
     if event.action == "arrived":
-        if before.state not in UNISSUED and _differ(before.label, event.label):
+        if before.state not in UNISSUED and _are_two_units(before.label, event.label):
             return Change(before, before._replace(clashed=True), replace(event, action="duplicate"))
         event = replace(event, action="kept" if state == "confirmed" else "seen")
     if state in UNISSUED:
@@ -146,7 +148,7 @@ def advance(before: Standing, event: Event) -> Change:
 
 def _breaks_an_invariant(before: Standing, event: Event) -> bool:
     settles = event.action in ("confirmed", "released") and not event.who and before.state not in UNISSUED
-    is_anothers = before.run_id != event.run_id or _differ(before.label, event.label)
+    is_anothers = before.run_id != event.run_id or _are_two_units(before.label, event.label)
     return (settles and is_anothers) or (event.action == "released" and before.clashed)
 
 
@@ -157,9 +159,13 @@ def outweighs(one: Standing, other: Standing) -> bool:
 
 def in_two_units(one: Standing, other: Standing) -> bool:
     """Whether two ledgers have each given the number out, or know it in different units."""
-    given_twice = "seen" not in (one.state, other.state) and _differ(one.run_id, other.run_id)
-    return given_twice or _differ(one.label, other.label)
+    given_twice = "seen" not in (one.state, other.state) and len({one.run_id, other.run_id} - {None, ""}) == 2
+    return given_twice or _are_two_units(one.label, other.label)
 
 
-def _differ(one: str | None, other: str | None) -> bool:
-    return bool(one and other and one != other)
+def is_one_unit(one: str | None, other: str | None) -> bool:
+    return bool(one and other and label_key(one) == label_key(other))
+
+
+def _are_two_units(one: str | None, other: str | None) -> bool:
+    return bool(one and other) and not is_one_unit(one, other)

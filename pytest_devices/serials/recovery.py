@@ -12,7 +12,7 @@ from pytest_devices.serials import memory, places, stops
 from pytest_devices.serials.custody import Custody
 from pytest_devices.serials.home_ledger import Claimant, HomeLedger
 from pytest_devices.serials.lease import Lease, open_lease
-from pytest_devices.serials.life import UNISSUED, Event, Standing, in_two_units
+from pytest_devices.serials.life import UNISSUED, Event, Standing, in_two_units, is_one_unit
 from pytest_devices.serials.tables import LedgerTables, Request, standing_of
 from pytest_devices.store import facts
 from pytest_devices.store.saving import indexed, save_run
@@ -142,7 +142,7 @@ def _withhold(store: Store, event: Event, done: Recovery) -> None:
     with store.database.writing() as connection:
         tables = LedgerTables(connection, sandbox=False)
         standing = standing_of(tables.find(event.number))
-        is_retest = event.label is not None and event.label == standing.label
+        is_retest = is_one_unit(event.label, standing.label)
         if is_retest or (event.run_id and tables.has_heard_from_run(event)):
             return
         clashes = in_two_units(standing, Standing("confirmed", event.label, event.run_id))

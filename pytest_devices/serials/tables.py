@@ -12,6 +12,7 @@ from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.free_numbers import Free, FreeNumbers
 from pytest_devices.serials.life import CLASHES, UNISSUED, Change, Event, Standing, advance
 from pytest_devices.serials.pools import Pool
+from pytest_devices.store.saving import key_of
 from pytest_devices.store.schema import events, numbers
 
 Row = sa.Row[Any]
@@ -21,6 +22,7 @@ _THIS = _SANDBOX & (numbers.c.identity == sa.bindparam("of_number"))
 _FIND = numbers.select().where(_THIS)
 _UPDATE = numbers.update().where(_THIS)
 _BY_LABEL = numbers.select().where(_SANDBOX, numbers.c.label == sa.bindparam("of_label"))
+_BY_LABEL_KEY = numbers.select().where(_SANDBOX, numbers.c.label_key == sa.bindparam("of_key"))
 _AT_ORDINAL = numbers.select().where(
     _SANDBOX, numbers.c.series == sa.bindparam("in_series"), numbers.c.ordinal == sa.bindparam("at_ordinal")
 )
@@ -91,6 +93,7 @@ class LedgerTables:
         change = advance(standing_of(row)._replace(clashed=clashed), event)
         if change.after[:-1] != change.before[:-1] or event.action == "leased":
             values = {name: getattr(change.after, name) for name in ("state", "label", "run_id", "holder")}
+            values["label_key"] = key_of(change.after.label) if change.after.label else None
             if change.before.state in UNISSUED:
                 values |= {name: getattr(event, name) for name in ("number", "pool", "series", "ordinal")}
             if row:
@@ -152,8 +155,12 @@ class LedgerTables:
         """The pool's lowest number that is confirmed in this unit, and that this run has not had yet."""
         if not request.may_reuse:
             return None
-        rows = self.connection.execute(_BY_LABEL, {"in_sandbox": self.sandbox, "of_label": request.label})
-        held = (row for row in rows if row.state == "confirmed" and _belongs(row, request.pool))
+        unit = {"in_sandbox": self.sandbox, "of_label": request.label, "of_key": key_of(request.label or "")}
+        # Its own spelling first: the first release may have given two spellings a number each.
+        for query in (_BY_LABEL, _BY_LABEL_KEY):
+            rows = self.connection.execute(query, unit)
+            if held := [row for row in rows if row.state == "confirmed" and _belongs(row, request.pool)]:
+                break
         fresh = (row for row in held if row.number not in request.given)
         return min(fresh, key=lambda row: (row.ordinal or 0, row.number), default=None)
 

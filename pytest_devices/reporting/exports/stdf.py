@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import BinaryIO
 
 from pytest_devices import __version__
+from pytest_devices._common.labels import label_key
 from pytest_devices.records.model import Measurement, RunRecord, Step, unjudged
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.exports import stdf_tests
@@ -164,7 +165,9 @@ class _Lot:
             return _ABNORMAL_END | _PART_UNJUDGED | _PART_FAILED
         flags = _PART_FAILED if record.outcome == "fail" else 0
         if record.unit:
-            if (unit := (record.product, record.unit, record.emulated)) in self._judged_units:
+            if (
+                unit := (record.stage or record.product, label_key(record.unit), record.emulated)
+            ) in self._judged_units:
                 self._retests += 1
                 flags |= _SUPERSEDES
             self._judged_units.add(unit)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from pytest_devices._common.labels import label_key
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.judging import Criteria, explain_failure, judge
 from pytest_devices.records.model import Measurement, RunRecord, Scalar, Step
@@ -64,7 +65,7 @@ class Rejudging:
         except ConfigError as error:
             would_be, because = "error", str(error)
         self.runs += 1
-        self._firsts.setdefault(record.unit or record.id, (record.outcome, would_be))
+        self._firsts.setdefault(label_key(record.unit or record.id), (record.outcome, would_be))
         if would_be != record.outcome:
             self.changes.append(Change(record.started, record.unit or "", record.outcome, would_be, because))
 
