@@ -105,7 +105,7 @@ def test_outcomes(value, criteria, outcome):
         (1, {"high": "5"}, "finite number"),
         ("a", {"pattern": "("}, "bad pattern"),
         (Convertible(), {"low": 0}, "Convert it to a number"),
-        (mock.Mock(spec=float), {"low": 0}, "Convert it to a number"),
+        pytest.param(mock.Mock(spec=float), {"low": 0}, "Convert it to a number", id="mock"),
         (Status.TIMEOUT, {"high": 5}, "Convert it to a number"),
         (np.timedelta64(1, "ns"), {"high": 5}, "Convert it to a number"),
         ("a".upper, {"pattern": ".+"}, "Give it text"),
