@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test lint test-kernel
+.PHONY: demo test lint test-kernel test-windows
 
 demo: .venv/.installed
 	$(BIN)/pytest-devices demo
 
 test: .venv/.installed-dev .tools/pytest-plugins/.installed
 	$(BIN)/pytest -n 4
+
+test-windows: .venv/.installed
+	tools/test-windows.sh
 
 test-kernel: .venv/.installed-dev
 	tests/kernel/links.sh

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs the product in Windows Python under Wine. `make test-windows` calls it; see docs/windows.md.
-# Arguments go to the last part, which is pytest on tests/system.
+# Arguments go to the last part, which is pytest.
 set -euo pipefail
 checkout=$(realpath "$(dirname "$0")/..")
 export WINPY_WITH="hypothesis pytest-timeout"
@@ -28,15 +28,15 @@ part() {
 }
 
 cd "$scratch"
-part "Set-up" 900 -m pytest_devices init project
-part "The demo" 600 -m pytest_devices demo
+part "Set-up" 600 -m pytest_devices init project
+part "The demo" 400 -m pytest_devices demo
 cd project
-part "An audit" 600 -m pytest_devices audit --station stations/dtcp24m.toml
+part "An audit" 400 -m pytest_devices audit --station stations/dtcp24m.toml
 
 "$checkout/.venv/bin/python" -m pytest_devices emulate dtcp24m --pty "$scratch/pty" >/dev/null &
 emulator=$!
 timeout 60 sh -c 'until [ -e "$0" ]; do sleep 0.1; done' "$scratch/pty"
-WINPY_COM5=$(realpath "$scratch/pty") part "A COM port" 300 \
+WINPY_COM5=$(realpath "$scratch/pty") part "A COM port" 200 \
     -m pytest -q --station stations/dtcp24m.toml --station-port dtcp24m=COM5
 
 cd "$checkout"

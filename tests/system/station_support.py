@@ -10,7 +10,7 @@ from tests.line.line_support import write_project
 from tests.system.system_support import flasher_command, is_flashing
 
 PLAN = """
-import contextlib, ctypes, os, queue, re, signal, socket, subprocess, threading, time
+import contextlib, ctypes, os, queue, re, signal, socket, subprocess, sys, threading, time, traceback
 from pathlib import Path
 import pytest
 from pytest_devices.plugin import interruptions, supervision
@@ -22,14 +22,26 @@ supervision._OVERRUN = {overrun}
 HERE = Path(__file__).parent
 
 def press(key):
-    if os.name == "nt":
-        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
-        os.kill(0, signal.CTRL_C_EVENT if key == "C" else signal.CTRL_BREAK_EVENT)
-    else:
+    if os.name != "nt":
         os.kill(os.getpid(), signal.SIGINT if key == "C" else signal.SIGQUIT)
+    elif key == "C":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
+        os.kill(0, signal.CTRL_C_EVENT)
+    else:  # Wine 8 delivers no Ctrl-Break, so this calls the handler as Windows would
+        from pytest_devices._common.system import windows
+        windows._callbacks[-1](signal.CTRL_BREAK_EVENT)
 
-def soon(action, *arguments):
-    threading.Timer(0.1, action, arguments).start()
+def once_within(function, key):
+    def wait():
+        while function not in [each.name for each in traceback.extract_stack(sys._current_frames()[main])]:
+            time.sleep(0.02)
+        time.sleep(0.1)
+        press(key)
+    main = threading.get_ident()
+    threading.Thread(target=wait, daemon=True).start()
+
+def block(wait):
+    wait()
 
 def swallow_everything(lamp):
     while True:

@@ -157,8 +157,10 @@ import os, sys
 def refuse_long_paths(event, arguments):
     if event in ("open", "os.mkdir", "os.rename", "os.remove", "os.scandir", "os.listdir"):
         for path in (os.fspath(each) for each in arguments[:2] if isinstance(each, (str, os.PathLike))):
-            if len(os.path.abspath(path)) >= 260 and not path.startswith("\\\\?\\"):
-                print("Too long:", path, file=open(os.path.dirname(__file__) + "/long.txt", "a"), flush=True)
+            is_ours = "__pycache__" not in path and not path.startswith("\\\\?\\")
+            if is_ours and len(os.path.abspath(path)) >= 260:
+                with open(os.path.dirname(__file__) + "/long.txt", "a") as refused:
+                    print("Too long:", path, file=refused)
                 raise FileNotFoundError(2, "The path is too long", path)
 sys.addaudithook(refuse_long_paths)
 """

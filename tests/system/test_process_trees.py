@@ -1,4 +1,5 @@
 import subprocess
+import sys
 
 import pytest
 
@@ -22,6 +23,17 @@ def test_a_program_that_ends_by_itself_keeps_its_code_and_output(tmp_path):
     assert process.returncode == 7
     with pytest.raises(FileNotFoundError), system.start_tree([str(tmp_path / "no-such-tool")]):
         pass
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to us")
+def test_a_scripts_flasher_leaves_no_zombie_and_the_script_does_not_seem_to_have_succeeded(tmp_path):
+    with system.keeping_descendants():
+        before = system.children()
+        script = subprocess.Popen(["sh", "-c", '"$@"; true', "sh", *flasher_command(tmp_path)])
+        wait_for(tmp_path / "flasher.started")
+        system.end_children(before)
+        assert script.wait() < 0
+        assert system.children() <= before
 
 
 def test_only_the_children_since_a_mark_are_ended(tmp_path):

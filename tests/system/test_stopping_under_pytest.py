@@ -26,8 +26,8 @@ def run_to_the_end(folder, body, **timing):
     ("wait", "limit", "outcome"),
     [
         ("script.wait()", 1, "error"),
-        ("soon(press, 'C'); time.sleep(100)", 600, "aborted"),
-        ("soon(press, 'Break'); script.wait()", 600, "aborted"),
+        ("once_within('block', 'C'); block(lambda: time.sleep(100))", 600, "aborted"),
+        ("once_within('block', 'Break'); block(script.wait)", 600, "aborted"),
     ],
     ids=["time limit", "Ctrl-C", "Ctrl-backslash or Ctrl-Break"],
 )
@@ -46,10 +46,12 @@ def test_a_program_that_a_passing_plan_leaves_is_ended_and_named(tmp_path):
     ("body", "limit", "outcome", "code"),
     [
         ("swallow_everything(lamp)", 1, "error", 1),
-        ("soon(press, 'C'); swallow_everything(lamp)", 600, "aborted", 2),
+        ("once_within('volts', 'C'); swallow_everything(lamp)", 600, "aborted", 2),
         pytest.param("queue.Queue().get()", 1, "error", 1, marks=on_windows),
         pytest.param("(pair := socket.socketpair())[0].recv(1)", 1, "error", 1, marks=on_windows),
-        pytest.param("soon(press, 'C'); threading.Event().wait()", 600, "aborted", 2, marks=on_windows),
+        pytest.param(
+            "once_within('block', 'C'); block(threading.Event().wait)", 600, "aborted", 2, marks=on_windows
+        ),
     ],
     ids=["bare except", "bare except and Ctrl-C", "queue.get", "recv", "Event.wait and Ctrl-C"],
 )

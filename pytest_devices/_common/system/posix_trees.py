@@ -80,10 +80,9 @@ def keeping_descendants() -> Iterator[None]:
 def children() -> frozenset[int]:
     """Quick enough to call before every step."""
     try:
-        # A thread that ends hands its children to another, so a list that has gone means starting over.
         lists = [(task / "children").read_bytes() for task in Path("/proc/self/task").iterdir()]
         return frozenset(map(int, b" ".join(lists).split()))
-    except OSError:
+    except OSError:  # this is not Linux, or a thread has just ended
         import psutil
 
         return frozenset(each.pid for each in psutil.Process().children())
@@ -94,13 +93,23 @@ def end_children(spared: Collection[int]) -> Ended:
     if not children().difference(spared):
         return Ended([], [])
 
+    born_to_others: set[int] = set()
+
     def belongs(process: "Process") -> bool:
-        if process.ppid() != os.getpid() or process.pid in spared:
+        if process.ppid() != os.getpid():
+            born_to_others.add(process.pid)
+            return False
+        if process.pid in spared:
             return False
         # Python's own helper, which cleans up after this process and ends with it.
         return "multiprocessing.resource_tracker" not in "".join(process.cmdline())
 
-    return _end(belongs)
+    ended = _end(belongs)
+    # Only orphans are reaped. The `Popen` of a child that somebody else has reaped says that it succeeded.
+    for pid in children() & born_to_others:
+        with contextlib.suppress(ChildProcessError):
+            os.waitpid(pid, os.WNOHANG)
+    return ended
 
 
 def _adopt_orphans(on: bool) -> None:
