@@ -121,6 +121,8 @@ class Phases:
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
     def pytest_runtest_setup_gate(self, item: pytest.Item) -> None:
+        if self._run.step.irreversible or "serials" in getattr(item, "fixturenames", ()):
+            self._run.unattended.give_threads_a_moment()
         self._hold_back_if_irreversible()
         if has_marker(item, "destructive") and not self._run.options.destructive and self._on_real_port(item):
             pytest.skip("It can harm a real unit. Pass --station-destructive to run it.")

@@ -20,7 +20,8 @@ from pytest_devices.records.evidence import CODE, Problem
 #: For a warning filter, which turns it into an exception that Python cannot raise and hands to us.
 NEVER_AWAITED = "coroutine '.*' was never awaited"
 _CHECKS = (AssertionError, DevicesError, pytest.fail.Exception)
-_PATIENCE = 5.0
+#: Seconds to wait for threads that steps left running: at the end, and before what cannot be undone.
+_PATIENCE, _PATIENCE_BETWEEN_STEPS = 5.0, 1.0
 
 
 class Unattended(logging.Handler):
@@ -90,17 +91,25 @@ class Unattended(logging.Handler):
 
     def wait_for_threads(self) -> None:
         """A thread that a step started and left running may have a check still to make."""
-        deadline = time.monotonic() + _PATIENCE
-        while pending := [each for each in threading.enumerate() if self._has_work(each)]:
-            if time.monotonic() > deadline:
-                text = (
-                    f"The thread '{pending[0].name}' still ran {_PATIENCE:g} s after the last step, so its "
-                    "checks are not in. Stop and join it in the plan."
-                )
-                self._witness.add(Problem("error", "station", text))
-                break
-            pending[0].join(0.01)
+        if pending := self._running_after(_PATIENCE):
+            text = (
+                f"The thread '{pending[0].name}' still ran {_PATIENCE:g} s after the last step, so its "
+                "checks are not in. Stop and join it in the plan."
+            )
+            self._witness.add(Problem("error", "station", text))
         self.gather()
+
+    def give_threads_a_moment(self) -> None:
+        """Only a moment, as one may be meant to run across steps."""
+        self._running_after(_PATIENCE_BETWEEN_STEPS)
+
+    def _running_after(self, seconds: float) -> list[threading.Thread]:
+        deadline = time.monotonic() + seconds
+        while (
+            pending := list(filter(self._has_work, threading.enumerate()))
+        ) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return pending
 
     def emit(self, record: logging.LogRecord) -> None:
         """asyncio logs the exception of a task or a callback that nobody awaited."""

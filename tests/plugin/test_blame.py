@@ -70,6 +70,16 @@ def test_leaves(measure):
     assert (run.exit_code, run.outcome, run.values) == (1, "fail", {"late": 0})
 
 
+def test_nothing_irreversible_overtakes_a_threads_check(tmp_path):
+    plan = """
+import threading, pytest
+def test_leaves(measure): threading.Timer(0.05, lambda: measure("late", 0, low=1)).start()
+@pytest.mark.irreversible
+def test_burn(): open("burnt", "w")
+"""
+    assert (run_source(tmp_path, plan).outcome, (tmp_path / "burnt").exists()) == ("fail", False)
+
+
 def test_the_unit_is_not_blamed_for_the_plan(lamp_folder):
     plan = """
 import time, unittest, pytest
