@@ -41,10 +41,10 @@ def _fill(database, units):
 def _copy(connection, runs, copy):
     """The first runs again, some weeks later. The page reads no other tables than these two."""
     changes = {name: f"{name} + {runs * copy}" for name in ("key", "run_key")}
-    changes |= {name: f"{name} || '-{copy}'" for name in ("id", "unit", "label", "lot")}
+    changes |= {name: f"{name} || '-{copy}'" for name in ("id", "unit", "unit_key", "label", "lot")}
     changes |= {
         name: f"date(substr({name}, 1, 10), '+{35 * copy} days') || substr({name}, 11)"
-        for name in ("started", "started_utc")
+        for name in ("started", "started_utc", "ordered_utc")
     }
     for table, key in (("runs", "key"), ("run_contents", "run_key")):
         columns = [row[1] for row in connection.execute(f"PRAGMA table_info({table})")]

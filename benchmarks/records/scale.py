@@ -24,8 +24,8 @@ _FILL = [
         for action in ("claimed", "confirmed")
     ),
     "INSERT INTO runs (key, id, started_utc, started, station, product, plan, kind, emulated, unit, serial, "
-    f"outcome, reason, duration, cycle_time, folder) SELECT i, 'run' || i, {_WHEN}, {_WHEN}, "
-    "'eol', 'product', 'plan', 'production', false, 'L' || i, '' || i, 'pass', '', 1, 1, '' FROM n",
+    f"outcome, reason, duration, cycle_time, folder, stage) SELECT i, 'run' || i, {_WHEN}, {_WHEN}, "
+    "'eol', 'product', 'plan', 'production', false, 'L' || i, '' || i, 'pass', '', 1, 1, '', 'eol' FROM n",
     "INSERT INTO run_numbers SELECT '' || i, i FROM n",
     "INSERT INTO number_cursors SELECT false, '{n}', 1, max(i) + 1 FROM n",
 ]

@@ -71,7 +71,7 @@ class Serials:
         run = self._run
         run.note_claim(ClaimRecord(pool=pool, number=number, state="kept"))
         run.note_serial(number)
-        if run.options.replay:
+        if run.options.replay or run.record.golden:
             return
         arrival = run.store.ledger.observe(pool, number, run_id=run.record.id, label=run.record.label)
         if arrival.verdict == "duplicate":

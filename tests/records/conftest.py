@@ -11,6 +11,7 @@ from pytest_devices.cli import main
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.schema import metadata
 from tests.records.sites import Site
+from tests.records.stages import Stage
 
 _COMPILED = {}
 
@@ -92,6 +93,20 @@ def station(stores, address):
 def site(tmp_path):
     """Writes a station file, in a folder that the test names."""
     return lambda folder="a", file="eol.toml", **keys: Site(tmp_path / folder / file).write(**keys)
+
+
+@pytest.fixture
+def stages(tmp_path):
+    """Opens stations of a factory at any address, and closes them afterwards."""
+    opened = []
+
+    def open_one(address, *arguments, **keys):
+        opened.append(Stage(tmp_path, address, *arguments, **keys))
+        return opened[-1]
+
+    yield open_one
+    for each in opened:
+        each.store.close()
 
 
 @pytest.fixture

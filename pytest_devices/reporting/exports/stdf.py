@@ -25,10 +25,13 @@ _SUPERSEDES, _ABNORMAL_END, _PART_FAILED, _PART_UNJUDGED = 0x01, 0x04, 0x08, 0x1
 
 def write_stdf(records: Iterable[RunRecord], file: BinaryIO) -> list[str]:
     """The opening and the numbers of the sites depend on all the runs, so the parts wait on disk."""
-    lot = _Lot()
+    lot, left_out = _Lot(), 0
     places: dict[tuple[str, str | None], int] = {}
     with tempfile.TemporaryFile() as parts:
         for record in records:
+            if record.golden or record.refusal:
+                left_out += 1
+                continue
             part = lot.part(record)
             place = places.setdefault((record.station, record.slot), len(places))
             parts.write(struct.pack("<II", place, len(part)) + part)
@@ -43,7 +46,8 @@ def write_stdf(records: Iterable[RunRecord], file: BinaryIO) -> list[str]:
     crowded = [
         "STDF has too few numbers for so many stations or slots, so some share one. PART_TXT names each."
     ]
-    return lot.warnings() + crowded * (len(set(sites)) < len(sites))
+    omitted = [f"Left out {left_out:,} golden or refused runs, as STDF's readers would count them in yield."]
+    return lot.warnings() + crowded * (len(set(sites)) < len(sites)) + omitted * bool(left_out)
 
 
 def _sites(places: list[tuple[str, str | None]]) -> list[tuple[int, int]]:

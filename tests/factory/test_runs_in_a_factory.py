@@ -1,0 +1,131 @@
+"""Routes and golden units as a user meets them: under pytest, on the line and in the demo."""
+
+import sqlite3
+from contextlib import closing
+
+from tests.support import run_command, run_source
+
+PLAN = """
+import pytest
+
+def test_parts(unit, params):
+    unit.revision = 3
+    try:
+        unit.add_part("lens", "]C0L-1\\t")
+    except Exception:
+        pass
+
+def test_supply(lamp, unit, measure):
+    measure("supply", lamp.volts(), low=11, high=14)
+    measure("curve", unit.measured_at("ict", "curve", default=[1.5, 2.5]))
+    measure("earlier", unit.measured_at("ict", "supply", default=None) or 0)
+
+def test_keep(serials):
+    serials.keep("lamp", 4321)
+
+def test_unmarked_claim(serials):
+    with serials.claim("lamp") as claim:
+        claim.confirm()
+
+@pytest.mark.irreversible
+def test_fuse(lamp):
+    lamp.ask("fuse")
+"""
+
+
+def station(keys, tables=""):
+    return (
+        f"[station]\n{keys}\n[power]\ndevice = 'lamp'\n[serials.lamp]\nfirst = 1\nlast = 999\n"
+        f"[devices.lamp]\nport = 'emulated'\n{tables}"
+    )
+
+
+def rows(folder, sql):
+    with closing(sqlite3.connect(folder / "line.db")) as database:
+        return database.execute(sql).fetchall()
+
+
+def test_a_unit_is_turned_away_unpowered_and_later_reads_the_earlier_stage(lamp_folder):
+    def run(keys, label, *options):
+        return run_source(lamp_folder, PLAN, station(keys), f"--station-unit={label}", *options)
+
+    eol = "stage = 'eol'\nrequires = ['ict']"
+    refused = run(eol, "B-1")
+    assert (refused.exit_code, refused.outcome, refused.record["refusal"]) == (1, "error", "not_tested")
+    assert "has not been tested at ict" in refused.output
+    assert (refused.trace[1:], set(refused.steps.values())) == ([], {"not_run"})
+    assert run("stage = 'ict'", "]C0b-1\tb-1").record["label"] == "b-1"
+    passed = run(eol, "B-1")
+    assert (passed.outcome, passed.record["retest"], passed.record["revision"]) == ("pass", False, "3")
+    assert passed.values == {"supply": 12.0, "curve": [1.5, 2.5], "earlier": 12.0}
+    assert passed.record["parts"] == [{"kind": "lens", "label": "L-1"}]
+    assert rows(lamp_folder, "SELECT number FROM numbers ORDER BY 1") == [("1",), ("4321",)]
+    replayed = run(eol, "other", f"--station-replay={passed.folder}")
+    assert (replayed.outcome, replayed.values) == ("pass", passed.values)
+    second = run(eol, "B-2", "--station-unchecked")
+    assert second.outcome == "fail" and "L-1 is already built into the unit B-1" in second.record["reason"]
+
+
+def test_a_golden_unit_is_left_as_it_is_and_a_bad_one_that_passes_stops_the_station(lamp_folder):
+    text = station("label_pattern = 'B-\\d'", "[golden]\ngood = ['GOOD']\nbad = ['BAD']")
+
+    def run(label):
+        return run_source(lamp_folder, PLAN, text, f"--station-unit={label}")
+
+    good = run("good")
+    assert (good.exit_code, good.record["kind"], good.record["golden_check"]) == (0, "golden", "ok")
+    assert [good.steps["test_fuse"], good.steps["test_unmarked_claim"]] == ["skipped", "skipped"]
+    assert "fuse" not in str([each.get("meaning") for each in good.trace])
+    assert rows(lamp_folder, "SELECT id FROM number_events UNION SELECT id FROM parts") == []
+    bad = run("BAD")
+    assert (bad.exit_code, bad.outcome, bad.record["golden_check"]) == (1, "error", "wrong")
+    stopped = run("B-1")
+    assert (stopped.record["refusal"], stopped.record["blame"], stopped.trace[1:]) == (
+        "bad_passed",
+        "station",
+        [],
+    )
+    doctor = run_command(lamp_folder, "doctor", "--station=station.toml")
+    assert doctor.returncode == 1 and "known-bad unit BAD was not caught" in doctor.stdout
+
+
+SUPERVISED = """
+from pytest_devices.plugin.console import TerminalConsole, UnitRequest
+from pytest_devices.records.model import Override
+
+request = UnitRequest("B-1", "Op", panel="P-1", position="2", override=Override(who="Chief", why="rush"))
+TerminalConsole.next_unit = lambda self, given: request
+
+def test_a(): pass
+"""
+
+
+def test_an_override_passes_a_route_but_no_calibration(lamp_folder):
+    keys = "requires = ['ict']\ncalibration_warning_days = 999999"
+    stopped = run_source(lamp_folder, SUPERVISED, station(keys, "calibration_due = 2020-01-01"))
+    assert (stopped.record["refusal"], stopped.record["override"]) == ("calibration_overdue", None)
+    passed = run_source(lamp_folder, SUPERVISED, station(keys, "calibration_due = '2999-01-01'"))
+    assert passed.outcome == "pass"
+    codes = [each["code"] for each in passed.record["notices"]]
+    assert codes == ["calibration_soon", "overridden", "not_tested"]
+    assert rows(lamp_folder, "SELECT action, who, why, operator, unit FROM overrides") == [
+        ("route", "Chief", "rush", "Op", "B-1")
+    ]
+    assert rows(lamp_folder, "SELECT panel, position FROM runs WHERE outcome = 'pass'") == [("P-1", "2")]
+
+
+def test_a_real_run_cannot_go_unchecked_or_take_an_undecodable_label(tmp_path):
+    for option, words in (
+        ("--station-unchecked", "only for emulated"),
+        ("--station-unit=B\ufffd", "decoded"),
+    ):
+        run = run_source(tmp_path, "def test_a(): pass", "", option)
+        assert (run.exit_code, run.folder, words in run.output) == (4, None, True)
+
+
+def test_the_demo_sends_two_units_along_a_route(tmp_path):
+    done = run_command(tmp_path, "demo", "--route")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Latest:   ict PASS, eol PASS" in done.stdout
+    (page,) = tmp_path.glob("reports/route-*/quality.html")
+    assert all(words in page.read_text("utf-8") for words in ("Rolled yield", "resolder", "2 right, 0 wrong"))
