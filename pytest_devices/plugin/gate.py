@@ -2,6 +2,7 @@
 
 import contextlib
 from datetime import datetime
+from itertools import dropwhile
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -34,13 +35,12 @@ class Gate:
         self._passes: dict[str, RunRecord] = {}
 
     def recognise_golden(self) -> None:
-        """A golden unit passes without the steps that it must leave out."""
+        """A golden unit passes without the steps that it must leave out, and those that then skip."""
         run, record, table = self._run, self._record, self._run.station.document.golden
         if table and record.kind == "production" and (known_as := table.expectation(record.label)):
             record.kind, record.golden = "golden", known_as
-            for item in run.plan.items:
-                if _can_change_it(item) or "serials" in getattr(item, "fixturenames", ()):
-                    run.make_optional(item.nodeid)
+            for item in dropwhile(_runs_whole_on_it, run.plan.items):
+                run.make_optional(item.nodeid)
 
     def spare_golden(self, item: pytest.Item) -> None:
         if self._record.golden and _can_change_it(item):
@@ -159,3 +159,7 @@ class Gate:
 
 def _can_change_it(item: pytest.Item) -> bool:
     return has_marker(item, "irreversible") or has_marker(item, "destructive")
+
+
+def _runs_whole_on_it(item: pytest.Item) -> bool:
+    return not (_can_change_it(item) or "serials" in getattr(item, "fixturenames", ()))

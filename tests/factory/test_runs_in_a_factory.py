@@ -30,6 +30,10 @@ def test_unmarked_claim(serials):
 @pytest.mark.irreversible
 def test_fuse(lamp):
     lamp.ask("fuse")
+
+def test_fused(unit):
+    if unit.is_golden:
+        pytest.skip("It was not fused.")
 """
 
 
