@@ -20,6 +20,8 @@ COMMANDS = {
     "limits": "Show how a limits file is read, start one, or try one on past units.",
     "serials": "Look after the ledger of serial numbers.",
     "history": "Find past runs.",
+    "report": "Make a run's report again from the database.",
+    "prune": "Delete or archive old run folders.",
     "backup": "Copy a live SQLite database safely.",
     "database": "Move, merge and mend the database with the ledger.",
     "quality": "Write a page of yield and capability.",

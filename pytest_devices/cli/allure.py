@@ -1,5 +1,6 @@
 """`pytest-devices allure`"""
 
+import contextlib
 import sys
 from collections.abc import Iterator
 from itertools import islice
@@ -11,11 +12,13 @@ import typer
 from pytest_devices._common import system
 from pytest_devices.cli import filters
 from pytest_devices.cli.common import OptionalStationOption, ReportsOption
-from pytest_devices.cli.databases import parse_moment
+from pytest_devices.cli.databases import open_records, parse_moment
 from pytest_devices.errors import ConfigError, DevicesError
 from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_folder import FOLDER_NAME
 from pytest_devices.records.run_json import RUN_JSON, read_run_json
 from pytest_devices.reporting.allure_report import build_report, find_allure
+from pytest_devices.reporting.remaking import record_of
 from pytest_devices.reporting.wording import counted
 from pytest_devices.station.conftests import open_station
 
@@ -42,7 +45,7 @@ def command(
 
     def chosen() -> Iterator[Path]:
         nonlocal left_out
-        for folder, record in _newest_first(root):
+        for folder, record in _newest_first(root, station):
             if earliest and (parse_moment(record.started, "A run's start") or earliest) < earliest:
                 continue
             if include_emulated or record.emulated == emulated:
@@ -64,10 +67,20 @@ def command(
     print(f"See it with: allure open {system.quote(str(output))}")
 
 
-def _newest_first(root: Path) -> Iterator[tuple[Path, RunRecord]]:
+def _newest_first(root: Path, station: Path | None) -> Iterator[tuple[Path, RunRecord]]:
     """A run's folder is named after its start."""
-    for path in sorted(root.glob(f"*/{RUN_JSON}"), reverse=True):
+    for folder in sorted(root.glob("*/"), reverse=True):
         try:
-            yield path.parent, read_run_json(path)
+            yield folder, read_run_json(folder / RUN_JSON)
         except DevicesError as error:
-            print(f"Warning: {error}", file=sys.stderr)
+            if station and FOLDER_NAME.fullmatch(folder.name) and (record := _restored(folder, station)):
+                yield folder, record
+            elif (folder / RUN_JSON).exists():
+                cure = "" if station else " With --station, it is restored from the database."
+                print(f"Warning: {error}{cure}", file=sys.stderr)
+
+
+def _restored(folder: Path, station: Path) -> RunRecord | None:
+    with contextlib.suppress(DevicesError), open_records(station, None) as database:
+        return record_of(folder, database)
+    return None

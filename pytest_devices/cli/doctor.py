@@ -26,6 +26,7 @@ from pytest_devices.ports.trace import Trace
 from pytest_devices.reporting.labels.delivery import Labeller
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.conftests import open_station
+from pytest_devices.station.disk_space import disk_warnings
 from pytest_devices.station.file import Overrides, StationFile
 from pytest_devices.station.limits import load_limits
 from pytest_devices.station.params import Params
@@ -90,6 +91,8 @@ def _check_files(checkup: _Checkup, station: StationFile) -> None:
     if station.plan:
         checkup.check("plan", partial(_existing, station.plan))
     checkup.check("reports", partial(_writable, station.reports))
+    for warning in disk_warnings(station):
+        checkup.say("warning", "disk", warning)
     with checkup.catching("limits"):
         if limits := load_limits(station):
             checkup.say("ok", "limits", str(limits.path))
@@ -135,7 +138,7 @@ def _check_database(checkup: _Checkup, station: StationFile) -> None:
             )
         else:
             checkup.say("ok", "database", station.database)
-        for warning in store.warnings:
+        for warning in store.warnings + store.recoveries:
             checkup.say("warning", "database", warning)
         for pool in station.pools:
             with checkup.catching(f"pool {pool.name}"):

@@ -42,6 +42,8 @@ class Screen:
             self.say("EMULATED: no real unit is tested.", "bold yellow")
         if line.stock.offline:
             self.say(f"OFFLINE: records wait on this computer. {line.stock.offline}", "bold yellow")
+        if line.stock.low_disk:
+            self.say(f"LOW DISK: {line.stock.low_disk}", "bold yellow")
 
     def show(self, unit: Unit, event: messages.Event) -> None:
         detailed = not (self._brief or self._several)

@@ -9,6 +9,7 @@ import pytest
 from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.reports import Reports
 from pytest_devices.plugin.run import Run
+from pytest_devices.plugin.upkeep import keep_up
 from pytest_devices.records.judging import clean
 from pytest_devices.records.model import to_dict
 
@@ -25,9 +26,14 @@ def hand_off(config: pytest.Config, run: Run, reports: Reports) -> list[str]:
         given = {"record": copy.deepcopy(to_dict(run.record)), "folder": run.folder}
         call = partial(hook.function, *(given[name] for name in hook.argnames))
         jobs.append((f"pytest_devices_record in {hook.plugin_name}", call))
+    problems: list[str] = []
+    if not run.startup_problem:
+        database = None if run.store.offline else run.store.database
+        jobs.append(
+            ("Looking after earlier runs", lambda: problems.extend(keep_up(run.station, database, labeller)))
+        )
     # The record is safe, so a hook that hangs may be interrupted.
     run.interruptions.saving = False
-    problems = []
     for name, job in jobs:
         try:
             job()

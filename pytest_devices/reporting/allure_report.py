@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pytest_devices._common.atomic import sync_file, sync_folder
 from pytest_devices._common.files import rename, scratch_folder
 from pytest_devices.errors import ConfigError, StationError
 from pytest_devices.records.model import RunRecord
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.allure_results import Results, write_setting
-from pytest_devices.reporting.allure_units import write_unit
+from pytest_devices.reporting.allure_units import whole_results, write_unit
 from pytest_devices.reporting.wire import Wire
 
 _INSTALL = "Install Java and Allure 2 (npm install -g allure-commandline@2), or name it with --allure."
@@ -49,9 +50,13 @@ def build_report(program: str, folders: Sequence[Path], output: Path) -> None:
         said = _run(program, "generate", "results", "--output", "report", folder=scratch)
         if not (scratch / "report" / "index.html").is_file():
             raise StationError(f"Allure wrote no report: {said.strip()[-1000:]}")
+        # The rest can be built again, but the history of pruned runs cannot.
+        for path in (scratch / "report" / "history").glob("*.json"):
+            sync_file(path)
         if output.exists():
             rename(output, scratch / "old")
         rename(scratch / "report", output)
+        sync_folder(output.parent)
 
 
 def _run(program: str, *arguments: str, folder: Path | None = None) -> str:
@@ -80,8 +85,7 @@ def _gather(folders: Sequence[Path], results: Path) -> None:
         mode = wording.mode(record) and f"has {wording.mode(record)} runs"
         for key, value in zip(facts, (mode, record.station, record.product, record.lot), strict=True):
             facts[key] |= {value} if value else set()
-        # The setting is written last. Without it, the run was killed before its results were whole.
-        if not ((source / _SETTING[0]).is_file() and _add(record, source, results)):
+        if not _add(record, source, results):
             with scratch_folder(inside=results.parent) as made:
                 Results(record, folder, Wire().read(record, folder)).write(made)
                 _add(record, made, results)
@@ -92,9 +96,12 @@ def _gather(folders: Sequence[Path], results: Path) -> None:
 
 
 def _add(record: RunRecord, source: Path, results: Path) -> bool:
-    """A regression suite tests no unit, so there each test counts."""
+    """False if the results are not whole. A regression suite tests no unit, so there each test counts."""
+    if (whole := whole_results(record, source)) is None:
+        return False
     if record.kind == "production":
-        return write_unit(record, source, results)
+        write_unit(record, whole, source, results)
+        return True
     for path in source.iterdir():
         if path.name not in _SETTING and path.is_file():
             shutil.copyfile(path, results / path.name)
@@ -109,7 +116,10 @@ def _carry_history(history: Path, results: Path) -> None:
     (results / "executor.json").write_text(json.dumps(executor), encoding="utf-8")
     if not history.is_dir():
         return
-    shutil.copytree(history, results / "history")
+    (results / "history").mkdir()
+    for path in history.glob("*.json"):
+        if _read(path, None) is not None:
+            shutil.copyfile(path, results / "history" / path.name)
     # A result that is still the latest would be counted again as its own history.
     # Allure's releases differ in how they key their history, so it is known by its times and status.
     latest = {}

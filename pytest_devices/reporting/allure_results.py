@@ -3,8 +3,8 @@
 import codecs
 import hashlib
 import json
-import shutil
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -19,6 +19,7 @@ from pytest_devices.reporting.wire import Wire
 
 Json = dict[str, Any]
 
+CHECKSUMS = "checksums"
 _STATUSES = {"pass": "passed", "fail": "failed", "skipped": "skipped", "not_run": "skipped"}
 _LISTED_RETRIES = 20
 _ENVIRONMENT_KEYS = ("Mode", "Station", "Slot", "Product", "Plan", "Plan commit", "Limits", "pytest-devices")
@@ -64,11 +65,13 @@ class Results:
 
     def write(self, target: Path) -> None:
         target.mkdir(parents=True, exist_ok=True)
+        checksums = {}
         for name, content in self._files.items():
-            if isinstance(content, Path):
-                shutil.copyfile(content, target / name)
-            else:
-                (target / name).write_bytes(content)
+            data = content.read_bytes() if isinstance(content, Path) else content
+            (target / name).write_bytes(data)
+            checksums[name] = zlib.crc32(data)
+        # These files are too many to sync. The verdict's result shows instead whether they are whole.
+        self._results[-1][CHECKSUMS] = checksums
         for result in self._results:
             (target / f"{result['uuid']}-result.json").write_bytes(json.dumps(result).encode())
         write_setting(target, _environment(self._record))
@@ -227,10 +230,13 @@ def write_setting(target: Path, environment: Mapping[str, str]) -> None:
     if properties.exists():
         ours = {_property(key).encode() for key in (*environment, *_ENVIRONMENT_KEYS)}
         present = properties.read_bytes().removeprefix(codecs.BOM_UTF8).splitlines()
-        lines += [line for line in present if line.partition(b"=")[0] not in ours]
+        lines += [line for line in present if line.partition(b"=")[0] not in ours and b"\0" not in line]
     properties.write_bytes(b"\n".join(lines) + b"\n")
     try:
-        theirs = json.loads(categories.read_bytes()) if categories.exists() else []
+        text = categories.read_bytes() if categories.exists() else b""
+        # Empty, NUL-filled or the start of our own is what a power cut leaves.
+        is_torn = json.dumps(CATEGORIES, indent=2).encode().startswith(text.rstrip(b"\0").replace(b"\r", b""))
+        theirs = [] if is_torn else json.loads(text)
         merged = theirs + [each for each in CATEGORIES if each not in theirs]
     except (ValueError, TypeError):
         return

@@ -1,33 +1,50 @@
 """A run as one Allure result, so that a report over many runs counts units and not their steps."""
 
-import contextlib
 import json
 import shutil
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting import wording
-from pytest_devices.reporting.allure_results import Json, digest, history_ids, numbered_titles
+from pytest_devices.reporting.allure_results import CHECKSUMS, Json, digest, history_ids, numbered_titles
 
 _OF_A_STEP = ("status", "statusDetails", "start", "stop", "steps", "attachments")
 
 
-def write_unit(record: RunRecord, source: Path, target: Path) -> bool:
-    """Fold the results in `source`, with whatever the plan told Allure. False if they are not whole."""
-    stored: dict[str, Json] = {}
-    for path in source.glob("*-result.json"):
-        with contextlib.suppress(ValueError, KeyError, TypeError):
-            result = json.loads(path.read_bytes())
-            stored[result["historyId"]] = result
-    wanted = history_ids(record)
-    if not stored.keys() >= set(wanted):
-        return False
-    *steps, verdict = map(stored.__getitem__, wanted)
+def whole_results(record: RunRecord, source: Path) -> list[Json] | None:
+    """Each step's result and last the verdict's, or None if any file is missing, torn or NUL-filled."""
+    try:
+        results = [json.loads(path.read_bytes()) for path in source.glob("*-result.json")]
+        stored = {result["historyId"]: result for result in results}
+        found = [stored[each] for each in history_ids(record)]
+        json.loads((source / "categories.json").read_bytes())
+        if not (source / "environment.properties").read_bytes().endswith(b"\n"):
+            return None
+        if (checksums := found[-1].get(CHECKSUMS)) is not None:
+            is_whole = all(zlib.crc32((source / name).read_bytes()) == crc for name, crc in checksums.items())
+        else:  # the first release kept none
+            is_whole = all((source / name).read_bytes()[-64:].strip(b"\0") for name in _attached(found))
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+    return found if is_whole else None
+
+
+def _attached(parts: list[Json]) -> Iterator[str]:
+    for part in parts:
+        yield from (each["source"] for each in part.get("attachments", ()))
+        yield from _attached(part.get("steps", []))
+
+
+def write_unit(record: RunRecord, results: list[Json], source: Path, target: Path) -> None:
+    """Fold the results from `source`, with whatever the plan told Allure."""
+    *steps, verdict = results
+    verdict.pop(CHECKSUMS, None)
     for path in source.glob("*-attachment*"):
         shutil.copyfile(path, target / path.name)
     unit = _unit(record, steps, verdict)
     (target / f"{unit['uuid']}-result.json").write_bytes(json.dumps(unit).encode())
-    return True
 
 
 def _unit(record: RunRecord, steps: list[Json], verdict: Json) -> Json:

@@ -11,7 +11,7 @@ from pathlib import Path
 import jinja2
 from jinja2.bccache import Bucket
 
-from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.atomic import make_folder, write_atomically
 from pytest_devices._common.terminal import printable
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.reporting import wording
@@ -23,8 +23,10 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
     """Each unit has a new process, and compiling costs more than rendering. The folder may be read-only."""
 
     def load_bytecode(self, bucket: Bucket) -> None:
-        with contextlib.suppress(OSError, EOFError):
+        try:
             super().load_bytecode(bucket)
+        except Exception:  # whatever pickle and marshal make of a file that a power cut has torn
+            bucket.reset()
 
     def dump_bytecode(self, bucket: Bucket) -> None:
         with contextlib.suppress(OSError):
@@ -67,9 +69,18 @@ def page_path(given: Path, default_name: str) -> Path:
     return path
 
 
+def is_whole(path: Path) -> bool:
+    """Whether a page is there, and has been neither torn nor filled with NULs by a power cut."""
+    try:
+        page = path.read_bytes()
+    except OSError:
+        return False
+    return page.rstrip().endswith(b"</html>") and b"\0" not in page
+
+
 def write_page(path: Path, page: str) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         write_atomically(path, page.encode(errors="backslashreplace"))
     except OSError as error:
         raise RecordError(

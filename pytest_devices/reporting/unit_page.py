@@ -58,7 +58,11 @@ def styles(record: RunRecord) -> str:
 
 
 def certificate(
-    record: RunRecord, folder: Path, wire: Wire, heading: str = "", earlier: EarlierRuns = NO_EARLIER_RUNS
+    record: RunRecord,
+    folder: Path | None,
+    wire: Wire,
+    heading: str = "",
+    earlier: EarlierRuns = NO_EARLIER_RUNS,
 ) -> Markup:
     measurements = [each for step in record.steps for each in step.measurements]
     problems = (place for place, step in enumerate(record.steps, 1) if step.outcome in PROBLEMS)
@@ -84,19 +88,25 @@ def certificate(
     return Markup(page)
 
 
-def write_plain_page(record: RunRecord, folder: Path) -> None:
-    """The report of a run whose pytest did not live to write one."""
-    unknown = EarlierRuns(problem="Look them up with pytest-devices history.")
-    earlier = (
-        unknown
-        if record.outcome == "pass" and earlier_runs.can_have_earlier_runs(record)
-        else NO_EARLIER_RUNS
-    )
-    body = certificate(record, folder, Wire().read(record, folder), earlier=earlier)
-    write_page(
-        folder / "report.html",
+def write_plain_page(record: RunRecord, folder: Path, earlier: EarlierRuns | None = None) -> None:
+    write_page(folder / "report.html", plain_page(record, folder, earlier))
+
+
+def plain_page(record: RunRecord, folder: Path | None, earlier: EarlierRuns | None = None) -> str:
+    """The report without pytest's view, which only the run itself can write. Its folder may be gone."""
+    if earlier is None:
+        matters = record.outcome == "pass" and earlier_runs.can_have_earlier_runs(record)
+        unknown = EarlierRuns(problem="Look them up with pytest-devices history.")
+        earlier = unknown if matters else NO_EARLIER_RUNS
+    wire = Wire()
+    if folder:
+        wire.read(record, folder)
+    else:
+        wire.problem = "This page was made from the database, which has no wire trace and no attachments."
+    body = certificate(record, folder, wire, earlier=earlier)
+    return (
         f'<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><title>{escape(title(record))}</title>'
-        f'<style>{styles(record)}</style></head><body><main class="sheet">{body}</main></body></html>\n',
+        f'<style>{styles(record)}</style></head><body><main class="sheet">{body}</main></body></html>\n'
     )
 
 
@@ -104,7 +114,9 @@ def _tally(counts: Counter[str]) -> str:
     return ", ".join(f"{counts[name]:,} {_TALLIED.get(name, name)}" for name in _LOOKS if counts[name])
 
 
-def _embed(folder: Path, attachment: Attachment) -> Embedded:
+def _embed(folder: Path | None, attachment: Attachment) -> Embedded:
+    if folder is None:
+        return Embedded("absent", f"It is {attachment.path} in the run's folder.")
     try:
         with (folder / attachment.path).open("rb") as file:
             data = file.read(_EMBEDDED_BYTES + 1)

@@ -1,5 +1,6 @@
 """The part of a wire trace that a report shows: of each step, its start, its end and its troubles."""
 
+import os
 from collections import deque
 from collections.abc import Iterator
 from itertools import accumulate
@@ -9,9 +10,11 @@ from typing import NamedTuple
 from pytest_devices.errors import DevicesError
 from pytest_devices.ports.trace import Entry, read_trace
 from pytest_devices.records.model import RunRecord
+from pytest_devices.records.run_folder import TRACE
 from pytest_devices.reporting.wording import counted, shortened
 
 _MOST_PER_RUN, _MOST_PER_STEP, _LEAST_PER_STEP = 6000, 300, 12
+_DAMAGED = "The wire trace is missing or damaged, so it is not shown in full."
 _TROUBLES = ("retry", "lost")
 _KINDS = {"tx": "sent", "rx": "received"}
 
@@ -86,15 +89,24 @@ class Wire:
             if step.outcome != "not_run":
                 spans.setdefault(step.name, []).append((end - step.duration, end, step.nodeid))
         try:
-            for entry in read_trace(folder / "trace.jsonl"):
+            if not _ends_whole(folder / TRACE):
+                self.problem = _DAMAGED
+            for entry in read_trace(folder / TRACE):
                 if entry["kind"] != "start":
                     key = _owner(spans.get(entry["step"], []), entry["time"])
                     if key not in self.excerpts:
                         self.excerpts[key] = Excerpt(size)
                     self.excerpts[key].add(entry)
-        except DevicesError:
-            self.problem = "The wire trace is missing or damaged, so it is not shown in full."
+        except (DevicesError, OSError):
+            self.problem = _DAMAGED
         return self
+
+
+def _ends_whole(trace: Path) -> bool:
+    """An empty one has no last byte to seek."""
+    with trace.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        return file.read() == b"\n"
 
 
 def _owner(spans: list[tuple[float, float, str]], time: float) -> str:

@@ -1,5 +1,6 @@
 """What the panel serves to a browser: its own page, the runs' files and the quality page."""
 
+import contextlib
 import os
 import re
 import threading
@@ -14,6 +15,7 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
 from pytest_devices.line.line import Line
 from pytest_devices.line.warm_start import call_apart
+from pytest_devices.records.run_json import read_run_json
 from pytest_devices.store.queries import RunFilter
 
 _STATIC = {
@@ -50,10 +52,22 @@ def _runs_file(line: Line, request: Request) -> Response:
     run, name = request.path_params["run"], request.path_params["file"]
     if _RUN_FOLDER.fullmatch(run) and not re.search(r"[\0\\:]|^/", name):
         folder = line.station.reports.resolve() / run
+        if name == "report.html" and (page := _page_in_place_of(folder / name)):
+            return HTMLResponse(page.encode(errors="backslashreplace"), headers=_RUNS_FILE)
         file = Path(os.path.realpath(folder / name))
         if file.is_relative_to(folder) and os.path.isfile(file):  # noqa: PTH113, as pathlib's raises on long names
             return FileResponse(file, headers=_RUNS_FILE)
     return PlainTextResponse("There is no such report. It may have been cleared away.", 404)
+
+
+def _page_in_place_of(report: Path) -> str | None:
+    """For a report that is damaged or missing. It is not saved, as the run may yet write its own."""
+    from pytest_devices.reporting.pages import is_whole
+    from pytest_devices.reporting.unit_page import plain_page
+
+    with contextlib.suppress(DevicesError, OSError):
+        return None if is_whole(report) else plain_page(read_run_json(report.parent), report.parent)
+    return None
 
 
 def _quality(line: Line, one_at_a_time: threading.Lock, _request: Request) -> Response:

@@ -21,6 +21,7 @@ def describe(line: Line) -> Json:
             "emulated": line.emulated,
             "offline": stock.offline,
             "spooled": stock.spooled,
+            "low_disk": stock.low_disk,
             "stopped": line.stopped,
             "operator": line.operator,
             "lot": line.lot or station.document.station.lot,

@@ -4,7 +4,7 @@ import contextlib
 import re
 from pathlib import Path
 
-from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.atomic import make_folder, write_atomically
 from pytest_devices.errors import ConfigError, PortError, RecordError
 from pytest_devices.ports.serial.port import LineFormat
 from pytest_devices.records.model import RunRecord
@@ -32,7 +32,7 @@ class Labeller:
             )
 
     def label(self, record: RunRecord, run_folder: Path) -> None:
-        if record.outcome != "pass" or record.kind != "production":
+        if not _earns_label(record):
             return
         content, suffix = self._template.fill(record), self._template.suffix
         _save(kept := run_folder / f"label{suffix}", content)
@@ -46,10 +46,26 @@ class Labeller:
             except PortError as error:
                 raise PortError(f"{error} The label is kept as {kept}.") from None
 
+    def mend(self, record: RunRecord, run_folder: Path, *, even_if_missing: bool) -> Path | None:
+        """Make the copy in the run's folder again if it is not whole, and return it. Prints nothing."""
+        path = run_folder / f"label{self._template.suffix}"
+        if not _earns_label(record) or not (even_if_missing or path.exists()):
+            return None
+        content, kept = self._template.fill(record), path.read_bytes() if path.exists() else b""
+        # One that merely differs is from an earlier template, and is what the unit wears.
+        if kept == content or not (b"\0" in kept or content.startswith(kept)):
+            return None
+        _save(path, content)
+        return path
+
+
+def _earns_label(record: RunRecord) -> bool:
+    return record.outcome == "pass" and record.kind == "production"
+
 
 def _save(path: Path, content: bytes) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         write_atomically(path, content)
     except OSError as error:
         raise RecordError(f"Cannot write {path}: {error.strerror}. Check its space and rights.") from None

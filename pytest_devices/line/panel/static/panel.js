@@ -115,7 +115,8 @@ function show() {
 function showBanners() {
   const waiting = state.spooled ? ` Records waiting on this computer: ${state.spooled}.` : "";
   byId("emulated").hidden = !state.emulated;
-  for (const [name, text] of [["stopped", state.stopped], ["offline", state.offline && state.offline + waiting]]) {
+  const banners = { stopped: state.stopped, offline: state.offline && state.offline + waiting, "low-disk": state.low_disk };
+  for (const [name, text] of Object.entries(banners)) {
     byId(name).hidden = !text;
     setText(byId(name).querySelector("span"), text ?? "");
   }
