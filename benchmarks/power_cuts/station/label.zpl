@@ -1,0 +1,1 @@
+^XA^FD{{ serial }}^FS^XZ
