@@ -42,7 +42,7 @@ class ScanError(ConfigError):
         super().__init__(self.template.format(**arguments))
 
 
-def read_scan(text: str, pattern: str | None = None) -> str | None:
+def read_scan(text: str, pattern: str | None = None, *, any_length: bool = False) -> str | None:
     """The label to record, or None if nothing was scanned."""
     shown = repr(text.strip()[:LONGEST_LABEL])[1:-1]
     if _UNDECODABLE.search(text):
@@ -55,7 +55,7 @@ def read_scan(text: str, pattern: str | None = None) -> str | None:
     if len(labels) > 1:
         raise ScanError("several", label=shown)
     (label,) = labels.values()
-    if len(label) > LONGEST_LABEL:
+    if len(label) > LONGEST_LABEL and not any_length:
         raise ScanError("too_long", longest=str(LONGEST_LABEL))
     if not pattern:
         return label

@@ -21,6 +21,7 @@ from pytest_devices.cli.common import (
 )
 from pytest_devices.devices.calls import CallSettings
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
+from pytest_devices.factory.checkup import check_fixture, check_route
 from pytest_devices.ports.serial.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
 from pytest_devices.reporting.labels.delivery import Labeller
@@ -146,11 +147,16 @@ def _check_database(checkup: _Checkup, station: StationFile) -> None:
         with checkup.catching("pools"):
             for warning in store.ledger.check_pools():
                 checkup.say("warning", "pools", warning)
+        for finding in check_route(station, store):
+            checkup.say(*finding)
 
 
 def _check_slots(checkup: _Checkup, station: StationFile, overrides: Overrides) -> None:
     for slot in station.document.slots or [None]:
         in_slot = open_station(station.path, dataclasses.replace(overrides, slot=slot))
+        with checkup.catching("fixture"):
+            for finding in check_fixture(in_slot):
+                checkup.say(*finding)
         bench = Bench(in_slot.devices, Trace())
         try:
             for name in in_slot.devices:

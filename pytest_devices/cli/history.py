@@ -59,7 +59,7 @@ def command(
 
 
 def print_runs(runs: list[RunSummary]) -> None:
-    header = ("Started", "Outcome", "Unit", "Serial", "Station", "Slot", "Lot", "Operator", "Reason")
+    header = ("Started", "Outcome", "Unit", "Serial", "Station", "Stage", "Slot", "Lot", "Operator", "Reason")
     rows = (
         (local_time(run.started), _verdict(run), run.unit, run.serial, run.station, *_circumstances(run))
         for run in runs
@@ -68,7 +68,13 @@ def print_runs(runs: list[RunSummary]) -> None:
 
 
 def _circumstances(run: RunSummary) -> tuple[str | None, ...]:
-    return run.slot, run.lot, run.operator, run.reason.partition("\n")[0]
+    return (
+        None if run.stage == run.product else run.stage,
+        run.slot,
+        run.lot,
+        run.operator,
+        run.reason.partition("\n")[0],
+    )
 
 
 def _verdict(run: RunSummary) -> str:

@@ -10,6 +10,7 @@ from pytest_devices._common.spelling import suggest
 from pytest_devices.errors import ConfigError
 from pytest_devices.factory.parts import fittings_of_unit, still_in
 from pytest_devices.factory.past import Past, Repair, later_than, read_past
+from pytest_devices.serials.stops import refuse_closed
 from pytest_devices.store.database import Database, storable
 from pytest_devices.store.saving import key_of
 from pytest_devices.store.schema import repairs
@@ -30,7 +31,7 @@ def add_repair(
     removed: str | None = None,
 ) -> Repair:
     """With a `practice` of None it is the real unit's, or the practice unit's if there is no real one."""
-    if not (label := read_scan(scan)):
+    if not (label := read_scan(scan, any_length=True)):
         raise ConfigError("A repair needs the label of the unit. Scan it.")
     key, code = key_of(label), _known_code(required(code, "a code"), codes)
     who, why = required(who, "the name of who made it"), required(why, "a reason")
@@ -41,6 +42,8 @@ def add_repair(
                 break
         else:
             raise ConfigError(f"No test of the unit {label} is recorded, so no repair was. Check the label.")
+        if not is_practice:
+            refuse_closed(connection, database)
         now = datetime.now(UTC)
         repair = Repair(
             id=uuid.uuid4().hex,

@@ -87,6 +87,8 @@ class Gate:
         run = self._run
 
         def look_up() -> Any:
+            if run.options.replay:
+                raise NotMeasuredError(f"The recorded run read no '{name}' from {stage} here.")
             if stage not in self._passes:
                 self._passes[stage] = latest_pass(run.store, self._record, stage)
             return value_in(self._passes[stage], name, step)

@@ -37,7 +37,7 @@ class RunOptions:
         table = station.document.station
         words = load_words(option.station_language or table.language, station.catalogues)
         try:
-            label = station.read_label(option.station_unit or "")
+            label = station.read_label(option.station_unit or "", any_length=True)
         except ConfigError as error:
             raise ConfigError(words.of(str(error))) from None
         if option.station_unchecked and (station.has_real_devices or not station.emulated):

@@ -99,7 +99,7 @@ def _add(record: RunRecord, source: Path, results: Path) -> bool:
     """False if the results are not whole. A regression suite tests no unit, so there each test counts."""
     if (whole := whole_results(record, source)) is None:
         return False
-    if record.kind == "production":
+    if record.kind != "regression":
         write_unit(record, whole, source, results)
         return True
     for path in source.iterdir():

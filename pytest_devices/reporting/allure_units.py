@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from pytest_devices._common.labels import label_key
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.allure_results import CHECKSUMS, Json, digest, history_ids, numbered_titles
@@ -51,7 +52,10 @@ def _unit(record: RunRecord, steps: list[Json], verdict: Json) -> Json:
     # With no label there is no telling a retest from the next unit: emulated units share their numbers.
     known_as = record.label or (None if record.emulated else record.unit)
     mode = wording.mode(record)
-    identity = digest([record.product, record.plan, mode, known_as or record.id])
+    # A refused scan is no retest, and must not hide the unit's real result.
+    unit = label_key(known_as) if known_as and not record.refusal else record.id
+    stage = [record.stage] if record.stage not in ("", record.product) else []
+    identity = digest([record.product, record.plan, mode, unit, *stage])
     titles = [step.title or step.name for step in record.steps]
     # The verdict lists each step by its title alone. Those entries give way to the whole steps.
     own, start = verdict["steps"], _start_of(titles, [each["name"] for each in verdict["steps"]])
@@ -60,7 +64,9 @@ def _unit(record: RunRecord, steps: list[Json], verdict: Json) -> Json:
         for title, result in zip(numbered_titles(record), steps, strict=True)
     ]
     tags = {label["value"] for result in steps for label in result["labels"] if label["name"] == "tag"}
-    labels = {"suite": f"{mode} {record.product or record.station}".strip(), "host": record.station}
+    aside = "(refused scans)" if record.refusal else "(golden units)" if record.golden else ""
+    suite = " ".join(filter(None, [mode, record.product or record.station, *stage, aside]))
+    labels = {"suite": suite, "host": record.station}
     retried = any(step.attempts for step in record.steps) and record.outcome == "pass"
     return verdict | {
         "name": record.unit or f"unlabelled {record.id[:8]}",

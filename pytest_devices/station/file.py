@@ -76,11 +76,12 @@ class StationFile:
     def is_practice(self) -> bool:
         return self.emulated or self.scratch
 
-    def read_label(self, scan: str) -> str | None:
+    def read_label(self, scan: str, *, any_length: bool = False) -> str | None:
         """The label in a scan, or ScanError. That of a golden unit need not match the pattern."""
         golden = self.document.golden
         is_golden = golden and golden.expectation(scan)
-        return read_scan(scan, None if is_golden else self.document.station.label_pattern)
+        pattern = None if is_golden else self.document.station.label_pattern
+        return read_scan(scan, pattern, any_length=any_length)
 
     def locate(self, path: str) -> Path:
         return locate(path, self.path.parent)

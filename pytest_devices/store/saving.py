@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from pytest_devices._common.labels import label_key
-from pytest_devices.records.model import Measurement, RunRecord
+from pytest_devices.records.model import Measurement, RunRecord, Step
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import to_json
 from pytest_devices.store import schema
@@ -99,7 +99,7 @@ def run_row(record: RunRecord, folder: Path) -> dict[str, Any]:
         name: None if text is None else storable(str(text)) for name, text in texts.items()
     }
     row |= {name: row[name] and indexed(row[name]) for name in ("unit", "lot")}
-    failed = next((step for step in record.steps if step.outcome in ("fail", "error")), None)
+    failed = next((step for step in record.steps if _has_failed(step)), None)
     outside = failed and next((each for each in failed.measurements if each.outcome == "fail"), None)
     return row | {
         "started_utc": datetime.fromisoformat(record.started),
@@ -115,6 +115,11 @@ def run_row(record: RunRecord, folder: Path) -> dict[str, Any]:
         "cycle_time": finite(record.cycle_time) or 0.0,
         "folder": storable(str(folder)),
     }
+
+
+def _has_failed(step: Step) -> bool:
+    has_bad_value = any(each.outcome == "fail" for each in step.measurements)
+    return step.outcome in ("fail", "error") or (step.outcome == "aborted" and has_bad_value)
 
 
 def _measurement_cells(each: Measurement) -> tuple[object, ...]:

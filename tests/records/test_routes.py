@@ -73,7 +73,7 @@ def test_retests_run_out_until_a_repair(stages, address):
     assert [eol.test("A", "fail"), eol.test("A", "fail")] == ["fail", "fail"]
     aborted_at_a_bad_value = eol.record("A", "fail")
     eol.admit(aborted_at_a_bad_value)
-    aborted_at_a_bad_value.outcome = "aborted"
+    aborted_at_a_bad_value.outcome = aborted_at_a_bad_value.steps[0].outcome = "aborted"
     eol.save(aborted_at_a_bad_value)
     assert eol.test("A") == "retests_used"
 

@@ -3,13 +3,14 @@
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from pytest_devices.reporting.quality.history import UNNAMED, History
+from pytest_devices.reporting.quality.statistics import Indices
 from pytest_devices.reporting.quality.units import Units
 from pytest_devices.reporting.wording import shortened
 from pytest_devices.store.database import Database
@@ -61,36 +62,47 @@ class Remedy:
 
 
 def find_routes(history: History, units: Units) -> list[Route]:
-    """A stage leads to another if most of that one's units came through it, or both are one product's."""
+    """A stage leads to another if half of that one's units came through it, or both are one product's."""
     names = {int(code): place.product for code, place in zip(history.products, history.places, strict=True)}
     if len(names) < 2:
         return []
-    stage_of, name_of = history.products[units.place], history.runs.name[units.run]
-    members = {code: at for code in names if len(at := np.flatnonzero(stage_of == code))}
-    before: dict[int, set[int]] = defaultdict(set)
-    first_at = np.full(int(name_of.max(initial=0)) + 1, len(name_of))
-    for earlier, theirs in members.items():
-        first_at[name_of[theirs]], first_at[UNNAMED] = theirs, len(name_of)
-        for later, ours in members.items():
-            if later != earlier and 2 * int((first_at[name_of[ours]] < ours).sum()) >= len(ours):
-                before[later].add(earlier)
-        first_at[name_of[theirs]] = len(name_of)
-    owners = {code: owner for code in members if (owner := history.named_stages.get(names[code]))}
-    for one, other in permutations(owners, 2):
-        if owners[one] == owners[other] and members[one][0] < members[other][0] and other not in before[one]:
-            before[other].add(one)
-    ways = {code: _leading_to(code, before) for code in members}
-    whole = {way for way in ways.values() if len(way) > 1 and not any(way < other for other in ways.values())}
+    stage_of = history.products[units.place]
+    sizes, passes = (
+        np.bincount(each, minlength=len(names)) for each in (stage_of, stage_of[units.passed_first])
+    )
+    codes, firsts = np.unique(stage_of, return_index=True)
+    oldest_first: list[int] = codes[np.argsort(firsts)].tolist()
+    before = _came_through(stage_of, history.runs.name[units.run], sizes)
+    owners = {code: owner for code in oldest_first if (owner := history.named_stages.get(names[code]))}
+    for older, newer in combinations(owners, 2):
+        if owners[older] == owners[newer] and newer not in before[older]:
+            before[newer].add(older)
+    ways = {code: _leading_to(code, before) for code in oldest_first}
+    long = {way for way in ways.values() if len(way) > 1}
+    in_order = sorted(oldest_first, key=lambda code: len(ways[code]))
     routes = [
         Route(
-            [
-                StageYield(names[code], len(members[code]), int(units.passed_first[members[code]].sum()))
-                for code in sorted(way, key=lambda code: (len(ways[code]), members[code][0]))
-            ]
+            [StageYield(names[code], int(sizes[code]), int(passes[code])) for code in in_order if code in way]
         )
-        for way in whole
+        for way in long
+        if not any(way < other for other in long)
     ]
     return sorted(routes, key=lambda each: (-each.stages[-1].units, each.stages))
+
+
+def _came_through(stage_of: Indices, name_of: Indices, sizes: Indices) -> dict[int, set[int]]:
+    """For each stage, those that half of its units or more had been at. The arrays are in the order of time."""
+    travelled = (np.bincount(name_of)[name_of] > 1) & (name_of != UNNAMED)
+    stage_of, name_of = stage_of[travelled], name_of[travelled]
+    before: dict[int, set[int]] = defaultdict(set)
+    turns = np.arange(len(name_of))
+    for earlier in np.unique(stage_of).tolist():
+        there, was_there = stage_of == earlier, np.full(int(name_of.max()) + 1, len(turns))
+        was_there[name_of[there]] = turns[there]
+        came = np.bincount(stage_of[was_there[name_of] < turns], minlength=len(sizes))
+        for later in np.flatnonzero((2 * came >= sizes) & (came > 0)).tolist():
+            before[later].add(earlier)
+    return before
 
 
 def _leading_to(stage: int, before: dict[int, set[int]]) -> frozenset[int]:
