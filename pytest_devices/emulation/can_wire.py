@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from pytest_devices.emulation.line_faults import LATE_SECONDS, POWER_CUT_SECONDS, FaultSchedule
@@ -58,6 +59,14 @@ def frame_bits(frame: Frame) -> int:
     return (64 if frame.extended else 44) + 8 * len(frame.data) + 3
 
 
+def frame_seconds(frame: Frame, bitrate: int, data_bitrate: int | None) -> float:
+    if not frame.fd:
+        return frame_bits(frame) / bitrate
+    # The length, the data and a longer CRC go at the second speed.
+    slow, fast = 49 if frame.extended else 30, 8 * len(frame.data) + (32 if len(frame.data) <= 16 else 37)
+    return slow / bitrate + fast / (data_bitrate or bitrate)
+
+
 def _rank(frame: Frame) -> tuple[int, bool, int, bool]:
     """The arbitration field in the order of its bits. The lowest wins."""
     return (frame.id >> 18 if frame.extended else frame.id, frame.extended, frame.id, frame.remote)
@@ -93,6 +102,9 @@ class CanWire:
         self._late_until = math.inf
         self._power_returns_at = now
         self._unplugged = False
+        self._powered = list(emulators)
+        for emulator in emulators:
+            emulator._wire_power_switch = partial(self._switch, emulator)
 
     @property
     def unsent(self) -> int:
@@ -138,19 +150,27 @@ class CanWire:
         if self._on_bus and self._on_bus.sender:
             self._on_bus = None
 
+    def _switch(self, emulator: CanEmulator, on: bool, now: float) -> None:
+        """One device alone, as the relay that switches it may be on this bus too."""
+        self._advance(now)
+        others = [each for each in self._powered if each is not emulator]
+        if not on:
+            self._powered, gone = others, set(map(id, emulator.nodes()))
+            self._set_nodes([node for node in self._nodes if id(node) not in gone])
+            self._offers = sorted(offer for offer in self._offers if id(offer.sender) not in gone)
+            if self._on_bus and id(self._on_bus.sender) in gone:
+                self._on_bus = None
+        elif len(others) == len(self._powered):
+            self._powered.append(emulator)
+            if self._power_returns_at == math.inf:
+                self._start([emulator], now)
+
     def _check_plugged(self) -> None:
         if self._unplugged:
             raise OSError("the cable was pulled")
 
     def _duration(self, frame: Frame) -> float:
-        if not frame.fd:
-            return frame_bits(frame) / self.bitrate
-        # The length, the data and a longer CRC go at the second speed.
-        slow, fast = (
-            (49 if frame.extended else 30),
-            8 * len(frame.data) + (32 if len(frame.data) <= 16 else 37),
-        )
-        return slow / self.bitrate + fast / (self.data_bitrate or self.bitrate)
+        return frame_seconds(frame, self.bitrate, self.data_bitrate)
 
     def _next_bus_event(self) -> float:
         if self._on_bus:
@@ -176,11 +196,18 @@ class CanWire:
 
     def _power_on(self, at: float) -> None:
         self._power_returns_at = math.inf
-        self._nodes = [node for emulator in self._emulators for node in emulator.nodes()]
+        self._start(self._powered, at)
+
+    def _start(self, emulators: Sequence[CanEmulator], at: float) -> None:
+        started = [node for emulator in emulators for node in emulator.nodes()]
+        self._set_nodes(self._nodes + started)
+        for node in started:
+            self._offer(node, node.power_on(at), at)
+
+    def _set_nodes(self, nodes: list[CanEmulator]) -> None:
+        self._nodes = nodes
         # Asking thirty nodes at every event would be most of the work of a busy bus.
         self._sleepers = [node for node in self._nodes if type(node).wake_at is not Emulator.wake_at]
-        for node in self._nodes:
-            self._offer(node, node.power_on(at), at)
 
     def _wake(self, node: CanEmulator, at: float) -> None:
         self._offer(node, node.wake(at), at)

@@ -1,6 +1,6 @@
 """What an emulator is: a state machine from input and time to timed output, with no thread and no sleep."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -23,6 +23,9 @@ class Cut(Output[Any]):
 
 
 class Emulator(Generic[DataT]):
+    #: Set by its wire. Given whether the device has power from now on, and the time.
+    _wire_power_switch: Callable[[bool, float], None] | None = None
+
     def receive(self, data: DataT, now: float) -> Iterable[Output[DataT]]:
         """React to input whose last bit arrived at `now`."""
         raise NotImplementedError

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from pytest_devices.emulation.line_faults import LATE_SECONDS, POWER_CUT_SECONDS, FaultSchedule
@@ -58,6 +59,9 @@ class SerialWire:
         self._power_returns_at: float | None = now
         self._powered_at = now
         self._unplugged = False
+        self._powered = list(emulators)
+        for emulator in emulators:
+            emulator._wire_power_switch = partial(self._switch, emulator)
 
     def write(self, data: bytes, now: float) -> None:
         self._advance(now)
@@ -99,6 +103,18 @@ class SerialWire:
         self._to_host = [burst for burst in self._to_host if burst.end <= now]
         self._late.clear()
 
+    def _switch(self, emulator: SerialEmulator, on: bool, now: float) -> None:
+        """One device alone, as the relay that switches it may be on this wire too."""
+        self._advance(now)
+        others = [each for each in self._powered if each is not emulator]
+        if not on:
+            self._powered = others
+            self._cut(emulator, now)
+            self._late = [burst for burst in self._late if burst.sender is not emulator]
+        elif len(others) == len(self._powered):
+            self._powered.append(emulator)
+            self._transmit(emulator, emulator.baudrate, emulator.power_on(now), now)
+
     def _check_plugged(self) -> None:
         if self._unplugged:
             raise OSError("the cable was pulled")
@@ -112,7 +128,7 @@ class SerialWire:
         if self._power_returns_at is not None:
             times.append(self._power_returns_at)
         else:
-            times += [at for emulator in self._emulators if (at := emulator.wake_at()) is not None]
+            times += [at for emulator in self._powered if (at := emulator.wake_at()) is not None]
         return min(times, default=math.inf)
 
     def _advance(self, now: float) -> None:
@@ -121,16 +137,16 @@ class SerialWire:
                 self._release_late(at)
             elif self._power_returns_at == at:
                 self._power_returns_at, self._powered_at = None, at
-                for emulator in self._emulators:
+                for emulator in self._powered:
                     self._transmit(emulator, emulator.baudrate, emulator.power_on(at), at)
             elif self._to_devices and self._to_devices[0].end == at:
                 self._deliver(self._to_devices.popleft())
             else:
-                self._wake(next(each for each in self._emulators if each.wake_at() == at), at)
+                self._wake(next(each for each in self._powered if each.wake_at() == at), at)
 
     def _deliver(self, request: _Burst) -> None:
         heard = request.data[request.bytes_by(self._powered_at) :]
-        for emulator in self._emulators:
+        for emulator in self._powered:
             if heard and self._power_returns_at is None and request.baudrate in (None, emulator.baudrate):
                 # A command that changes the speed is still answered at the old one.
                 baudrate = emulator.baudrate

@@ -124,6 +124,7 @@ class Run:
             wait_for_ports=self.options.in_worker,
             programs=self.interruptions.programs,
         )
+        self.trace.mark_stretch(0.0, "")
         self.console.run_started(record, self.folder)
 
     def start_step(self, nodeid: str, time_limit: float | None) -> None:
@@ -131,13 +132,15 @@ class Run:
         self.step = self.steps[nodeid]
         self.step.started, self._step_began = self.step.started or timestamp(), self.bench.now()
         self.trace.step = self.step.name
+        self.trace.mark_stretch(self._step_began, self.step.name)
         self.console.step_started(self.step, time_limit)
 
     def finish_step(self) -> None:
         step, key = self.step, self.witness.place.step
         if self.trace.write_error:
             self.report(classify(self.trace.write_error))
-        step.duration = round(step.duration + self.bench.now() - self._step_began, 6)
+        self.trace.mark_stretch(now := self.bench.now(), "")
+        step.duration = round(step.duration + now - self._step_began, 6)
         _show(step, step_result(self.witness.evidence.of(key)))
         try:
             if not self.startup_problem:
@@ -233,6 +236,7 @@ class Run:
         self.monitors.report_unstarted()
         self.close_bench()
         self.interruptions.saving = True
+        self.trace.mark_stretch(self.bench.now(), "", last=True)
         self.trace.close()
         if self.trace.write_error:
             self.report_for_the_run(classify(self.trace.write_error))
@@ -265,7 +269,7 @@ class Run:
                 f"Cannot make the report folder {self.folder}: {error.strerror}. "
                 "Free some space, fix its rights or choose another with --station-reports."
             ) from None
-        self.trace = Trace(self.folder / "trace.jsonl")
+        self.trace = Trace(self.folder / "trace.jsonl", timed=True)
 
     def _check_store(self, store: "StationStore", request: UnitRequest) -> None:
         for warning in store.warnings:

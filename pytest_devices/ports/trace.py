@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time as system_time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ from typing import Any, TextIO, TypeVar, cast
 
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import ConfigError, RecordError
+from pytest_devices.ports.timing import TimingLog
 
 TRACE_FORMAT = 1
 _LONGEST_MEANING = 2000
@@ -26,7 +28,8 @@ class Trace:
     `tx` and `rx` add `hex`, and on CAN `id`. What a monitor caused has its name in `by`.
     """
 
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path | None = None, *, timed: bool = False) -> None:
+        """With `timed`, it keeps a timing log beside the trace."""
         self.step = ""
         self.listeners: list[Callable[[Entry], None]] = []
         self.recorded_inputs: dict[tuple[str, str], deque[Any]] = {}
@@ -35,12 +38,14 @@ class Trace:
         self.before_turn: Callable[[str], None] | None = None
         self._file: TextIO | None = None
         self._writing = threading.RLock()
+        self._entries = 0
         if path:
             try:
                 self._file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
             except OSError as error:
                 raise _unwritable(path, error) from None
             self.add(0.0, "", "start", "wire trace", format=TRACE_FORMAT)
+        self._timing = TimingLog(path.parent if path and timed else None)
 
     def add(self, time: float, device: str, kind: str, meaning: str, **details: object) -> None:
         if not (self._file or self.listeners):
@@ -55,12 +60,25 @@ class Trace:
         with self._writing:
             self._publish(entry)
 
+    def mark(self, time: float, device: str, kind: str, **details: object) -> None:
+        """For the timing log only. A monitor's waits hold no step up."""
+        if not MONITOR.get():
+            self._timing.add(
+                {"after": self._entries, "time": time, "device": device, "kind": kind, **details}
+            )
+
+    def mark_stretch(self, time: float, step: str, **details: object) -> None:
+        """From now on the time is this step's, or with "" no step's."""
+        clocks = {"wall": system_time.perf_counter(), "cpu": self._timing.busy_seconds()}
+        self.mark(time, "", "stretch", step=step, **clocks, **details)
+
     def _publish(self, entry: Entry) -> None:
         for listener in self.listeners:
             listener(entry)
         if self._file and not self.write_error:
             try:
                 self._file.write(json.dumps(entry) + "\n")
+                self._entries += 1
             except OSError as error:
                 # Raising here would cut a flash short or keep a pump running. The run reports it later.
                 self.write_error = _unwritable(self._file.name, error)
@@ -68,11 +86,16 @@ class Trace:
     def recall(self, time: float, device: str, name: str, produce: Callable[[], InputT]) -> InputT:
         """A value from outside the plan, such as the date. A replay gives the recorded one instead."""
         recorded = self.recorded_inputs.get((device, name))
-        value = cast(InputT, recorded.popleft()) if recorded else produce()
+        began = system_time.perf_counter()
+        try:
+            value = cast(InputT, recorded.popleft()) if recorded else produce()
+        finally:
+            self.mark(time, device, "outside", seconds=system_time.perf_counter() - began)
         self.add(time, device, "input", f"{name}: {value}", name=name, value=value)
         return value
 
     def close(self) -> None:
+        self._timing.close()
         with self._writing:
             file, self._file = self._file, None
         if file:

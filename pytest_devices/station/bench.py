@@ -14,8 +14,15 @@ from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import UsbAbsentError
 from pytest_devices.station import portless
-from pytest_devices.station.connecting import build_emulator, learn_secrets, link_name, open_link
+from pytest_devices.station.connecting import (
+    build_emulator,
+    describe_link,
+    learn_secrets,
+    link_name,
+    open_link,
+)
 from pytest_devices.station.device_config import DeviceConfig
+from pytest_devices.station.emulated_power import EmulatedPower
 from pytest_devices.station.file import add_faults
 from pytest_devices.station.port_lock import port_lock
 from pytest_devices.station.portless import WAIT_FOR_SHARED_PORT
@@ -50,6 +57,7 @@ class Bench:
         self.prepared = False
         self.emulators: dict[str, Emulator[Any]] = {}
         self.identities: dict[str, dict[str, str]] = {name: {} for name in devices}
+        self._emulated_power = EmulatedPower(devices, self.emulators)
         self._trace = trace
         self._power = power
         self._seed = seed
@@ -69,10 +77,13 @@ class Bench:
         """Seconds since the bench was made, as a line would have spent them."""
         return max(self.virtual_clock.now(), 0.0 if self._is_virtual() else self._real_clock.now())
 
-    def sleep(self, seconds: float) -> None:
+    def sleep(self, seconds: float, why: str = "station.sleep") -> None:
+        began = self.now()
         if not self._is_virtual():
             self._real_clock.sleep(seconds)  # first, so that a sleep that is cut short is not counted whole
         self.virtual_clock.sleep(seconds)
+        if seconds > 0:
+            self._trace.mark(now := self.now(), "", "sleep", seconds=now - began, why=why)
 
     def prepare(self, names: Iterable[str]) -> None:
         """Open these devices and power the unit, so that a bad port shows before anything is changed."""
@@ -92,7 +103,7 @@ class Bench:
             with self._supply(self._power.device) as supply:
                 self._share.join(supply)
                 self._switch_power(supply.name, on=True)
-            self.sleep(self._power.settle)
+            self.sleep(self._power.settle, "power.settle")
         for name in unpowered:
             self._await_enumeration(name)
         self.prepared = True
@@ -106,14 +117,14 @@ class Bench:
         with self._supply(self._power.device) as supply, ExitStack() as absent:
             self._share.refuse_cycle(supply)
             self._switch_power(supply.name, on=False)
-            self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off)
+            self.sleep(max(self._power.settle, _POWER_OFF_SECONDS) if off is None else off, "a power cycle")
             for link, _ in list(self._links.values()):
                 if link.is_gone():
                     absent.enter_context(link.released(_ENUMERATION_SECONDS + self._power.settle))
             for driver in list(self._drivers.values()):
                 driver._before_restart()
             self._switch_power(supply.name, on=True)
-        self.sleep(self._power.settle)
+        self.sleep(self._power.settle, "power.settle")
 
     def inspect(self) -> list[DevicesError]:
         """The defects that the unit has shown unasked, such as a panic on its console."""
@@ -135,7 +146,7 @@ class Bench:
             with self._programs.spared():
                 self._drivers[name] = driver = device.type.driver(self._link(device), device.settings)
             if device.emulated and self._is_supply(name):
-                portless.after_switching(driver, partial(self._feed, self.emulators.values()))
+                self._emulated_power.follow(name, driver, self.virtual_clock.now)
         return self._drivers[name]
 
     @contextmanager
@@ -210,24 +221,22 @@ class Bench:
         except UnitError as error:
             self._defects.setdefault(str(error), error)
 
-    def _feed(self, emulators: Iterable[Emulator[Any]], on: bool) -> None:
-        portless.feed(emulators, on, self.virtual_clock.now())
-
     @contextmanager
     def _lend(self, name: str, borrower: DeviceConfig) -> Iterator[str]:
         for_this_call = self.devices[name].takes_turns and name not in self._drivers
         with self.borrowed(name) if for_this_call else nullcontext():
             driver = self.own_driver(name)
             restarts = getattr(borrower.emulator_settings, "restarts", False)
-            restarted = [self.emulators[name]] if restarts and name in self.emulators else []
             with driver.link.exchange():
-                self._feed(restarted, False)
+                if restarts:
+                    self._emulated_power.switch(name, False, self.virtual_clock.now())
                 driver._before_restart()
                 with driver.link.released(getattr(borrower.settings, "reopen_timeout", 0)) as port:
                     try:
                         yield port
                     finally:
-                        self._feed(restarted, True)
+                        if restarts:
+                            self._emulated_power.switch(name, True, self.virtual_clock.now())
 
     def _is_virtual(self) -> bool:
         return bool(self.devices) and all(device.emulated for device in self.devices.values())
@@ -281,6 +290,7 @@ class Bench:
                 link = self._open(sharers, opening)
                 opening.callback(link.close)
                 self._links[key] = link, opening.pop_all()
+            self._trace.mark(self.now(), key, "link", **describe_link(link, sharers[0]))
             self._link_names |= {each.name: key for each in sharers}
         return self._links[self._link_names[device.name]][0]
 

@@ -1,6 +1,7 @@
 """Opens the link for the devices on one port. Only here do real, emulated and replayed runs differ."""
 
 import os
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -19,6 +20,8 @@ from pytest_devices.ports.serial.port import Handshake, LineFormat, SerialPort, 
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.usb.address import is_usb
 from pytest_devices.station.device_config import DeviceConfig
+
+_NO_UART = re.compile(r"(?i)socket://|loop://|(visa:)?(TCPIP|USB|GPIB)\d*::")
 
 
 def learn_secrets(device: DeviceConfig) -> None:
@@ -113,6 +116,16 @@ def _can_link(name: str, port: str, wire: Any, settings: CanSettings, clock: Clo
         assume_alive=settings.assume_alive,
         reopen=opener,
     )
+
+
+def describe_link(link: Link, device: DeviceConfig) -> dict[str, object]:
+    """What a profile needs to tell how long its traffic takes on the wire."""
+    known: dict[str, object] = {"emulated": device.emulated}
+    if isinstance(device.settings, CanSettings):
+        return known | {"bitrate": device.settings.bitrate, "data_bitrate": device.settings.data_bitrate}
+    if isinstance(link, SerialLink) and (device.emulated or not _NO_UART.match(device.port)):
+        return known | {"baudrate": link.baudrate, "byte_time": link.byte_time}
+    return known
 
 
 def open_serial(port: str, line: LineFormat, handshake: Handshake | None = None) -> SerialPort:

@@ -1,10 +1,8 @@
-"""Programs and Python objects on a bench: their locks, the ports that they borrow, and emulated power."""
+"""Programs and Python objects on a bench: their locks, and the ports that they borrow."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
 
-from pytest_devices.devices.base import Driver
 from pytest_devices.devices.calls import CallOpening, CallSettings
 from pytest_devices.emulation.line_faults import FaultSchedule
 from pytest_devices.ports.clock import Clock
@@ -58,21 +56,3 @@ def open_calls(
     link = device.type.open_link(opening)
     assert link
     return link
-
-
-def feed(emulators: Iterable[Any], on: bool, now: float) -> None:
-    """Switch those emulated units that boot, and so must know of their power."""
-    for emulator in emulators:
-        if follow := getattr(emulator, "follow_power", None):
-            follow(on, now)
-
-
-def after_switching(supply: Driver[Any], notice: Callable[[bool], None]) -> None:
-    """Also when it is the plan that switches, whatever the type of the supply."""
-    switch = supply.switch_power
-
-    def switch_power(on: bool) -> None:
-        switch(on)
-        notice(on)
-
-    vars(supply)["switch_power"] = switch_power

@@ -29,7 +29,7 @@ from pytest_devices.devices.awp300.protocol import (
     is_action,
 )
 from pytest_devices.emulation.can_wire import CanEmulator
-from pytest_devices.emulation.machine import Output
+from pytest_devices.emulation.machine import Cut, Output
 from pytest_devices.errors import ProtocolError
 from pytest_devices.ports.can.frame import Frame
 
@@ -106,7 +106,9 @@ class EmulatedGauge(CanEmulator):
             reply = self._serve(function, data.data, now)
         except refusals.GaugeRefusedError as refusal:
             reply = Reply(self.source, function | EXCEPTION, (refusal.code,))
-        return [Output(now + _TURNAROUND, reply.encode())] if reply else ()
+        # A restart loses a scan's reply that was waiting for its turn.
+        lost: list[Output[Frame]] = [Cut(now)] if now < self._deaf_until else []
+        return [*lost, Output(now + _TURNAROUND, reply.encode())] if reply else lost
 
     def _acquire(self, now: float) -> None:
         update = int(now * UPDATES_PER_SECOND)

@@ -47,13 +47,9 @@ class ConsoleEmulator(SerialEmulator):
         self.hangs_in_boot = self.panics = self.resets = False
         self.stores = self.remembers = True
         self.gain = 1.0
-        self._switchings: list[tuple[float, bool]] = []
         self._state = "off"
         self._next_at: float | None = None
         self._typed, self._code, self._busy_until = "", 0, 0.0
-
-    def follow_power(self, on: bool, now: float) -> None:
-        self._switchings.append((now, on))
 
     def power_on(self, now: float) -> Iterable[Output[bytes]]:
         self._typed, self._code, self._busy_until = "", 0, now
@@ -70,16 +66,12 @@ class ConsoleEmulator(SerialEmulator):
         return [Cut(now), *self._say(first + ("" if self._table.autoboot else self._banner()), now + 0.05)]
 
     def wake_at(self) -> float | None:
-        times = [at for at, _ in self._switchings[:1]] + ([] if self._next_at is None else [self._next_at])
-        return min(times, default=None)
+        return self._next_at
 
     def wake(self, now: float) -> Iterable[Output[bytes]]:
+        if self._state == "off":
+            return self.power_on(now)
         outputs: list[Output[bytes]] = []
-        while self._switchings and self._switchings[0][0] <= now:
-            if not self._switchings.pop(0)[1]:
-                self._state, self._next_at, outputs = "off", None, [Cut(now)]
-            elif self._state == "off":
-                outputs += self.power_on(now)
         while self._next_at is not None and self._next_at <= now:
             self._next_at = None
             outputs += self._say(self._boot_on(now), now)
@@ -147,9 +139,7 @@ class ConsoleEmulator(SerialEmulator):
             for text in self._execute(line):
                 outputs += self._say(text, self._busy_until)
             if self._state == "restarting":
-                self._state, self._next_at = "off", None
-                self._switchings.append((self._busy_until + 0.05, True))
-                self._switchings.sort(key=lambda each: each[0])
+                self._state, self._next_at = "off", self._busy_until + 0.05
             now = self._busy_until
         is_listening = self._state in ("login", "password", "shell", "u-boot")
         return outputs + self._say(self._prompt() * is_listening, now)

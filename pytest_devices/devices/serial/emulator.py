@@ -8,7 +8,7 @@ from pydantic import Field
 from pytest_devices._common.settings import Settings
 from pytest_devices.devices.base import SerialSettings
 from pytest_devices.devices.serial.driver import LineSettings
-from pytest_devices.emulation.machine import Output, SerialEmulator
+from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
 from pytest_devices.ports.serial.port import LineFormat
 
 _LONGEST_LINE = 4096
@@ -47,7 +47,7 @@ class ScriptedEmulator(LineEmulator):
 
     def power_on(self, now: float) -> Iterable[Output[bytes]]:
         self.pending, self.relay_closed = b"", False
-        return self._say(self._table.banner, now)
+        return [Cut(now), *self._say(self._table.banner, now)]
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
         if self.bridged:

@@ -113,7 +113,7 @@ class CanLink(Link):
         `reject` says why a message is not an awaited one, and the wait goes on. If none comes, and nothing
         shows that the bus is alive, it raises `PortError`.
         """
-        silent, last_call = True, None
+        silent, last_call, began = True, None, self.clock.now()
         while True:
             # The turn is not kept across a `yield`, as the caller may never ask for another message.
             with self._turns.take("receive"):
@@ -124,6 +124,8 @@ class CanLink(Link):
                     elif last_call != (deadline := until()):
                         last_call = None if self._await_frames(deadline) else deadline
                     else:
+                        now = self.clock.now()
+                        self._trace.mark(now, self.name, "silence", seconds=now - began)
                         if silent:
                             self._require_life(silence=True)
                         return

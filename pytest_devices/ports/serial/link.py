@@ -169,6 +169,8 @@ class SerialLink(Link):
                         self._sent_until = min(self._sent_until, self._intake.heard_at)
                         return found.message
                     rejection = reason
+            if timeout > 0:
+                self._trace.mark(self.clock.now(), self.name, "silence", seconds=timeout)
             raise self._timed_out(timeout, rejection, explain)
 
     def as_serial(self) -> serial.SerialBase:

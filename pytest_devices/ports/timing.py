@@ -1,0 +1,45 @@
+"""What a profile needs that the wire trace does not show: steps, sleeps, silences and the links' speeds."""
+
+import contextlib
+import json
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TextIO
+
+TIMING = "timing.jsonl"
+TIMING_FORMAT = 1
+_SCHEDULER = Path("/proc/self/schedstat")
+
+
+class TimingLog:
+    """It is no evidence, so it is buffered and never synced, and no failure to write it touches the run."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._file: TextIO | None = None
+        self._writing = threading.RLock()
+        if folder:
+            with contextlib.suppress(OSError):
+                self._file = (folder / TIMING).open("w", encoding="utf-8", newline="\n")
+            self.add({"kind": "start", "format": TIMING_FORMAT})
+
+    def add(self, mark: Mapping[str, object]) -> None:
+        with self._writing, contextlib.suppress(OSError):
+            if self._file:
+                self._file.write(json.dumps(mark) + "\n")
+
+    def busy_seconds(self) -> float:
+        """CPU time so far. Linux also tells the time spent queueing for a CPU, which is no sleep either."""
+        queued = 0.0
+        if self._file and sys.platform == "linux":
+            with contextlib.suppress(OSError, LookupError, ValueError), _SCHEDULER.open("rb", 0) as file:
+                queued = int(file.read().split()[1]) / 1e9
+        return time.process_time() + queued
+
+    def close(self) -> None:
+        with self._writing, contextlib.suppress(OSError):
+            file, self._file = self._file, None
+            if file:
+                file.close()
