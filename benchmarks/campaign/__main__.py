@@ -14,7 +14,7 @@ from rich.progress import track
 
 from benchmarks.campaign.judge import KINDS, REQUIRED_YIELD, Result, judge_numbers, light_yield
 from benchmarks.campaign.running import run_units
-from benchmarks.campaign.units import copy_project, draw, shipped_stations
+from benchmarks.campaign.units import STYLES, copy_project, draw, shipped_stations
 
 #: Each is a plan, some of its text, and what to put in its place.
 SABOTAGE = {
@@ -51,11 +51,11 @@ def _options() -> argparse.Namespace:
 
 def _sabotage(project: Path, name: str) -> None:
     file, old, new = SABOTAGE[name]
-    plan = project / "test_plans" / file
-    text = plan.read_text(encoding="utf-8")
-    if old not in text:
-        sys.exit(f"{file} has changed, so the sabotage '{name}' no longer fits it.")
-    plan.write_text(text.replace(old, new), encoding="utf-8")
+    for plan in (project / "test_plans").glob(f"{Path(file).stem}*.py"):
+        text = plan.read_text(encoding="utf-8")
+        if old not in text:
+            sys.exit(f"{file} has changed, so the sabotage '{name}' no longer fits it.")
+        plan.write_text(text.replace(old, new), encoding="utf-8")
 
 
 def _row(name: str, results: list[Result]) -> str:
@@ -79,8 +79,10 @@ def _report(results: list[Result]) -> bool:
     groups = {name: [each for each in results if each.unit.setup.station == name] for name in names}
     print("| Station | Units | Defective | Pass | Fail | Error | Light: pass | Light: in doubt | Longest |")
     print(f"|{'---|' * 9}")
-    for name, group in (*groups.items(), ("all", results)):
-        print(_row(name, group))
+    styles = {style: [each for each in results if each.unit.setup.style == style] for style in STYLES}
+    for name, group in (*groups.items(), *styles.items(), ("all", results)):
+        if group:
+            print(_row(name, group))
     print(f"\n{sum(len(each.holds) for each in results)} units took a serial number.")
     for kind in KINDS:
         found = [each for each in results if any(kind == seen for seen, _ in each.findings)]

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from benchmarks.campaign.units import Unit
 from pytest_devices.devices.cdm.emulator import CdmEmulator
+from pytest_devices.devices.console.emulator import ConsoleEmulator
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.connecting import build_emulator
 
@@ -29,7 +30,7 @@ class Result:
     findings: list[tuple[str, str]] = field(default_factory=list)
     #: The numbers that the ledger gave it for good, and those that it really took in this run.
     given: list[int | str] = field(default_factory=list)
-    holds: list[int] = field(default_factory=list)
+    holds: list[int | str] = field(default_factory=list)
     in_doubt: bool = False
 
 
@@ -43,6 +44,8 @@ def judge_run(unit: Unit, folder: Path, bench: Bench, exit_code: int) -> Result:
         device = bench.devices[name]
         if isinstance(emulator, CdmEmulator) and emulator.unit.serial != build_emulator(device).unit.serial:
             result.holds.append(emulator.unit.serial)
+        if isinstance(emulator, ConsoleEmulator):
+            result.holds += [emulator.stored[each] for each in ("serial", "mac") if each in emulator.stored]
         truth = _truth(device.type.name)
         if record["outcome"] == "pass" and truth:
             result.findings += [("false pass", each) for each in truth.problems(emulator, record)]

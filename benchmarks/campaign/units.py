@@ -3,7 +3,7 @@
 import random
 import re
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pytest_devices.devices.base import SerialSettings
@@ -20,7 +20,35 @@ _DEFECTIVE_SHARE = 0.4
 _RATES = (0.01, 0.03, 0.1, 0.3)
 #: About as many requests as a good unit's run sends, so that a fault at the Nth may strike any step.
 _EXCHANGES = {"awp300": 70, "cdm": 14, "da07": 310, "dtcp24m": 10, "laser": 15, "p900": 190, "txam": 56}
+_EXCHANGES |= {"program": 1, "console": 20}
 _USUAL_EXCHANGES = 45
+_CALL_FAULTS = ["drop", "late", "unplug", "power_cut"]
+_SUPPLY = """
+[power]
+device = "psu"
+settle = 3
+[devices.psu]
+type = "scpi"
+port = "emulated"
+voltage = 12.0
+current_limit = 1.0
+"""
+#: What each style adds to the end of a plan.
+STYLES = {
+    "plain": "",
+    "keep_going": "pytestmark = pytest.mark.keep_going",
+    "group": "pytestmark = pytest.mark.retry_group(2, power_cycle=True)",
+    "monitors": """
+@pytest.fixture(autouse=True)
+def watched(request, station, psu):
+    with contextlib.ExitStack() as monitors:
+        monitors.enter_context(station.monitor("supply current", psu.current, every=0.5, low=0, high=1))
+        for name in {"dtcp24m", "txam", "laser", "ullage"}.intersection(request.fixturenames):
+            unit = request.getfixturevalue(name)  # these samples share the step's own link
+            monitors.enter_context(station.monitor("identity", lambda: len(unit.identify()), every=1))
+        yield
+""",
+}
 
 
 @dataclass(frozen=True)
@@ -31,9 +59,11 @@ class Setup:
     #: The adapter echoes, and the station file says so.
     echo: bool = False
     params: tuple[str, ...] = ()
+    #: Any but "plain" also gives the station a supply.
+    style: str = "plain"
 
     def file(self, project: Path) -> Path:
-        return project / "stations" / f"{self.station}{'.echo' * self.echo}.toml"
+        return project / "stations" / f"{self.station}{'.echo' * self.echo}.{self.style}.toml"
 
 
 @dataclass(frozen=True)
@@ -54,12 +84,11 @@ class Unit:
             f"--station-seed={self.seed}",
         ]
         echo = ", with echo = true" * self.setup.echo
-        return f"unit {self.number} ({self.setup.station}{echo}): {' '.join(options)}"
+        return f"unit {self.number} ({self.setup.station}, {self.setup.style}{echo}): {' '.join(options)}"
 
 
 def shipped_stations() -> list[str]:
-    """But for the board's: a console has no checksum, so a damaged line says nothing about its driver."""
-    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml") if path.stem != "board")
+    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml"))
 
 
 def copy_project(project: Path) -> None:
@@ -70,9 +99,17 @@ def copy_project(project: Path) -> None:
     (project / "pytest.ini").touch()
     (project / "fixtures/p900/large.bin").write_bytes(demo_image("v1.34 build 1.2300", LARGE_IMAGE))
     for name in shipped_stations():
-        text = Setup(name).file(project).read_text(encoding="utf-8")
-        echoing = re.sub(r"(?m)^\[devices\.\w+\].*$", r"\g<0>\necho = true", text)
-        Setup(name, echo=True).file(project).write_text(echoing, encoding="utf-8")
+        shipped = (project / f"stations/{name}.toml").read_text(encoding="utf-8")
+        plan = re.search(r"test_plans/(\w+)\.py", shipped)[1]
+        steps = (project / f"test_plans/{plan}.py").read_text(encoding="utf-8")
+        for style, ending in STYLES.items():
+            styled = f"{steps}\nimport contextlib, pytest\n{ending}\n"
+            (project / f"test_plans/{plan}_{style}.py").write_text(styled, encoding="utf-8")
+            text = shipped.replace(f"{plan}.py", f"{plan}_{style}.py")
+            supply = _SUPPLY * (style != "plain" and "[power]" not in text)
+            echoing = re.sub(r"(?m)^\[devices\.\w+\].*$", r"\g<0>\necho = true", text)
+            Setup(name, style=style).file(project).write_text(text + supply, encoding="utf-8")
+            Setup(name, echo=True, style=style).file(project).write_text(echoing + supply, encoding="utf-8")
 
 
 def draw(project: Path, names: list[str], count: int, seed: int) -> list[Unit]:
@@ -84,14 +121,28 @@ def draw(project: Path, names: list[str], count: int, seed: int) -> list[Unit]:
 
 def _unit(number: int, name: str, station: StationFile, dice: random.Random) -> Unit:
     setup, seed = _setup(name, station, dice), dice.randrange(2**31)
+    setup = replace(setup, style=dice.choices(list(STYLES), (2, 1, 2, 1))[0])
     device = dice.choice(list(station.devices.values()))
     if dice.random() < _LIGHT_SHARE:
-        faults = dice.choice(LIGHT_FAULTS)
+        # A shell's command and a flasher are never repeated, so the board cannot outlive a lost reply.
+        faults = (
+            dice.choice(LIGHT_FAULTS)
+            if name != "board"
+            else ("late=0.01" if device.name == "flasher" else "split=0.01",)
+        )
         return Unit(number, setup, seed, True, (), tuple(f"{device.name}:{each}" for each in faults))
-    defective = device.type.faults and dice.random() < _DEFECTIVE_SHARE
-    defects = (f"{device.name}:{dice.choice(device.type.faults).name}",) if defective else ()
+    supply = station.document.power and station.document.power.device
+    known = [
+        f"{each.name}:{fault.name}"
+        for each in station.devices.values()
+        for fault in each.type.faults
+        if each.name != supply
+    ]
+    defects = (dice.choice(known),) if known and dice.random() < _DEFECTIVE_SHARE else ()
     exchanges = _EXCHANGES.get(device.type.name, _USUAL_EXCHANGES)
-    kinds = dice.sample(list(LINE_FAULTS), dice.randint(1, 4))
+    kinds = dice.sample(
+        _CALL_FAULTS if device.type.name == "program" else list(LINE_FAULTS), dice.randint(1, 4)
+    )
     faults = (f"{device.name}:{_strength(kind, exchanges, dice)}" for kind in kinds)
     return Unit(number, setup, seed, False, defects, tuple(faults))
 
@@ -112,7 +163,7 @@ def _strength(kind: str, exchanges: int, dice: random.Random) -> str:
     if kind == "unplug":
         return f"unplug@{dice.randint(1, 2 * exchanges)}"
     if kind == "power_cut" and dice.random() < 0.25:
-        return f"power_cut={2 / exchanges:.3f}"
+        return f"power_cut={min(2 / exchanges, 0.5):.3f}"
     if kind == "power_cut" or dice.random() < 0.2:
         return f"{kind}@{dice.randint(1, exchanges)}"
     return f"{kind}={dice.choice((*_RATES, 1) if kind in ('split', 'double', 'noise', 'echo') else _RATES)}"
