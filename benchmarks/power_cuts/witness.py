@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pytest_devices.plugin.run import Run
 
+MARK = "witness: "
 #: Each is called with every fact.
 listeners = []
 _run = []
