@@ -14,6 +14,7 @@ test-windows: .venv/.installed
 
 test-kernel: .venv/.installed-dev
 	tests/kernel/links.sh
+	$(BIN)/python -m benchmarks.power_cuts --cuts 20
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

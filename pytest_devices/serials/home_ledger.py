@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from pytest_devices._common.atomic import write_atomically
+from pytest_devices._common.atomic import make_folder, write_atomically
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.run_json import disk_error
 from pytest_devices.serials import memory
@@ -148,7 +148,7 @@ class HomeLedger:
         )
         if note != old:
             try:
-                self._folder.mkdir(exist_ok=True)
+                make_folder(self._folder)
                 write_atomically(self._path, json.dumps(asdict(note)).encode())
             except OSError as error:
                 raise disk_error(f"write the station's state in {self._folder}", error) from None

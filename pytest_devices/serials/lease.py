@@ -16,6 +16,7 @@ from pytest_devices.serials.life import Arrival, Change, Event, Standing, advanc
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.tables import LedgerTables, Request
 from pytest_devices.store import facts
+from pytest_devices.store.damage import set_aside
 from pytest_devices.store.locks import locked
 from pytest_devices.store.state import State
 
@@ -171,11 +172,11 @@ class Lease:
 
     def _read(self) -> dict[str, Any]:
         try:
-            data = dict(json.loads(self._saved))
+            data = dict(json.loads(self._saved.rstrip(b"\0")))
         except (ValueError, TypeError):
-            raise RecordError(
-                f"{self._path} is damaged. Move it away: its numbers stay leased, and are never given out."
-            ) from None
+            # Its numbers stay leased to a holder whose name is lost with it, so nobody gives them out.
+            set_aside(self._path)
+            self._saved, data = b"{}", {}
         if data.get("format", _FORMAT) > _FORMAT:
             raise RecordError(f"{self._path} is from a newer release. Upgrade pytest-devices.")
         return data

@@ -6,6 +6,7 @@ from pytest_devices._common.system.machine import network_share
 from pytest_devices.errors import RecordError
 from pytest_devices.serials.home_ledger import Claimant
 from pytest_devices.serials.ledger import Ledger
+from pytest_devices.store.damage import DAMAGED
 from pytest_devices.store.database import Database
 from pytest_devices.store.state import State, state_folders
 from pytest_devices.store.store import Store
@@ -44,6 +45,10 @@ class StationStore(Store):
             f"{path} is damaged, so its run is not recorded. Test the unit from the time of that file again, "
             "and move the file away."
             for path in self.damaged
+        ] + [
+            f"{path} is damaged, so the station takes a new lease. The ledger may not know which units got "
+            "the old one's numbers, but never gives them out again. Check the disk, and move the file away."
+            for path in self.state.folder.glob(f"lease*{DAMAGED}")
         ]
 
     @property

@@ -8,6 +8,7 @@ import zipfile
 from datetime import datetime, timedelta
 from types import SimpleNamespace
 
+import jinja2
 import pytest
 
 from benchmarks.records.support import make_record, query
@@ -15,6 +16,7 @@ from pytest_devices.cli import main
 from pytest_devices.line.stock import take_stock
 from pytest_devices.plugin.upkeep import keep_up
 from pytest_devices.records.run_json import read_run_json, write_run_json
+from pytest_devices.reporting import allure_report, pages
 from pytest_devices.reporting.allure_units import whole_results
 from pytest_devices.station.disk_space import disk_warnings
 from pytest_devices.station.file import load_station
@@ -180,6 +182,36 @@ def test_a_real_run_prunes_warns_and_has_its_folder_mended(tmp_path, cli):
     (run.folder / "trace.jsonl").write_bytes(b"")
     cli("report", "A", "--db=line.db", "--output=a.html")
     assert "wire trace is missing or damaged" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_allure_takes_a_damaged_run_from_the_database(tmp_path, cli, monkeypatch):
+    def build_report(_program, folders, _output):
+        allure_report._gather(folders, tmp_path / "gathered")
+
+    monkeypatch.setattr("pytest_devices.cli.allure.find_allure", str)
+    monkeypatch.setattr("pytest_devices.cli.allure.build_report", build_report)
+    folder = old_run(station_with(tmp_path), 1, unit="A")
+    cli("report", "A", "--db=line.db")
+    whole = (folder / "run.json").read_bytes()
+    for path in (folder / "run.json", *folder.glob("allure-results/*-attachment*")):
+        path.write_bytes(bytes(path.stat().st_size))
+    assert "With --station, it is restored" in cli("allure", code=2)
+    assert "from 1 run" in cli("allure", "--station=eol.toml")
+    assert [path.read_bytes() for path in tmp_path.glob("gathered/*-attachment*")] == [whole]
+
+
+def test_a_torn_cache_of_templates_is_compiled_again(tmp_path):
+    def render():
+        cache = pages._CompiledTemplates(str(tmp_path))
+        loader = jinja2.DictLoader({"page": "{{ 6 * 7 }}"})
+        return jinja2.Environment(loader=loader, bytecode_cache=cache).get_template("page").render()
+
+    render()
+    (path,) = tmp_path.iterdir()
+    whole = path.read_bytes()
+    for kept in (0, 20, 70, len(whole) - 30):
+        path.write_bytes(whole[:kept].ljust(len(whole), b"\0"))
+        assert render() == "42"
 
 
 def test_results_of_the_first_release_are_checked_without_checksums(tmp_path, cli):

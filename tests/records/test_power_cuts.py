@@ -156,6 +156,23 @@ def test_a_damaged_spool_file_is_recovered_from_run_json(stores, network, server
     assert cli("history", "--db", network.address).count("has been recovered from run.json") == len(DAMAGE)
 
 
+def test_a_damaged_lease_is_set_aside_and_its_numbers_stay_withheld(stores, network, tmp_path):
+    given = []
+    for count, damage in enumerate(DAMAGE.values(), 1):
+        network.state = "up"
+        with stores(network.address, POOL) as store:
+            store.ledger.check_pools()
+            network.state = "down"
+            given.append(issue(store))
+        (lease,) = tmp_path.glob("eol/*/lease.json")
+        lease.write_bytes(damage(lease.read_bytes()))
+        with stores(network.address, POOL) as store:
+            with pytest.raises(RecordError, match="no leased number left"):
+                issue(store)
+            assert ["takes a new lease" in each for each in store.warnings] == [True] * count
+    assert given == [100, 104, 108, 112, 116, 120]
+
+
 def test_a_journal_that_comes_back_cannot_undo_a_verdict(station, address, tmp_path):
     store = station()
     record, folder = begin(store, tmp_path)
