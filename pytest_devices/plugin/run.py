@@ -32,6 +32,7 @@ from pytest_devices.records.run_json import write_run_json
 from pytest_devices.records.second_check import objections_to_pass
 from pytest_devices.records.verdict import Planned, StepResult, Verdict, fold, name_some, step_result
 from pytest_devices.station.bench import Bench
+from pytest_devices.station.disk_space import disk_warnings
 from pytest_devices.station.file import StationFile, add_faults
 from pytest_devices.station.params import Params, unread_param_warnings
 
@@ -272,7 +273,7 @@ class Run:
         self.trace = Trace(self.folder / "trace.jsonl", timed=True)
 
     def _check_store(self, store: "StationStore", request: UnitRequest) -> None:
-        for warning in store.warnings:
+        for warning in store.warnings + disk_warnings(self.station):
             self.warn(warning)
         if refusal := self.gate.admit(request.override):
             self.startup_problem = refusal.message

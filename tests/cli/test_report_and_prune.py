@@ -157,6 +157,7 @@ def test_a_real_run_prunes_warns_and_has_its_folder_mended(tmp_path, cli):
     old = old_run(station_with(tmp_path), 6)
     run = run_source(tmp_path, PLAN, keys, "--station-unit=A")
     assert (run.outcome, old.exists()) == ("pass", False)
+    assert "is nearly full" in run.record["warnings"][0]
     assert "warning  disk: The disk that holds" in cli("doctor", "--station=station.toml")
     assert "is nearly full" in take_stock(load_station(tmp_path / "station.toml")).low_disk
 

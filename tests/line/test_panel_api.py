@@ -4,8 +4,10 @@ import socket
 import pytest
 from starlette.testclient import TestClient
 
+from benchmarks.records.support import make_record
 from pytest_devices import ConfigError
 from pytest_devices.line.panel.server import TOKEN_VARIABLE, build_app, serve
+from pytest_devices.records.run_json import write_run_json
 from tests.lamp import PLAN
 from tests.line.line_support import eventually, line_of, records, write_project
 
@@ -116,6 +118,12 @@ def test_it_does_not_listen_beyond_loopback_with_no_token_or_on_a_port_in_use(li
             serve(line, host="0.0.0.0", port=port)
         with pytest.raises(ConfigError, match="change --port"):
             serve(line, host="127.0.0.1", port=port)
+
+
+def test_a_report_that_a_power_cut_emptied_is_shown_from_the_record(tmp_path, line):
+    write_run_json(make_record(unit="B-7"), folder := tmp_path / "reports" / RUN)
+    (folder / "report.html").write_bytes(bytes(100))
+    assert "<title>PASS · B-7" in client_of(line).get(f"/reports/{RUN}/report.html").text
 
 
 def test_no_file_outside_a_runs_folder_is_served(tmp_path, line):
