@@ -1,5 +1,6 @@
 """A unit's story in words, and as one self-contained page."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -71,7 +72,7 @@ def latest_by_stage(story: Story) -> list[Event]:
 
 def facts(story: Story) -> dict[str, str]:
     records = [each.record for each in story.runs if not each.record.refusal]
-    values: dict[str, list[str | None]] = {
+    values: dict[str, Sequence[str | None]] = {
         "Product": [each.product for each in records],
         "Variant": [each.variant for each in records],
         "Revision": [each.revision for each in records if each.revision][-1:],

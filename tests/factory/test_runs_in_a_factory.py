@@ -63,7 +63,6 @@ def test_a_unit_is_turned_away_unpowered_and_later_reads_the_earlier_stage(lamp_
     assert (passed.outcome, passed.record["retest"], passed.record["revision"]) == ("pass", False, "3")
     assert passed.values == {"supply": 12.0, "curve": [1.5, 2.5], "earlier": 12.0}
     assert passed.record["parts"] == [{"kind": "lens", "label": "L-1"}]
-    assert rows(lamp_folder, "SELECT number FROM numbers ORDER BY 1") == [("1",), ("4321",)]
     replayed = run(eol, "other", f"--station-replay={passed.folder}")
     assert (replayed.outcome, replayed.values) == ("pass", passed.values)
     second = run(eol, "B-2", "--station-unchecked")

@@ -91,7 +91,7 @@ def find_routes(history: History, units: Units) -> list[Route]:
 
 
 def _came_through(stage_of: Indices, name_of: Indices, sizes: Indices) -> dict[int, set[int]]:
-    """For each stage, those that half of its units or more had been at. The arrays are in the order of time."""
+    """For each stage, those that half of its units had been at. The arrays are in the order of time."""
     travelled = (np.bincount(name_of)[name_of] > 1) & (name_of != UNNAMED)
     stage_of, name_of = stage_of[travelled], name_of[travelled]
     before: dict[int, set[int]] = defaultdict(set)
