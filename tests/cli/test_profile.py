@@ -9,6 +9,8 @@ from tests.lamp import LampEmulator
 from tests.support import ROOT, needs_pty, on_pty, run_command, run_source
 
 BYTE = 10 / 9600
+#: The serial driver lets the line fall silent before each query.
+QUIET = 0.02 + 2 * BYTE
 STATION = """
 [station]
 plan = "test_plan.py"
@@ -41,7 +43,7 @@ def test_silence(box):
         box.read_line(timeout=1.5)
 
 def test_frames(node):
-    node.request(0x123, b"\\1", 0x124)
+    node.request(0x123, b"\\1", reply=0x124)
 
 def test_watched(box, station):
     with station.monitor("pong", lambda: len(box.query("PING")), every=1):
@@ -63,7 +65,7 @@ def test_faster(box):
 """
 #: Each step's wire, device and sleeps.
 KNOWN = {
-    "test_dump": (2 * (5 + 960) * BYTE, 0.5, 0),
+    "test_dump": (2 * (5 + 960) * BYTE, 0.5, 2 * QUIET),
     "test_sleep": (0, 0, 4),
     "test_silence": (0, 1.5, 0),
     "test_frames": ((55 + 111) / 125000, 0.1, 0),
