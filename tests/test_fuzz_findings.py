@@ -3,7 +3,9 @@
 import pytest
 
 from pytest_devices import ConfigError
+from pytest_devices._common.workbooks.formats import show_number
 from pytest_devices.devices.p900 import load_profile
+from pytest_devices.devices.scpi.protocol import error_code
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limits.files import read_limits
@@ -33,6 +35,14 @@ def test_it_is_refused_in_words(tmp_path, name):
     (path := tmp_path / f"input.{suffix}").write_text(text)
     with pytest.raises(ConfigError, match=message):
         read(path)
+
+
+def test_long_runs_of_one_character_are_read_in_linear_time():
+    """A search that starts again at each character would take minutes."""
+    spaces = " " * 200_000
+    assert [error_code(f"1{middle}{spaces}!") for middle in ("", ",", ',"')] == [None] * 3
+    assert error_code(f'-113{spaces},{spaces}"Undefined header"') == -113
+    assert show_number(1.5, "," * 50_000) == "1.5"
 
 
 def test_a_replayed_frame_with_no_identifier():

@@ -5,11 +5,14 @@ import math
 import tempfile
 from pathlib import Path
 
+from pytest_devices.devices.base import SerialSettings
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.emulation.replay import ReplayedBytes, ReplayedFrames
 from pytest_devices.errors import DevicesError
 from pytest_devices.ports.trace import Trace
 from pytest_devices.records.run_json import decode, encode, read_run_json
+from pytest_devices.reporting.profile.reading import RecordedRun
+from pytest_devices.reporting.profile.summary import profile_of
 from pytest_devices.station.file import load_station
 from pytest_devices.station.replaying import Recording
 from pytest_devices.store.journal import dead_runs
@@ -38,6 +41,8 @@ def run_json(data):
 def journal(data):
     """Whatever a power cut has left, the run is rebuilt into a record that can be saved, or set aside."""
     path = saved("journal.jsonl", data)
+    for other in set(path.parent.glob("*.jsonl")) - {path}:
+        other.unlink()
     for record, _ in dead_runs(path.parent):
         assert record.outcome != "pass", "a run that was cut short has passed"
         decode(encode(record))
@@ -59,6 +64,14 @@ def trace(data):
                     wire.read(second + 0.5)
 
 
+def profiles(data):
+    """A trace, and after a blank line its timing log."""
+    entries, _, marks = data.partition(b"\n\n")
+    saved("timing.jsonl", marks)
+    profile = profile_of(RecordedRun(saved("trace.jsonl", entries)), {"lamp": SerialSettings()})
+    assert math.isfinite(profile.seconds) and min(profile.parts.values()) >= 0, "a part is no length of time"
+
+
 def _entry(time, device, kind, more):
     return (
         f'{{"time": {time}, "step": "s", "device": "{device}", "kind": "{kind}", {more}, "meaning": "m"}}\n'
@@ -73,6 +86,19 @@ _TRACE = (
     + _entry(0.3, "gauge", "tx", '"id": 1, "hex": "04"')
     + _entry(0.4, "gauge", "rx", '"id": 32, "hex": "04 02", "extended": true')
     + _entry(0.5, "gauge", "lost", '"redacted": true')
+)
+_MARK = '{"after": %d, "time": %s, "device": "%s", "kind": "%s", %s}\n'
+_TIMING = '{"kind": "start", "format": 1}\n' + "".join(
+    _MARK % each
+    for each in (
+        (1, 0.0, "", "stretch", '"step": "s", "wall": 1.0, "cpu": 1.0'),
+        (1, 0.0, "lamp", "link", '"emulated": false, "baudrate": 9600, "byte_time": 0.001'),
+        (1, 0.0, "gauge", "link", '"emulated": false, "bitrate": 500000, "data_bitrate": null'),
+        (2, 0.0, "operator", "outside", '"seconds": 0.05'),
+        (4, 0.25, "lamp", "silence", '"seconds": 0.05'),
+        (7, 0.9, "", "sleep", '"seconds": 0.3, "why": "w"'),
+        (7, 1.0, "", "stretch", '"step": "", "wall": 2.0, "cpu": 1.1, "last": true'),
+    )
 )
 _STATION = b"""
 [station]
@@ -111,5 +137,6 @@ TARGETS = {
     radio_profile: [(ROOT / "fixtures/p900/pmp-remote.toml").read_bytes()],
     run_json: [(ROOT / "tests/records/formats/run-1.json").read_bytes()],
     journal: [path.read_bytes() for path in ROOT.glob("tests/records/formats/state-*/running/*.jsonl")],
+    profiles: [_TRACE.encode(), f"{_TRACE}\n{_TIMING}".encode()],
     trace: [_TRACE.encode()],
 }

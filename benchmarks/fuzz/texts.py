@@ -70,7 +70,7 @@ def scans(data):
 
 TARGETS = {
     console_screen: [
-        b"\x1b[1;32muart:~$ \x1b[m\1kernel version\1kernel ver\2sion\r\nZephyr 3.7\r\n\x1b[1;32muart:~$ \x1b[m",
+        b"\x1b[1;32muart:~$ \x1b[m\1kernel version\1kernel ver\2sion\r\nZephyr 3.7\r\nuart:~$ ",
         b"\1cat x; echo END\1\x1b]0;title\acat x; echo END\r\n[    1.000000] usb\r\nab\b\bc\nroot@b:~# ",
         b"=> \1a\1\1b\1a\r\n=> b\r\n\x1b[8D\x1b[JI (12) wifi: up\r\x1b[KKernel panic\r",
     ],

@@ -8,7 +8,7 @@ from pytest_devices._common.numerals import Stored
 # Quoted text, an escaped character, a currency, what only pads or colours, digits, or a bare character.
 _PIECE = re.compile(
     r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[\$(?P<currency>[^\]-]*)[^\]]*\]|[_*].|\[[^\]]*\]|@'
-    r"|(?P<digits>General|Standard|[#?0.,]*[#?0][#?0.,]*(?:E[-+]0+)?(?:/[#?\d]+)?)|(?P<bare>.)",
+    r"|(?P<digits>General|Standard|[.,]{0,9}[#?0][#?0.,]*(?:E[-+]0+)?(?:/[#?\d]+)?)|(?P<bare>.)",
     re.IGNORECASE | re.DOTALL,
 )
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from pytest_devices.devices.serial.protocol import NUMBER, Line, parse_number
 from pytest_devices.ports.serial.link import Found
 
-_ERROR = re.compile(r'([-+]?\d{1,9})\s*(,\s*"?\s*[A-Za-z].*|,\s*""\s*|\s+[A-Za-z].*)', re.ASCII)
+_ERROR = re.compile(r'([-+]?\d{1,9})(\s*+,\s*+(?:"?\s*+[A-Za-z].*|""\s*)|\s++[A-Za-z].*)', re.ASCII)
 _BARE_CODE = re.compile(r"[-+]?\d{1,9}", re.ASCII)
 # SCPI writes infinity as 9.9E37, with either sign, and "not a number" as 9.91E37.
 _OVERLOAD = 9.89e37
