@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices.cli import common
+from pytest_devices.cli import common, line_options
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.line.panel.server import TOKEN_VARIABLE, serve
@@ -12,7 +12,7 @@ from pytest_devices.station.file import Overrides
 
 
 def command(
-    station: common.StationOption,
+    station: line_options.StationsOption,
     plan: common.PlanArgument = None,
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help=f"Any but loopback needs a token in {TOKEN_VARIABLE}.")
@@ -23,7 +23,8 @@ def command(
     ] = None,
     operator: common.OperatorOption = None,
     lot: common.LotOption = None,
-    variant: common.VariantOption = None,
+    variant: line_options.VariantsOption = None,
+    language: line_options.LanguageOption = None,
     slot: common.SlotsOption = None,
     emulate: common.EmulateOption = False,
     station_port: Annotated[
@@ -42,7 +43,9 @@ def command(
         faults=fault or (),
         database=database,
         reports=reports,
-        variant=variant,
     )
-    launch = Launch(station=station, overrides=overrides, plan=plan, slots=slot or ())
-    serve(Line(launch, operator=operator, lot=lot), host=host, port=port, names=allow_host or ())
+    launch = Launch(station=station[0], overrides=overrides, plan=plan, slots=slot or ())
+    line = Line(
+        *line_options.launches(launch, station, variant), operator=operator, lot=lot, language=language
+    )
+    serve(line, host=host, port=port, names=allow_host or ())

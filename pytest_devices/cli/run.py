@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from pytest_devices._common import system
-from pytest_devices.cli import common
+from pytest_devices.cli import common, line_options
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.line.terminal import TerminalShift
@@ -13,14 +13,15 @@ from pytest_devices.station.file import Overrides
 
 
 def command(
-    station: common.StationOption,
+    station: line_options.StationsOption,
     plan: common.PlanArgument = None,
     count: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Test N units, with nobody at the keyboard.")
     ] = None,
     operator: common.OperatorOption = None,
     lot: common.LotOption = None,
-    variant: common.VariantOption = None,
+    variant: line_options.VariantsOption = None,
+    language: line_options.LanguageOption = None,
     slot: common.SlotsOption = None,
     answer: common.AnswerOption = None,
     emulate: common.EmulateOption = False,
@@ -38,17 +39,16 @@ def command(
         faults=fault or (),
         database=database,
         reports=reports,
-        variant=variant,
     )
-    launch = Launch(station=station, overrides=overrides, plan=plan, slots=slot or (), answers=answer or ())
-    line = Line(launch, operator=operator, lot=lot)
+    launch = Launch(
+        station=station[0], overrides=overrides, plan=plan, slots=slot or (), answers=answer or ()
+    )
+    launches = line_options.launches(launch, station, variant)
+    line = Line(*launches, operator=operator, lot=lot, language=language, own_shift=count is not None)
     shift = TerminalShift(line, count)
     with system.on_stop_signals(line.ask_to_end), line:
         shift.work()
     shift.catch_up()
-    if line.stopped:
-        shift.screen.say(f"STOPPED: {line.stopped}", "bold red")
-    shift.screen.say(f"End of shift. {shift.screen.tally()}.", "bold")
-    outcomes = line.shift.outcomes
-    if outcomes["pass"] < max(outcomes.total(), count or 0):
+    shift.screen.take_leave()
+    if line.stopped or not shift.all_passed:
         raise typer.Exit(1)

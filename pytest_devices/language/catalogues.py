@@ -1,7 +1,6 @@
 """Finds and reads gettext catalogues: ours, and then the user's, which win."""
 
 import codecs
-import functools
 import re
 import struct
 from collections.abc import Iterator
@@ -27,13 +26,13 @@ def language_code(text: str) -> str | None:
     return found and "_".join(filter(None, [found[1].lower(), (found[2] or "").upper()]))
 
 
-def languages(folder: Path) -> dict[str, str]:
+def languages(*folders: Path) -> dict[str, str]:
     """Every language on offer, by its code, with its own name for itself where that is known."""
-    return _NAMES | {code: code for code, _ in _files(folder) if code not in _NAMES}
+    return _NAMES | {code: code for folder in folders for code, _ in _files(folder) if code not in _NAMES}
 
 
 def load_words(language: str, *folders: Path) -> Words:
-    """`de_AT` falls back on `de`. An edited catalogue is read again."""
+    """`de_AT` falls back on `de`."""
     code = language_code(language) or language
     files = [each for folder in (OURS, *folders) for each in _files(folder)]
     chain = dict.fromkeys((code.partition("_")[0], code))
@@ -44,12 +43,7 @@ def load_words(language: str, *folders: Path) -> Words:
             f"There is no catalogue for the language '{language}'. {suggest(language, known)} "
             "'pytest-devices catalogue' starts a new one."
         )
-    return _load(code, tuple((path, path.stat().st_mtime_ns) for path in paths))
-
-
-@functools.lru_cache(maxsize=16)
-def _load(code: str, files: tuple[tuple[Path, int], ...]) -> Words:
-    return Words(code, {key: text for path, _ in files for key, text in _entries(path)})
+    return Words(code, {key: text for path in paths for key, text in _entries(path)})
 
 
 def _files(folder: Path) -> Iterator[tuple[str, Path]]:

@@ -2,13 +2,13 @@
 
 import contextlib
 import os
-import re
 import threading
 import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 from pytest_devices._common import system
+from pytest_devices._common.labels import ScanLines
 
 
 class Typed(NamedTuple):
@@ -23,13 +23,12 @@ def listen(deliver: Callable[[Typed], None]) -> None:
 
 
 def _read(deliver: Callable[[Typed], None]) -> None:
-    encoding, pending = os.device_encoding(0) or "utf-8-sig", b""
+    lines = ScanLines(os.device_encoding(0) or "utf-8")
     # Not through sys.stdin, whose lock a waiting thread would hold when Python exits.
     with contextlib.suppress(OSError):
         while data := system.read_input():
-            *lines, pending = re.split(rb"[\r\n]", pending + data)
-            for line in filter(bytes.strip, lines):
-                deliver(Typed(line.decode(encoding, errors="replace").strip(), time.monotonic()))
-    if pending.strip():
-        deliver(Typed(pending.decode(encoding, errors="replace").strip(), time.monotonic()))
+            for line in lines.feed(data):
+                deliver(Typed(line, time.monotonic()))
+    for line in lines.end():
+        deliver(Typed(line, time.monotonic()))
     deliver(Typed(None, time.monotonic()))

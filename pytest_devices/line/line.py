@@ -1,87 +1,115 @@
 """A station at work: its slots, its shift and the rules for starting a unit. Any thread may call it."""
 
-import re
+import contextlib
+import dataclasses
 import threading
 import uuid
-from collections import Counter, deque
-from collections.abc import Callable
-from datetime import datetime
-from typing import Self
+from collections import deque
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Self
 
+from pytest_devices._common.labels import label_key
 from pytest_devices._common.spelling import suggest
-from pytest_devices.errors import ConfigError, StationError
+from pytest_devices.errors import ConfigError, DevicesError
+from pytest_devices.language.catalogues import language_code, languages, load_words
+from pytest_devices.language.words import ENGLISH, Words
 from pytest_devices.line import messages
+from pytest_devices.line.access import Access
 from pytest_devices.line.launch import Launch
+from pytest_devices.line.memory import Memory
+from pytest_devices.line.products import Product, Products
+from pytest_devices.line.refusals import NotAllowedError, NotNowError
+from pytest_devices.line.shift import Shift
 from pytest_devices.line.slot import Slot
-from pytest_devices.line.sources import stamp_of
 from pytest_devices.line.stock import Stock, take_stock
 from pytest_devices.line.unit import Unit
 from pytest_devices.plugin.console import UnitRequest
+from pytest_devices.records.model import Override
 from pytest_devices.station.file import StationFile
 
-LONGEST_LABEL = 200
+if TYPE_CHECKING:
+    from pytest_devices.factory.fixture import Standing
+
 _RECENT_UNITS = 30
 _TENDING_SECONDS, _STOCK_SECONDS = 0.25, 10.0
 
 
-class NotNowError(StationError):
-    """The request is sound, but the line's state does not allow it."""
-
-
-class Shift:
-    def __init__(self) -> None:
-        self.since = datetime.now().astimezone()
-        self.outcomes: Counter[str] = Counter()
-
-    @property
-    def passed_share(self) -> float | None:
-        """Of the runs that judged their unit."""
-        judged = self.outcomes["pass"] + self.outcomes["fail"]
-        return self.outcomes["pass"] / judged if judged else None
-
-
 class Line:
-    def __init__(self, launch: Launch, *, operator: str | None = None, lot: str | None = None) -> None:
-        self.operator, self.lot = operator, lot
+    """With `own_shift`, it counts from zero and leaves the station's shift alone."""
+
+    def __init__(
+        self,
+        *launches: Launch,
+        operator: str | None = None,
+        lot: str | None = None,
+        language: str | None = None,
+        own_shift: bool = False,
+    ) -> None:
         #: Held while the line's state is read or changed.
         self.changed = threading.Condition()
         #: Called with `changed` held, so they must not wait.
         self.listeners: list[Callable[[Unit, messages.Event], None]] = []
         #: Gives the faults of the next unit, in a demonstration.
         self.next_faults: Callable[[], tuple[str, ...]] = tuple
-        self.shift = Shift()
+        self.products = Products(launches)
+        self.language = language or self.products.chosen.station.document.station.language
+        self._catalogues = [each.station.catalogues for each in self.products.all]
+        self._words: dict[str, Words] = {}
+        self.language = self.words().language
+        #: The name of each language on offer, by its code.
+        self.languages = languages(*self._catalogues)
+        self.memory = Memory(self.products)
+        self.access = Access(self.products, self.memory, self.changed)
+        self.operator = self.access.owner_of(operator) if operator and self.access.needs_badge else operator
+        self.lot = lot
+        self.shift = Shift() if own_shift else self.memory.recall_shift()
         self.recent: deque[Unit] = deque(maxlen=_RECENT_UNITS)
         self.stock = Stock()
-        #: Why the station has stopped itself.
-        self.stopped: str | None = None
+        #: Of each slot's fixture: golden units, calibration and service.
+        self.standings: dict[str, Standing] = {}
         #: A signal has asked for the end. Whoever drives the line then closes it.
         self.ending = False
-        self._launch = launch
-        self._stamp = stamp_of(launch.station)
-        slots = (Slot(launch, station, self.changed, self._on_event) for station in launch.load_slots())
-        self.slots = {slot.name: slot for slot in slots}
-        self._failures_in_a_row = 0
+        # A restart must not stand in for a supervisor.
+        notes = self.memory.notes if self.access.supervisors else {}
+        #: Why the station has stopped itself.
+        self.stopped: str | None = notes.get("stopped")
+        self._failures_in_a_row: int = notes.get("failures", 0)
+        self._own_shift = own_shift
         self._closing, self._stock_is_old = threading.Event(), threading.Event()
         self._keepers = [threading.Thread(target=job, daemon=True) for job in (self._tend, self._keep_stock)]
+        self.slots: dict[str, Slot] = {}
+        self._former_slots: list[Slot] = []
+        if name := self.memory.notes.get("product"):
+            with contextlib.suppress(ConfigError):
+                self.products.choose(self.products.named(name))
+        self._arrange(self.products.chosen)
 
     @property
     def station(self) -> StationFile:
-        return next(iter(self.slots.values())).station
+        """That of the product which was last tested or chosen."""
+        return self.product.station
 
     @property
     def emulated(self) -> bool:
         return any(slot.station.emulated for slot in self.slots.values())
 
+    def words(self, language: str | None = None) -> Words:
+        """Each language is read once, so that a slip in a catalogue cannot stop a line at work."""
+        code = language_code(language or self.language) or language or self.language
+        if code not in self._words:
+            self._words[code] = load_words(code, *self._catalogues)
+        return self._words[code]
+
     def __enter__(self) -> Self:
         """Returns once every slot is ready, and raises if one cannot be."""
         try:
+            self._take_stock()  # first, so that the database is made once and not by every slot
             with self.changed:
                 self._keepers[0].start()
                 while not self.ending and not all(slot.ready or slot.problem for slot in self.slots.values()):
                     self.changed.wait(_TENDING_SECONDS)
                 if problem := next((slot.problem for slot in self.slots.values() if slot.problem), None):
                     raise ConfigError(problem)
-            self.stock = take_stock(self.station)
             self._keepers[1].start()
         except BaseException:
             self.close()
@@ -102,7 +130,7 @@ class Line:
         with self.changed:
             for slot in self.slots.values():
                 slot.close()
-            while any(slot.has_processes for slot in self.slots.values()):
+            while any(slot.has_processes for slot in (*self.slots.values(), *self._former_slots)):
                 self.changed.wait(_TENDING_SECONDS)
         for keeper in filter(threading.Thread.is_alive, self._keepers):
             keeper.join()
@@ -117,38 +145,88 @@ class Line:
         unattended: bool = False,
     ) -> Unit:
         """With no slot named, the first free one takes the unit."""
-        label = (label or "").strip() or None
         with self.changed:
-            if self._closing.is_set() or self.stopped:
-                raise NotNowError(self.stopped or "The station is shutting down.")
-            self._reload_if_edited()
-            if label or not unattended:
-                self._check_label(label)
-            chosen = self._free_slot(slot)
-            request = UnitRequest(
-                label, operator or self.operator, lot or self.lot, self.next_faults(), uuid.uuid4().hex
-            )
-            chosen.start(unit := Unit(chosen.name, request))
-            return unit
+            product, request = self._admit(label or "", operator, lot)
+            label = product.station.read_label(label or "")
+            if label is None and product.station.document.station.label_pattern and not unattended:
+                raise ConfigError("This station needs a label. Scan the unit's label.")
+            self._refuse_twice([label])
+            place = self._free_slot(product, slot)
+            return self._begin(product, place, dataclasses.replace(request, label=label))
 
-    def answer(self, prompt: str, text: str | None) -> None:
+    def start_all(
+        self,
+        panel: str | None,
+        *,
+        labels: Mapping[str, str] | None = None,
+        slots: Sequence[str] | None = None,
+        operator: str | None = None,
+        lot: str | None = None,
+    ) -> list[Unit]:
+        """A panel of boards: every slot starts, or none. `labels` are of boards that have their own."""
+        with self.changed:
+            product, request = self._admit(panel or "", operator, lot)
+            panel = product.read_panel(panel or "")
+            own = {_slot_name(name, product.slots): text for name, text in (labels or {}).items()}
+            places = [_slot_name(name, product.slots) for name in slots] if slots else list(product.slots)
+            boards = {
+                place: product.station.read_label(own.get(place, ""))
+                or (panel and product.board_label(panel, place))
+                for place in places
+            }
+            if product.patterns and not all(boards.values()):
+                raise ConfigError("This station needs a label. Scan the panel's label.")
+            self.demand_every_slot()
+            self._refuse_twice(list(boards.values()))
+            return [
+                self._begin(product, at, dataclasses.replace(request, label=label, panel=panel, position=at))
+                for at, label in boards.items()
+            ]
+
+    def start_again(self, unit: Unit, override: Override) -> Unit:
+        with self.changed:
+            _, fresh = self._admit("", None, None)
+            if not unit.may_be_overridden:
+                raise NotNowError("No such unit was turned away, so there is nothing to override.")
+            product = self.products.named(unit.product)
+            self._refuse_twice([unit.request.label])
+            request = dataclasses.replace(unit.request, operator=fresh.operator, override=override)
+            again = self._begin(product, self._free_slot(product, unit.slot), request)
+            unit.is_superseded = True
+            return again
+
+    def is_panel(self, scan: str) -> bool:
+        with self.changed:
+            return self.products.for_scan(scan).is_panel(scan)
+
+    def operator_for(self, given: str | None) -> str | None:
+        if not self.access.needs_badge:
+            return given or self.operator
+        if not self.operator or (given and given != self.operator):
+            raise NotAllowedError("Scan your badge to sign in.")
+        return self.operator
+
+    def demand_every_slot(self) -> None:
+        if any(slot.busy for slot in self.slots.values()):
+            raise NotNowError("A unit is still being tested. Wait for the verdict, then try again.")
+
+    def answer(self, prompt: str, text: str | None, words: Words = ENGLISH) -> None:
         """None says that nobody is there to answer."""
         with self.changed:
             for slot in self.slots.values():
                 if slot.unit and (asked := slot.unit.prompt) and asked.id == prompt:
                     try:
-                        if text is not None:
-                            asked.question.parse(text)
+                        understood = None if text is None else asked.question.in_english(text, words)
                     except ValueError as error:
                         raise ConfigError(str(error)) from None
-                    slot.answer(messages.Answer(prompt, text))
+                    slot.answer(messages.Answer(prompt, understood))
                     return
             raise NotNowError("That question is no longer being asked, so the answer was not used.")
 
     def abort(self, slot: str | None = None, unit: str | None = None) -> None:
         """Stop the unit with this id, or in this slot, or with neither every unit."""
         with self.changed:
-            slots = [self._slot(slot)] if slot else self.slots.values()
+            slots = [self.slots[_slot_name(slot, self.slots)]] if slot else self.slots.values()
             chosen = [
                 each for each in slots if each.busy and each.unit and unit in (None, each.unit.request.id)
             ]
@@ -160,64 +238,128 @@ class Line:
     def resume(self) -> None:
         with self.changed:
             self.stopped, self._failures_in_a_row = None, 0
+            self._remember_stop()
 
-    def _slot(self, name: str) -> Slot:
-        if name not in self.slots:
-            raise ConfigError(f"The station has no slot '{name}'. {suggest(name, self.slots)}")
-        return self.slots[name]
+    def choose(self, product: Product) -> None:
+        with self.changed:
+            self.demand_every_slot()
+            self._arrange(product)
+            self.products.choose(product)
+            self.memory.note(product=product.name)
+        self._take_stock()
 
-    def _free_slot(self, name: str | None) -> Slot:
-        for slot in [self._slot(name)] if name else self.slots.values():
-            if not slot.busy:
-                return slot
-        busy = f"Slot {name} is" if name else "Every slot is" if len(self.slots) > 1 else "The station is"
-        raise NotNowError(f"{busy} still testing. Wait for the verdict, then scan again.")
+    def new_shift(self) -> None:
+        with self.changed:
+            self.shift = Shift() if self._own_shift else self.memory.new_shift()
+            if self.access.needs_badge:
+                self.operator = None
+        self.look_at_fixtures()
 
-    def _check_label(self, label: str | None) -> None:
-        pattern = self.station.document.station.label_pattern
-        if label is None:
-            if pattern:
-                raise ConfigError("This station needs a label. Scan the unit's label.")
-            return
-        if len(label) > LONGEST_LABEL:
-            raise ConfigError(f"A label has at most {LONGEST_LABEL} characters. Scan it again.")
-        if pattern and not re.fullmatch(pattern, label):
-            raise ConfigError(
-                f"The label '{label}' does not match the pattern {pattern}. "
-                "Check the label and the scanner's keyboard layout, and scan again."
+    def look_at_fixtures(self) -> None:
+        """Only to tell the operator: each run checks for itself."""
+        from pytest_devices.factory.desk import fixture_standing
+
+        with contextlib.suppress(DevicesError):  # the stock tells of that
+            self.standings = {name: fixture_standing(each) for name, each in self.product.slots.items()}
+
+    def _admit(self, scan: str, operator: str | None, lot: str | None) -> tuple[Product, UnitRequest]:
+        if self._closing.is_set() or self.stopped:
+            raise NotNowError(self.stopped or "The station is shutting down.")
+        self.products.reload()
+        request = UnitRequest(operator=self.operator_for(operator), lot=lot or self.lot)
+        if self.access.is_badge(scan) and not any(each.recognises(scan) for each in self.products.all):
+            raise ConfigError("That is a badge. Scan the unit's label.")
+        return self.products.for_scan(scan), request
+
+    def _refuse_twice(self, labels: list[str | None]) -> None:
+        units = [slot.unit for slot in self.slots.values() if slot.busy and slot.unit]
+        testing = {label_key(each.request.label): each.slot for each in units if each.request.label}
+        seen = set()
+        for label in filter(None, labels):
+            if (slot := testing.get(key := label_key(label))) and len(self.slots) > 1:
+                raise NotNowError(f"{label} is already being tested in slot {slot}.")
+            if slot:
+                raise NotNowError(f"{label} is already being tested.")
+            if key in seen:
+                raise ConfigError(f"Two boards have the label {label}. Scan them again.")
+            seen.add(key)
+
+    def _free_slot(self, product: Product, name: str | None) -> str:
+        if product.slots.keys() != self.slots.keys():
+            self.demand_every_slot()  # another fixture may be on the same ports
+            is_of_another = name in self.slots and name not in product.slots
+            return (
+                _slot_name(name, product.slots) if name and not is_of_another else next(iter(product.slots))
             )
-        for slot in self.slots.values():
-            if slot.busy and slot.unit and slot.unit.request.label == label:
-                where = f" in slot {slot.name}" if len(self.slots) > 1 else ""
-                raise NotNowError(f"{label} is already being tested{where}.")
+        for each in [_slot_name(name, self.slots)] if name else self.slots:
+            if not self.slots[each].busy:
+                return each
+        if name and len(self.slots) > 1:
+            raise NotNowError(f"Slot {name} is still testing. Wait for the verdict, then scan again.")
+        if len(self.slots) > 1:
+            raise NotNowError("Every slot is still testing. Wait for the verdict, then scan again.")
+        raise NotNowError("The station is still testing. Wait for the verdict, then scan again.")
 
-    def _reload_if_edited(self) -> None:
-        if (stamp := stamp_of(self._launch.station)) == self._stamp:
-            return
-        stations = self._launch.load_slots()
-        if [each.slot for each in stations] != [slot.station.slot for slot in self.slots.values()]:
-            raise NotNowError("The station file's slots have changed. Start the station again.")
-        for slot, station in zip(self.slots.values(), stations, strict=True):
-            slot.station = station
-        self._stamp = stamp
+    def _arrange(self, product: Product) -> None:
+        """Set the free slots up for the product. One that is testing follows when it is free."""
+        for name in self.slots.keys() - product.slots.keys():
+            self.slots[name].close()
+            self._former_slots = [
+                *(each for each in self._former_slots if each.has_processes),
+                self.slots[name],
+            ]
+        self.slots = {
+            name: self.slots.get(name) or Slot(product.launch, station, self.changed, self._on_event)
+            for name, station in product.slots.items()
+        }
+        for name, slot in self.slots.items():
+            if not slot.busy:
+                slot.use(product.launch, product.slots[name])
+        self.product = product
+
+    def _begin(self, product: Product, slot: str, request: UnitRequest) -> Unit:
+        self._arrange(product)
+        request = dataclasses.replace(request, faults=self.next_faults(), id=uuid.uuid4().hex)
+        unit = Unit(slot, request, product.name)
+        for earlier in self.recent:
+            earlier.is_superseded |= earlier.identity == unit.identity
+        self.slots[slot].start(unit)
+        return unit
 
     def _on_event(self, unit: Unit, event: messages.Event) -> None:
         if isinstance(event, messages.Judged):
-            self._count(unit, event)
+            self.recent.appendleft(unit)
+            if not (event.refusal or event.golden):
+                self._count(unit, event)
         elif isinstance(event, messages.Reported):
             self._stock_is_old.set()
         for listener in self.listeners:
             listener(unit, event)
 
     def _count(self, unit: Unit, verdict: messages.Judged) -> None:
-        self.shift.outcomes[verdict.outcome] += 1
-        self.recent.appendleft(unit)
+        self.shift.count(unit.identity, verdict.outcome, unit.is_retest)
+        if not self._own_shift:
+            self.memory.add_run(unit.identity, verdict.outcome, unit.is_retest)
         if not unit.aborting:
             self._failures_in_a_row = 0 if verdict.outcome == "pass" else self._failures_in_a_row + 1
-        most = self.station.document.station.stop_after_failures
+        most = self.slots[unit.slot].station.document.station.stop_after_failures
         if most and self._failures_in_a_row >= most:
-            units = "A unit" if most == 1 else f"{most} units in a row"
-            self.stopped = f"{units} did not pass, so the station has stopped. Check the fixture and cables."
+            self.stopped = (
+                "A unit did not pass, so the station has stopped. Check the fixture and cables."
+                if most == 1
+                else f"{most} units in a row did not pass, so the station has stopped. "
+                "Check the fixture and cables."
+            )
+        if most:
+            self._remember_stop()
+
+    def _remember_stop(self) -> None:
+        if self.access.supervisors:
+            self.memory.note(stopped=self.stopped, failures=self._failures_in_a_row)
+
+    def _take_stock(self) -> None:
+        self.stock = take_stock(self.station)
+        self.look_at_fixtures()
 
     def _tend(self) -> None:
         while not self._closing.is_set():
@@ -232,4 +374,11 @@ class Line:
             self._stock_is_old.clear()
             if self._closing.is_set():
                 return
-            self.stock = take_stock(self.station)
+            self._take_stock()
+
+
+def _slot_name(text: str, slots: Collection[str]) -> str:
+    by_key = {label_key(name): name for name in slots}
+    if name := text if text in slots else by_key.get(label_key(text)):
+        return name
+    raise ConfigError(f"The station has no slot '{text}'. {suggest(text, slots)}")

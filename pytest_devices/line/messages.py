@@ -24,6 +24,7 @@ class NotReady(NamedTuple):
 
 class Started(NamedTuple):
     folder: Path
+    is_retest: bool = False
 
 
 class StepStarted(NamedTuple):
@@ -80,11 +81,21 @@ class Judged(NamedTuple):
     warnings: tuple[str, ...] = ()
     #: For the terminal. None if the unit left no record.
     ending: Ending | None = None
+    #: Why the unit was not let in, as a code, and "good" or "bad" for a golden unit. Neither is counted.
+    refusal: str | None = None
+    golden: str | None = None
+
+    @property
+    def look(self) -> str:
+        return self.ending.look if self.ending else self.outcome
 
     @classmethod
     def of(cls, record: RunRecord, problems: list[str]) -> "Judged":
         warnings = tuple(text for text in (*record.warnings, *problems) if text != record.reason)
-        return cls(record.outcome, record.reason, record.serial, warnings, Ending.of(record, None, problems))
+        ending = Ending.of(record, None, problems)
+        return cls(
+            record.outcome, record.reason, record.serial, warnings, ending, record.refusal, record.golden
+        )
 
 
 class Reported(NamedTuple):

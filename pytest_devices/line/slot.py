@@ -62,6 +62,12 @@ class Slot:
     def has_processes(self) -> bool:
         return bool(self._workers)
 
+    def use(self, launch: Launch, station: StationFile) -> None:
+        """Only while it is free. Processes that wait with another product are replaced."""
+        if launch != self._launch:
+            self.problem, self._retry_at = None, 0.0
+        self._launch, self.station = launch, station
+
     def start(self, unit: Unit) -> None:
         self.unit, self._retry_at, self._scanned_at = unit, 0.0, time.perf_counter()
         self.tend()

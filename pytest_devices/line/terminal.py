@@ -6,10 +6,14 @@ import time
 from collections import deque
 
 from pytest_devices._common import system
+from pytest_devices._common.labels import label_key
+from pytest_devices._common.secrets import MASK
 from pytest_devices.errors import DevicesError
 from pytest_devices.line import keyboard, messages
+from pytest_devices.line.commands import Commands
 from pytest_devices.line.keyboard import Typed
 from pytest_devices.line.line import Line
+from pytest_devices.line.refusals import NotAllowedError
 from pytest_devices.line.screen import Screen
 from pytest_devices.line.unit import Unit
 
@@ -24,7 +28,11 @@ class TerminalShift:
 
     def __init__(self, line: Line, count: int | None) -> None:
         self.screen = Screen(line, brief=count is not None)
+        #: Every unit passed, and with a count none was left out.
+        self.all_passed = True
         self._line, self._left = line, count
+        self._commands = Commands(line, self.screen, self._started)
+        self._echo_is_off = False
         self._at_keyboard = system.is_keyboard() and count is None
         self._inbox: queue.SimpleQueue[Typed | tuple[Unit, messages.Event]] = queue.SimpleQueue()
         self._typed: deque[Typed] = deque()
@@ -38,23 +46,28 @@ class TerminalShift:
         self._asking_since: float | None = 0.0
         line.listeners.append(lambda unit, event: self._inbox.put((unit, event)))
         if not self._input_ended:
-            keyboard.listen(self._inbox.put)
+            keyboard.listen(self._deliver)
 
     def work(self) -> None:
         """Until the input or the count runs out, a signal comes, or the station stops itself."""
         self.screen.greet()
+        try:
+            self._loop()
+        finally:
+            self._hide_typing(False)
+        self.all_passed &= not self._left
+
+    def _loop(self) -> None:
         while not self._line.ending:
             self.catch_up()
             if self._left is not None:
                 self._feed_unattended()
-            while self._left is None and self._ask() and self._typed:
+            while self._left is None and self._ask() and self._typed and not self._must_wait():
                 self._take(self._typed.popleft())
             nothing_comes = self._input_ended and not self._typed
             if nothing_comes and self._left is None:
                 self._leave_unanswered()
-            if not self._testing and (
-                self._line.stopped or self._left == 0 or (nothing_comes and not self._left)
-            ):
+            if not self._testing and (self._is_over or self._left == 0 or (nothing_comes and not self._left)):
                 return
             with contextlib.suppress(queue.Empty):
                 self._receive(self._inbox.get(timeout=_WAIT_SLICE))
@@ -62,6 +75,21 @@ class TerminalShift:
     def catch_up(self) -> None:
         while not self._inbox.empty():
             self._receive(self._inbox.get())
+
+    @property
+    def _is_over(self) -> bool:
+        """A station that has stopped waits for a supervisor, if it has any."""
+        return bool(self._line.stopped) and not (self._line.access.supervisors and self._left is None)
+
+    def _deliver(self, typed: Typed) -> None:
+        """In the keyboard's thread, since Windows settles the echo as each read begins."""
+        self._hide_typing(self._commands.pin_follows)
+        self._inbox.put(typed)
+
+    def _hide_typing(self, hidden: bool) -> None:
+        if hidden != self._echo_is_off:
+            self._echo_is_off = hidden
+            system.echo_typing(not hidden)
 
     def _receive(self, item: Typed | tuple[Unit, messages.Event]) -> None:
         if isinstance(item, Typed):
@@ -76,21 +104,43 @@ class TerminalShift:
         if isinstance(event, messages.Judged):
             del self._testing[unit.slot]
             self._free.append(unit.slot)
+            self.all_passed &= event.look in ("pass", "golden_ok")
 
     def _receive_line(self, typed: Typed) -> None:
         if typed.text is None:
             self._input_ended = True
         elif self._at_keyboard and (self._asking_since is None or typed.at < self._asking_since):
             if not self._is_double(typed):
-                self.screen.say(f"'{typed.text}' was not used, as nothing was asked for.", "yellow")
+                self.screen.tell(f"'{typed.text}' was not used, as nothing was asked for.", "yellow")
         else:
             self._typed.append(typed)
 
     def _feed_unattended(self) -> None:
         self._leave_unanswered()
         while self._left and self._free and not self._line.stopped:
-            self._start(self._typed.popleft().text if self._typed else None)
+            if self._typed and self._must_wait():
+                return
+            text = self._typed.popleft().text if self._typed else None
+            try:
+                self._start(text or "")
+            except DevicesError as error:
+                if text is None or isinstance(error, NotAllowedError):
+                    raise DevicesError(self.screen.words.of(str(error))) from None
+                # It uses up its turn, or a unit with no label would be tested in its place.
+                self.screen.tell(str(error), "bold yellow")
+                self.all_passed = False
             self._left -= 1
+
+    def _must_wait(self) -> bool:
+        """A pipe cannot see that a slot is still busy, so its line waits if that would refuse it."""
+        if self._at_keyboard or self._questions or self._commands.field or not self._testing:
+            return False
+        text, line = self._typed[0].text or "", self._line
+        with contextlib.suppress(DevicesError), line.changed:
+            product = line.products.for_scan(text)
+            if product.is_panel(text) or product.slots.keys() != line.slots.keys():
+                return True
+        return self._commands.is_command(text)
 
     def _leave_unanswered(self) -> None:
         while self._questions:
@@ -99,8 +149,9 @@ class TerminalShift:
 
     def _ask(self) -> bool:
         """Show what is wanted next, and say whether anything is."""
-        unit, asked = next(iter(self._questions.items()), (None, None))
-        wanted = asked or (self._free[0] if self._free and not self._line.stopped else None)
+        field = self._commands.field
+        unit, asked = (None, None) if field else next(iter(self._questions.items()), (None, None))
+        wanted = field or asked or (self._scan_prompt() if self._free and not self._is_over else None)
         if wanted is None:
             self._asking_since = self._shown = None
             return False
@@ -111,61 +162,83 @@ class TerminalShift:
             self._asking_since = time.monotonic()
         if (wanted != self._shown or not self.screen.mid_line) and (self._typed or not self._input_ended):
             if unit and asked:
-                self._show_question(unit, asked)
+                self.screen.ask(unit, asked.question, is_new=asked != self._shown)
             else:
-                self.screen.prompt(self._scan_prompt())
+                self.screen.prompt(f"{field.name if field else wanted}: ")
         self._shown = wanted
         return True
 
-    def _show_question(self, unit: Unit, asked: messages.Asked) -> None:
-        question = asked.question
-        if asked != self._shown:
-            self.screen.say(f">>> {self.screen.where(unit)}{question.text}", "bold cyan")
-            if question.picture:
-                self.screen.say(f"    See {question.picture}")
-        self.screen.prompt(f"    {question.hint}: ")
-
     def _scan_prompt(self) -> str:
-        where = f" in slot {self._free[0]}" if len(self._line.slots) > 1 else ""
-        needs_label = self._line.station.document.station.label_pattern
-        return f"Scan the label of the unit{where}{'' if needs_label else f' ({NO_LABEL} for none)'}: "
+        line, words = self._line, self.screen.words
+        if line.stopped:
+            return words("The station has stopped. A supervisor types /resume")
+        if line.access.needs_badge and not line.operator:
+            return words("Scan your badge")
+        prompt = words("Scan the label of the unit")
+        if len(line.slots) > 1:
+            prompt = words("Scan the label of the unit in slot {slot}", slot=self._free[0])
+        if line.products.chosen.station.document.station.label_pattern:
+            return prompt
+        return f"{prompt} ({words('{key} for none', key=NO_LABEL)})"
 
     def _take(self, typed: Typed) -> None:
-        text = typed.text or ""
+        text, field = typed.text or "", self._commands.field
         self.screen.mid_line = False
-        if not self._at_keyboard:
+        if field and field.is_secret:
+            self.screen.say(MASK)
+        elif not self._at_keyboard:
             self.screen.say(text)
-        if self._is_double(typed):
-            self.screen.say(f"{text} was scanned twice, and counts once.")
-            return
         try:
-            if self._questions:
+            if field:
+                self._commands.fill(text)
+            elif self._is_double(typed):
+                self.screen.tell(f"{text} was scanned twice, and counts once.")
+            elif self._questions:
                 self._answer(typed)
-            elif len(self._line.slots) > 1 and text in self._line.slots:
-                self._choose_slot(text)
+            elif self._commands.is_command(text):
+                self._commands.begin(text)
             else:
-                self._start(None if text == NO_LABEL else text)
-                self._last_scan = typed if text != NO_LABEL else self._last_scan
+                self._scan(typed)
         except DevicesError as error:
-            self.screen.say(str(error), "bold yellow")
+            self.screen.tell(str(error), "bold yellow")
+
+    def _scan(self, typed: Typed) -> None:
+        text, line = typed.text or "", self._line
+        slots = {label_key(name): name for name in line.slots} if len(line.slots) > 1 else {}
+        if line.access.needs_badge and not line.operator:
+            self._commands.sign_in(text)
+        elif slot := slots.get(label_key(text)):
+            if slot not in self._free:
+                raise DevicesError(f"Slot {slot} is still testing.")
+            self._free.rotate(-self._free.index(slot))
+            return
+        else:
+            self._start("" if text == NO_LABEL else text)
+        if text != NO_LABEL:
+            self._last_scan = typed
 
     def _is_double(self, typed: Typed) -> bool:
-        return typed.text == self._last_scan.text and typed.at - self._last_scan.at < _DOUBLE_SCAN_SECONDS
+        text, last = typed.text or "", self._last_scan
+        return label_key(text) == label_key(last.text or "") and typed.at - last.at < _DOUBLE_SCAN_SECONDS
 
     def _answer(self, typed: Typed) -> None:
         unit, asked = next(iter(self._questions.items()))
-        self._line.answer(asked.id, typed.text)
+        self._line.answer(asked.id, typed.text, self.screen.words)
         del self._questions[unit]
         if asked.question.kind == "scan":
             self._last_scan = typed
 
-    def _choose_slot(self, name: str) -> None:
-        if name not in self._free:
-            raise DevicesError(f"Slot {name} is still testing.")
-        self._free.rotate(-self._free.index(name))
+    def _start(self, scan: str) -> None:
+        if self._line.is_panel(scan):
+            self._started(self._line.start_all(scan))
+        else:
+            self._started([self._line.start(scan, slot=self._free[0], unattended=self._left is not None)])
 
-    def _start(self, label: str | None) -> None:
-        unit = self._line.start(label, slot=self._free[0], unattended=self._left is not None)
-        self._testing[self._free.popleft()] = unit
-        if self._left is None:
-            self.screen.say(f"{self.screen.where(unit)}Testing {label or 'the unit'}")
+    def _started(self, units: list[Unit]) -> None:
+        """The product may have changed, and the slots with it."""
+        self._testing |= {unit.slot: unit for unit in units}
+        slots = self._line.slots
+        order = dict.fromkeys([*self._free, *slots])
+        self._free = deque(name for name in order if name in slots and name not in self._testing)
+        for unit in units if self._left is None else ():
+            self.screen.show_start(unit)

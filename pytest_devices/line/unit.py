@@ -6,6 +6,8 @@ from collections import deque
 from datetime import datetime
 from pathlib import Path
 
+from pytest_devices._common.labels import label_key
+from pytest_devices.factory.notices import OVERRIDABLE
 from pytest_devices.line import messages
 from pytest_devices.plugin.console import UnitRequest
 from pytest_devices.records.model import Step
@@ -15,8 +17,8 @@ _SHOWN_LINES = 20
 
 
 class Unit:
-    def __init__(self, slot: str, request: UnitRequest) -> None:
-        self.slot, self.request = slot, request
+    def __init__(self, slot: str, request: UnitRequest, product: str) -> None:
+        self.slot, self.request, self.product = slot, request, product
         self.started = datetime.now().astimezone()
         self.steps: list[Step] = []
         self.step: Step | None = None
@@ -27,12 +29,26 @@ class Unit:
         self.output: deque[messages.Printed] = deque(maxlen=_SHOWN_LINES)
         self.prompt: messages.Asked | None = None
         self.folder: Path | None = None
-        self.aborting = False
+        self.aborting = self.is_retest = False
+        #: The same unit has been started again.
+        self.is_superseded = False
         self.verdict: messages.Judged | None = None
         #: What went wrong after the verdict. None until the reports are written.
         self.late_problems: list[str] | None = None
         self._began = self._asked = time.monotonic()
         self._ended: float | None = None
+
+    @property
+    def identity(self) -> str:
+        """Equal for every run of one unit."""
+        if self.request.label:
+            return f"{self.product} label {label_key(self.request.label)}"
+        serial = self.verdict and self.verdict.serial
+        return f"run {self.request.id}" if serial is None else f"{self.product} serial {serial}"
+
+    @property
+    def may_be_overridden(self) -> bool:
+        return bool(self.verdict and self.verdict.refusal in OVERRIDABLE and not self.is_superseded)
 
     @property
     def seconds(self) -> float:
@@ -54,8 +70,8 @@ class Unit:
             case messages.StepFinished(place, outcome, seconds):
                 vars(self.steps[place]).update(outcome=outcome, duration=seconds)
                 self.step = self.progress = None
-            case messages.Started(folder):
-                self.folder = folder
+            case messages.Started(folder, is_retest):
+                self.folder, self.is_retest = folder, is_retest
             case messages.Progressed():
                 self.progress = event
             case messages.Printed():

@@ -88,7 +88,7 @@ class _LineConsole(Console):
 
     def run_started(self, record: RunRecord, folder: Path) -> None:
         self._folder, self._running = folder, True
-        self._send(messages.Started(folder))
+        self._send(messages.Started(folder, record.retest))
         if self._stopped:
             self._stop()
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from pytest_devices._common import system
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
+from pytest_devices.language.catalogues import load_words
 from pytest_devices.plugin.verdict import Ending
 from pytest_devices.ports.trace import Trace
 from pytest_devices.records.model import RunRecord, Step
@@ -80,7 +81,8 @@ class Will:
             reported = self.folder and (self.folder / "report.html").exists()
             if not reported and (record := recover(station, self.folder)):
                 ending = Ending.of(record, self.folder, [])
-                lines = [*ending.banner(), *ending.details, *lines]
+                words = load_words(station.document.station.language, station.catalogues)
+                lines = [*ending.banner(words), *ending.details(words), *map(words.of, lines)]
         except DevicesError as error:
             lines.append(f"The run died, and clearing up failed. Check that the devices are safe. {error}")
         with contextlib.suppress(OSError):  # its terminal may have gone

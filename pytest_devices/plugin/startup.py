@@ -15,6 +15,7 @@ from pytest_devices.plugin.options import RunOptions
 from pytest_devices.plugin.plan import PlanFinder
 from pytest_devices.plugin.reports import Reports, WorkersReport
 from pytest_devices.plugin.sequencer import Sequencer
+from pytest_devices.plugin.verdict import WORDS
 from pytest_devices.plugin.workers import WorkerSummary, distributes
 from pytest_devices.station.connecting import learn_secrets
 from pytest_devices.station.file import Overrides, load_station, locate, read_document
@@ -54,11 +55,16 @@ def start(config: pytest.Config) -> None:
         variant=option.station_variant,
         limits=option.station_limits,
     )
+    given = (plugin for plugin in config.invocation_params.plugins or () if isinstance(plugin, Console))
+    console = next(given, None)
     try:
         station = load_station(Path(option.station), overrides)
         options = RunOptions.read(option, station, in_worker=hasattr(config, "workerinput"))
+        if console is None and not option.collectonly:
+            options = options.signed_in(station)
     except DevicesError as error:
         raise pytest.UsageError(scrub(str(error))) from None
+    config.stash[WORDS] = options.words
     if distributes(config):
         config.pluginmanager.register(WorkerSummary(config))
         config.pluginmanager.register(WorkersReport(config))
@@ -70,8 +76,7 @@ def start(config: pytest.Config) -> None:
     for device in station.devices.values():
         learn_secrets(device)
     config.pluginmanager.register(Masking(config))
-    given = (plugin for plugin in config.invocation_params.plugins or () if isinstance(plugin, Console))
-    console = next(given, None) or TerminalConsole(config)
+    console = console or TerminalConsole(config, options.words)
     finder = PlanFinder(config, station.plan, station.path.parent)
     sequencer = Sequencer(config, station, options, finder, console, Reports(config))
     config.pluginmanager.register(finder)

@@ -1,11 +1,16 @@
 """The end of a run as the terminal shows it, and its exit code."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
+from pytest_devices._common import system
 from pytest_devices._common.terminal import printable
+from pytest_devices.language.words import ENGLISH, Words
 from pytest_devices.records.model import RunRecord, unjudged
 from pytest_devices.records.verdict import name_some
 
@@ -21,70 +26,125 @@ _GLYPHS = {
     "E": ("#####", "#    ", "#### ", "#    ", "#####"),
     "R": ("#### ", "#   #", "#### ", "#  # ", "#   #"),
     "T": ("#####", "  #  ", "  #  ", "  #  ", "  #  "),
-    " ": ("  ",) * 5,
+    "K": ("#   #", "#  # ", "###  ", "#  # ", "#   #"),
 }
-#: For each outcome: the word in large letters, the headline and the colour.
-_LOOKS = {
-    "pass": ("PASS", "PASS", "green"),
-    "fail": ("FAIL", "FAIL", "red"),
-    "error": ("ERROR", "ERROR: the station FAILED, so the unit is not judged", "yellow"),
-    "aborted": ("STOP", "ABORTED: the run FAILED to finish, so the unit is not judged", "yellow"),
-    "incomplete": (
-        "STOP",
-        "INCOMPLETE: the run FAILED to cover the plan, so the unit is not judged",
-        "yellow",
-    ),
+#: What stands for the large word in other languages.
+_MARKS = {
+    "green": ("        #", "       # ", "#     #  ", " #   #   ", "  ###    "),
+    "red": ("##   ##", " ## ## ", "  ###  ", " ## ## ", "##   ##"),
+    "yellow": ("##  ##  ##", "##  ##  ##", "##  ##  ##", "          ", "##  ##  ##"),
 }
+
+
+class Look(NamedTuple):
+    large: str
+    word: str
+    #: Follows the word in the headline.
+    meaning: str
+    colour: str
+
+
+LOOKS = {
+    "pass": Look("PASS", "PASS", "", "green"),
+    "fail": Look("FAIL", "FAIL", "", "red"),
+    "error": Look("ERROR", "ERROR", "the station has a problem, so the unit is not judged", "yellow"),
+    "aborted": Look("STOP", "ABORTED", "the run was stopped, so the unit is not judged", "yellow"),
+    "incomplete": Look("STOP", "INCOMPLETE", "steps were left out, so the unit is not judged", "yellow"),
+    "turned_away": Look("STOP", "TURNED AWAY", "the unit was not tested", "yellow"),
+    "stopped": Look("STOP", "STOPPED", "the unit was not tested", "yellow"),
+    "golden_ok": Look("OK", "GOLDEN OK", "the fixture judged the golden unit rightly", "cyan"),
+    "golden_wrong": Look("STOP", "GOLDEN WRONG", "the fixture judged the golden unit wrongly", "red"),
+}
+_NAME_WIDTH = 9
+#: The language of this pytest's terminal.
+WORDS = pytest.StashKey[Words]()
 
 
 @dataclass(frozen=True)
 class Ending:
     outcome: str
     regression: bool
-    details: list[str]
+    #: Each is a name and its English text.
+    rows: list[tuple[str, str]]
+    #: The key of `LOOKS`, where the outcome does not say all.
+    special: str | None = None
 
     @classmethod
     def of(cls, record: RunRecord, folder: Path | None, problems: list[str]) -> "Ending":
-        serial = f"serial {record.serial}" if record.serial is not None else None
-        not_run = [step.name for step in record.steps if step.outcome == "not_run"]
+        not_run = [step.name for step in record.steps if step.outcome == "not_run" and not record.refusal]
         report = folder / "report.html" if folder else None
+        mode = "REPLAYED: not a real unit" if record.replayed else "EMULATED: not a real unit"
         rows = [
-            ("Unit", ", ".join(filter(None, [record.label, serial]))),
+            ("Unit", ", ".join(filter(None, [record.label, _serial(record)]))),
             ("Reason", record.reason),
             ("Not run", name_some(not_run) if record.outcome not in ("pass", "incomplete") else ""),
+            ("Note", "This is a retest." if record.retest and not record.refusal else ""),
             ("Note", _unjudged_note(record)),
-            (
-                "Mode",
-                f"{'REPLAYED' if record.replayed else 'EMULATED'}: not a real unit"
-                if record.emulated
-                else "",
-            ),
+            ("Mode", mode if record.emulated else ""),
             *(("Warning", text) for text in (*record.warnings, *problems) if text != record.reason),
-            ("Report", str(report) if report and report.exists() else ""),
+            ("Report", str(system.plain_path(report)) if report and report.exists() else ""),
         ]
-        details = [
-            f"{name + ':':9}{printable(text)}".replace("\n", "\n" + " " * 9) for name, text in rows if text
-        ]
-        return cls(record.outcome, record.kind == "regression", details)
+        return cls(
+            record.outcome, record.kind == "regression", [row for row in rows if row[1]], _special(record)
+        )
+
+    @property
+    def look(self) -> str:
+        return self.special or self.outcome
 
     @property
     def colour(self) -> str:
-        return _LOOKS[self.outcome][2]
+        return LOOKS[self.look].colour
 
-    def banner(self) -> list[str]:
-        """Large letters, so that the verdict reads across a room and without colour."""
-        word, headline, _ = _LOOKS[self.outcome]
+    def banner(self, words: Words = ENGLISH) -> list[str]:
+        """Large, so that the verdict reads across a room and without colour."""
+        look = LOOKS[self.look]
+        in_letters = words(look.word) == look.word
+        glyphs = (
+            [_GLYPHS[each] for each in look.large]
+            if in_letters
+            else [_MARKS.get(look.colour, _MARKS["green"])]
+        )
         rows = [
-            "  ".join(_GLYPHS[letter][row] for letter in word).replace("#", "##").replace(" ", "  ")
-            for row in range(5)
+            "  ".join(each[row] for each in glyphs).replace("#", "##").replace(" ", "  ") for row in range(5)
         ]
-        return ["", *(f"  {row}".rstrip() for row in rows), "", f"{'Result:':9}{headline}"]
+        headline = ": ".join(words(each) for each in (look.word, look.meaning) if each)
+        return ["", *(f"  {row}".rstrip() for row in rows), "", row_of(words("Result"), headline)]
+
+    def details(self, words: Words = ENGLISH) -> list[str]:
+        return [row_of(words(name), _in_words(name, text, words)) for name, text in self.rows]
+
+
+def row_of(name: str, text: str) -> str:
+    width = sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in f"{name}: ")
+    lines = printable(text).replace("\n", "\n" + " " * max(width, _NAME_WIDTH))
+    return f"{name}: {' ' * (_NAME_WIDTH - width)}{lines}"
+
+
+def _in_words(name: str, text: str, words: Words) -> str:
+    if name == "Unit":
+        return re.sub(
+            r"(?:^|(?<=, ))serial (.+)", lambda found: words("serial {number}", number=found[1]), text
+        )
+    return text if name == "Report" else words.of(text, "names" if name == "Not run" else "")
+
+
+def _serial(record: RunRecord) -> str | None:
+    return None if record.serial is None else f"serial {record.serial}"
+
+
+def _special(record: RunRecord) -> str | None:
+    if record.refusal:
+        return "turned_away" if record.blame == "operator" else "stopped"
+    return record.golden_check and f"golden_{record.golden_check}"
 
 
 def _unjudged_note(record: RunRecord) -> str:
     names = [each.name for each in unjudged(record)]
-    count = "1 value was" if len(names) == 1 else f"{len(names)} values were"
-    return f"{count} recorded but not judged: {name_some(dict.fromkeys(names))}" if names else ""
+    some = name_some(dict.fromkeys(names))
+    if len(names) == 1:
+        return f"1 value was recorded but not judged: {some}"
+    return f"{len(names)} values were recorded but not judged: {some}" if names else ""
 
 
 def exit_code(ending: Ending, so_far: int) -> int:
@@ -97,7 +157,8 @@ def exit_code(ending: Ending, so_far: int) -> int:
 
 def show_ending(config: pytest.Config, ending: Ending) -> None:
     if terminal := config.pluginmanager.get_plugin("terminalreporter"):
-        for line in ending.banner():
+        words = config.stash.get(WORDS, ENGLISH)
+        for line in ending.banner(words):
             terminal.write_line(line, bold=True, **{ending.colour: True})
-        for line in ending.details:
+        for line in ending.details(words):
             terminal.write_line(line)

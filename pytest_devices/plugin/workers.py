@@ -39,7 +39,7 @@ class WorkerSummary:
         if "station_ending" in output:
             self._endings.append(Ending(**output["station_ending"]))
         elif error:
-            self._endings.append(Ending("error", True, [f"Reason:  A worker died: {error}"]))
+            self._endings.append(Ending("error", True, [("Reason", f"A worker died: {error}")]))
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
@@ -48,7 +48,7 @@ class WorkerSummary:
             raise pytest.UsageError(self._refusal)
         if self._endings:
             outcome = min((ending.outcome for ending in self._endings), key=WORST_FIRST.index)
-            details = dict.fromkeys(line for ending in self._endings for line in ending.details)
-            ending = Ending(outcome, True, list(details))
+            rows = dict.fromkeys(row for ending in self._endings for row in ending.rows)
+            ending = Ending(outcome, True, list(rows))
             session.exitstatus = exit_code(ending, session.exitstatus)
             show_ending(self._config, ending)

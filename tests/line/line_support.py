@@ -10,6 +10,22 @@ from pytest_devices.station.file import Overrides
 from tests import lamp
 
 TWO_SLOTS = "[slots.A]\n[slots.B]\n"
+PIN = "8642"
+#: With the hash that `pytest-devices pin` gave for that PIN. Later releases must still accept it.
+PEOPLE = """
+[operators]
+badges = { "OP-1" = "Ana" }
+[supervisors]
+Li = "scrypt:15:luwilTSVvnZ8bEjw:f9EilGAHkid_LfeNymYUAajQ0ZKxZ4x_"
+"""
+#: A unit fails for as long as there is a file with its label.
+BENT = """
+import pathlib
+def test_supply(measure, unit):
+    "Check the supply"
+    is_bent = pathlib.Path(__file__).with_name(str(unit.label).upper()).exists()
+    measure("supply", 9 if is_bent else 12, low=11, high=14)
+"""
 # Warnings are errors here, as they are in many users' projects.
 _INI = "[pytest]\nfilterwarnings = error\naddopts = -pno:hypothesispytest -pno:xdist -pno:xdist.looponfail\n"
 
@@ -23,8 +39,9 @@ def write_project(folder, plan=lamp.PLAN, keys="", tables="", devices=lamp.STATI
     return folder
 
 
-def line_of(folder, **overrides):
-    return Line(Launch(station=folder / "station.toml", overrides=Overrides(**overrides)))
+def line_of(folder, *more_stations, **overrides):
+    names = ["station.toml", *more_stations]
+    return Line(*(Launch(station=folder / name, overrides=Overrides(**overrides)) for name in names))
 
 
 def eventually(look, seconds=90):

@@ -7,7 +7,7 @@ import pytest
 
 from pytest_devices import ConfigError
 from pytest_devices.line import slot
-from pytest_devices.line.line import NotNowError
+from pytest_devices.line.refusals import NotNowError
 from tests.lamp import PLAN, LampEmulator
 from tests.line.line_support import TWO_SLOTS, eventually, finished, line_of, records, write_project
 from tests.support import needs_pty, on_pty

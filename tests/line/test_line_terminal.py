@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from tests.lamp import PLAN
-from tests.line.line_support import TWO_SLOTS, eventually, records, write_project
+from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, eventually, records, write_project
 from tests.support import needs_pty
 
 COMMAND = [sys.executable, "-m", "pytest_devices", "run", "--station", "station.toml"]
@@ -16,9 +16,9 @@ PATTERN = r"label_pattern = '\d{3}-\d{3}'"
 ASKING = f"def test_tag(operator, unit):\n    unit.info['tag'] = operator.text('Read the tag')\n{PLAN}"
 
 
-def run(folder, *options, typed=""):
+def run(folder, *options, typed="", encoding="utf-8"):
     done = subprocess.run(
-        [*COMMAND, *options], cwd=folder, input=typed.encode(), capture_output=True, timeout=200
+        [*COMMAND, *options], cwd=folder, input=typed.encode(encoding), capture_output=True, timeout=200
     )
     output = (done.stdout + done.stderr).decode(errors="replace")
     assert "Traceback" not in output
@@ -43,6 +43,7 @@ class Terminal:
         eventually(seen)
         before, _, self.unread = self.unread.partition(text)
         assert "Traceback" not in before
+        return before
 
     def type(self, text):
         os.write(self.master, text.encode())
@@ -53,8 +54,8 @@ class Terminal:
 
 
 @pytest.fixture
-def terminal(tmp_path):
-    opened = Terminal(write_project(tmp_path, ASKING, PATTERN))
+def terminal(tmp_path, request):
+    opened = Terminal(write_project(tmp_path, *getattr(request, "param", (ASKING, PATTERN))))
     yield opened
     opened.process.kill()
     opened.process.wait()
@@ -90,6 +91,49 @@ def test_a_unit_is_recorded_as_aborted_however_the_line_ends(tmp_path, terminal,
     assert [each["outcome"] for each in eventually(lambda: records(tmp_path))] == ["aborted"]
 
 
+@needs_pty
+@pytest.mark.parametrize("terminal", [(BENT, "stop_after_failures = 1", PEOPLE, "")], indirect=True, ids=[""])
+def test_a_stopped_station_waits_for_a_supervisor_whose_pin_is_never_shown(tmp_path, terminal):
+    (tmp_path / "B-1").touch()
+    shown = ""
+    for prompt, typed in [
+        ("Scan your badge: ", "B-1"),
+        ("Scan your badge: ", "OP-1"),
+        ("Scan the label", "B-1"),
+        ("A supervisor types /resume: ", "B-2"),
+        ("A supervisor types /resume: ", "/resume"),
+        ("Why (- for none): ", "Cable"),
+        ("Supervisor: ", "Li"),
+        ("PIN: ", PIN),
+        ("Scan the label", "/shift"),
+    ]:
+        shown += terminal.expect(prompt)
+        terminal.type(f"{typed}\r")
+    shown += terminal.expect("Scan your badge: ")
+    assert (PIN in shown, "/shift" in shown) == (False, True)
+    assert [(each["label"], each["operator"]) for each in records(tmp_path)] == [("B-1", "Ana")]
+
+
+def test_a_pipe_from_powershell_in_german_through_a_route_an_override_and_a_repair(tmp_path):
+    write_project(tmp_path, BENT, "max_retests = 0\nlanguage = 'de'", PEOPLE, devices="")
+    (tmp_path / "B-1").touch()
+    typed = f"OP-1|B-1\tB-1|x\ufffd|B-2|b-\x1d1|/override|-|Li|{PIN}|/repair B-1|R1|-|-|Kalt"
+    code, output = run(tmp_path, typed=typed.replace("|", "\r\n"), encoding="utf-16")
+    outcomes = [(each["label"], each["outcome"]) for each in records(tmp_path)]
+    assert outcomes == [("B-1", "fail"), ("B-2", "pass"), ("b-1", "error"), ("b-1", "fail")]
+    for text in (
+        "Grund:   Versorgung prüfen: supply ist 9; der Wert muss zwischen 11 und 14 liegen",
+        "ist nicht lesbar",
+        "Ergebnis: ABGEWIESEN",
+        "Dies ist eine Nachprüfung.",
+        "PIN: ***",
+        "Die Reparatur von B-1 ist erfasst.",
+        "Schichtende. 2 Prüflinge: 1 gut, 1 schlecht, Nachprüfungen 1, Erstausbeute 50.0%",
+    ):
+        assert text in output
+    assert code == 1
+
+
 def test_piped_lines_are_taken_in_order_and_a_slots_name_chooses_it(tmp_path):
     write_project(tmp_path, tables=TWO_SLOTS)
     code, output = run(tmp_path, "--operator", "Night", "--lot", "L7", typed="B\n[red]x\r\n[red]x\r\n-\n")
@@ -99,10 +143,11 @@ def test_piped_lines_are_taken_in_order_and_a_slots_name_chooses_it(tmp_path):
     assert "scanned twice" in output
 
 
-def test_a_count_runs_unattended_on_every_slot_with_no_number_twice(tmp_path):
+def test_a_count_runs_unattended_on_every_slot_with_no_number_twice_and_none_for_a_bad_label(tmp_path):
     write_project(tmp_path, ASKING, PATTERN, TWO_SLOTS)
-    code, output = run(tmp_path, "--count", "4", "--answer", "blue")
-    assert (code, sorted(each["serial"] for each in records(tmp_path))) == (0, [12, 14, 15, 16])
+    code, output = run(tmp_path, "--count", "5", "--answer", "blue", typed="123-001\nwrong\n")
+    assert (code, sorted(each["serial"] for each in records(tmp_path))) == (1, [12, 14, 15, 16])
+    assert "The label 'wrong' does not match" in output
     assert {each["slot"] for each in records(tmp_path)} == {"A", "B"}
     assert len(list(tmp_path.glob("reports/*/report.html"))) == output.count("PASS ") == 4
 

@@ -50,9 +50,10 @@ def test_a_plc_starts_answers_and_reads_the_verdict(tmp_path, line):
     (record,) = records(tmp_path)
     assert (record["id"], record["operator"], record["lot"]) == (started["id"], "Night", "7")
     assert (unit()["id"], unit()["outcome"], unit()["serial"]) == (started["id"], "pass", 12)
-    assert client.get("/api/state").json()["shift"] | {"since": ""} == dict(
-        since="", tested=1, passed=1, failed=0, **{"yield": 1.0}
-    )
+    assert client.get("/api/state").json()["shift"] | {"since": ""} == {
+        **dict(since="", tested=1, passed=1, failed=0, retests=0),
+        **dict.fromkeys(("yield", "first_pass_yield", "final_yield"), 1.0),
+    }
 
 
 @pytest.mark.parametrize(

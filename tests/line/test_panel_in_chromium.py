@@ -7,7 +7,7 @@ import sys
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.line.line_support import TWO_SLOTS, records, write_project
+from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, records, write_project
 
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 expect.set_options(timeout=30_000)
@@ -102,13 +102,13 @@ def test_a_shift_by_scanner_keyboard_and_touch_and_across_a_restart(tmp_path, pa
         expect(other.locator(".verdict strong")).to_have_text("ABORTED")
         expect(one.locator(".verdict strong")).to_have_text("PASS")
         begin(one, "123-359")
-        page.route("**/api/state", lambda route: route.abort())  # the page keeps the prompt that it has
+        page.route("**/api/state*", lambda route: route.abort())  # the page keeps the prompt that it has
     expect(page.locator("#disconnected")).to_be_visible()
 
     with serving(tmp_path, *panel, address.strip("/").rpartition(":")[2]):
         one.get_by_role("button", name="Pass").tap()
         expect(page.get_by_role("alert")).to_contain_text("no longer being asked")
-        page.unroute("**/api/state")
+        page.unroute("**/api/state*")
         expect(page.locator("#disconnected")).to_be_hidden()
         expect(one.locator(".verdict strong")).to_have_text("READY")
         page.goto(address + report[1:])
@@ -121,6 +121,58 @@ def test_a_shift_by_scanner_keyboard_and_touch_and_across_a_restart(tmp_path, pa
     ]
     assert records(tmp_path)[0]["info"] == {"tag": "blue"}
     assert not list(tmp_path.glob("reports/*/prompt-*"))
+
+
+def test_a_chinese_operator_signs_in_tests_a_panel_and_calls_a_supervisor(tmp_path, page):
+    write_project(tmp_path, BENT, "language = 'zh'\nmax_retests = 0", TWO_SLOTS + PEOPLE, devices="")
+    (tmp_path / "P-B").touch()
+    tile, dialog = page.locator("[data-slot=B]"), page.get_by_role("dialog")
+    with serving(tmp_path, "panel", "--station", "station.toml", "--port", "0") as address:
+        page.goto(address)
+        expect(page.get_by_placeholder("请扫描工牌")).to_be_focused()
+        scan(page, "OP-1")
+        expect(page.get_by_label("操作员")).to_have_value("Ana")
+        page.get_by_role("button", name="全部测试位").tap()
+        scan(page, "P")
+        expect(page.locator(".verdict strong")).to_have_text(["合格", "不合格"])
+        expect(tile.locator(".reason")).to_have_text("检查供电supply 为 9\uff1b应在 11 至 14 之间")
+
+        # A scanner with a Tab suffix and a GS1 separator.
+        page.get_by_role("button", name="全部测试位").tap()
+        scan(page, "b")
+        for key in ["P", "-", "Control+]", "B", "Tab"]:
+            page.keyboard.press(key)
+        expect(tile.locator(".verdict strong")).to_have_text("禁止测试")
+        expect(page.locator("#scan")).to_have_value("")
+
+        page.get_by_label("语言").select_option("de")
+        tile.get_by_role("button", name="Freigeben").tap()
+        expect(dialog.get_by_label("PIN")).to_be_focused()
+        scan(page, "1111")
+        expect(dialog).to_contain_text("PIN der Schichtleitung ist falsch")
+        (tmp_path / "P-B").unlink()
+        scan(page, PIN)
+        expect(tile.locator(".verdict strong")).to_have_text("GUT")
+        expect(tile.get_by_text("NACHTEST")).to_be_visible()
+        expect(page.locator("#figures")).to_contain_text(
+            "Geprüft2Gut2Schlecht0Erstausbeute50.0%Endausbeute100.0%"
+        )
+
+        page.get_by_role("button", name="Reparatur").tap()
+        for name, text in {"Etikett": "P-B", "Reparaturcode": "R1", "Grund": MARKUP}.items():
+            dialog.get_by_label(name, exact=True).fill(text)
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_have_text("Die Reparatur von P-B ist erfasst.")
+        page.get_by_role("button", name="Verlauf").tap()
+        with page.context.expect_page() as story:
+            scan(page, "P-B")
+        expect(story.value.locator("body")).to_contain_text(MARKUP)
+        story.value.close()
+
+        assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1024, 600]
+        page.get_by_role("button", name="Neue Schicht").tap()
+        dialog.get_by_role("button", name="OK").tap()
+        expect(page.get_by_placeholder("Ausweis scannen")).to_be_focused()
 
 
 def test_the_demo_shows_four_slots_at_work_and_a_faulty_unit(tmp_path, page):

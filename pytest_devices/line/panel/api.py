@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, WrapValidator
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
@@ -13,11 +14,16 @@ from starlette.routing import Route
 from pytest_devices._common.secrets import scrub
 from pytest_devices._common.settings import Settings, validate
 from pytest_devices.errors import DevicesError
-from pytest_devices.line.line import Line, NotNowError, Shift
+from pytest_devices.language.words import ENGLISH, Words
+from pytest_devices.line.line import Line
+from pytest_devices.line.office import Approval, Office
 from pytest_devices.line.panel.guard import refusal
-from pytest_devices.line.panel.state import Json, describe
+from pytest_devices.line.panel.state import Json, describe, vocabulary
+from pytest_devices.line.refusals import NotAllowedError, NotNowError, TooSoonError
+from pytest_devices.line.unit import Unit
 
 _LARGEST_BODY = 16 * 1024
+_STATUS = {TooSoonError: 429, NotAllowedError: 403, NotNowError: 409}
 _FRESH = {"Cache-Control": "no-store"}
 
 
@@ -27,6 +33,18 @@ def _as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float) else value
 
 
+def _keep_a_fraction(value: object, check: Callable[[object], object]) -> object:
+    return value if isinstance(value, float) else check(value)
+
+
+def _as_pin(value: object) -> str:
+    """The error never quotes the value."""
+    if type(value) not in (str, int):
+        raise ValueError("it is text")
+    return str(value).encode(errors="replace").decode()
+
+
+Obey = Callable[[Any, Words], Json | None]
 Text = Annotated[str, BeforeValidator(_as_text), Field(max_length=1000)]
 
 
@@ -37,9 +55,17 @@ class Start(Settings):
     lot: Text | None = None
 
 
+class StartAll(Settings):
+    panel: Text | None = None
+    labels: dict[str, Text] | None = None
+    slots: Annotated[list[Text], Field(min_length=1)] | None = None
+    operator: Text | None = None
+    lot: Text | None = None
+
+
 class Answer(Settings):
     prompt: str
-    answer: Text
+    answer: Annotated[Text, WrapValidator(_keep_a_fraction)]
 
 
 class Abort(Settings):
@@ -53,44 +79,120 @@ class ShiftChange(Settings):
     reset: bool = False
 
 
+class SignIn(Settings):
+    badge: Text
+
+
+class Approved(Settings):
+    supervisor: Text | None = None
+    pin: Annotated[str, BeforeValidator(_as_pin)] | None = None
+    why: Text | None = None
+
+    @property
+    def approval(self) -> Approval:
+        return Approval(self.supervisor, self.pin, self.why)
+
+
+class ProductChoice(Approved):
+    product: Text
+
+
+class RouteOverride(Approved):
+    id: str
+
+
+class Repair(Settings):
+    label: Text
+    code: Text
+    why: Text
+    who: Text | None = None
+    part: Text | None = None
+    removed: Text | None = None
+
+
 def api_routes(line: Line) -> list[Route]:
-    def state(_request: Request) -> Response:
-        return Response(json.dumps(describe(line)), media_type="application/json", headers=_FRESH)
+    office = Office(line)
 
-    def start(order: Start) -> Json:
-        unit = line.start(order.label, slot=order.slot, operator=order.operator, lot=order.lot)
-        return {"id": unit.request.id, "slot": unit.slot}
+    def start(order: Start, _words: Words) -> Json:
+        if line.is_panel(order.label or ""):
+            return _started(line.start_all(order.label, operator=order.operator, lot=order.lot))
+        return _started([line.start(order.label, slot=order.slot, operator=order.operator, lot=order.lot)])
 
-    def change_shift(order: ShiftChange) -> None:
-        with line.changed:
-            if order.operator is not None:
-                line.operator = order.operator.strip() or None
-            if order.lot is not None:
-                line.lot = order.lot.strip() or None
-            if order.reset:
-                line.shift = Shift()
+    def answer(order: Answer, words: Words) -> None:
+        """A JSON number means the same in every language."""
+        line.answer(order.prompt, str(order.answer), words if isinstance(order.answer, str) else ENGLISH)
 
+    def change_shift(order: ShiftChange, _words: Words) -> None:
+        if order.operator is not None:
+            office.name_operator(order.operator)
+        if order.lot is not None:
+            line.lot = order.lot.strip() or None
+        if order.reset:
+            office.new_shift()
+
+    def repair(order: Repair, _words: Words) -> Json:
+        return {"label": office.repair(order.label, **order.model_dump(exclude={"label"}))}
+
+    orders: dict[str, tuple[type[Settings], Obey]] = {
+        "start": (Start, start),
+        "start-all": (StartAll, lambda order, _: _started(line.start_all(**order.model_dump()))),
+        "answer": (Answer, answer),
+        "abort": (Abort, lambda order, _: line.abort(order.slot, order.id)),
+        "shift": (ShiftChange, change_shift),
+        "sign-in": (SignIn, lambda order, _: office.sign_in(order.badge)),
+        "sign-out": (Settings, lambda *_: office.sign_out()),
+        "resume": (Approved, lambda order, _: office.resume(order.approval)),
+        "product": (ProductChoice, lambda order, _: office.choose_product(order.product, order.approval)),
+        "override": (RouteOverride, lambda order, _: _started([office.override(order.id, order.approval)])),
+        "repair": (Repair, repair),
+    }
     return [
-        Route("/api/state", state),
-        _order("start", Start, start),
-        _order("answer", Answer, lambda order: line.answer(order.prompt, order.answer)),
-        _order("abort", Abort, lambda order: line.abort(order.slot, order.id)),
-        _order("shift", ShiftChange, change_shift),
-        _order("resume", Settings, lambda _: line.resume()),
+        Route("/api/state", partial(_report, line, describe)),
+        Route("/api/words", partial(_report, line, vocabulary)),
+        *(
+            Route(f"/api/{name}", partial(_take_order, line, *order), methods=["POST"])
+            for name, order in orders.items()
+        ),
     ]
 
 
-def _order(name: str, form: type[Settings], obey: Callable[[Any], Json | None]) -> Route:
-    async def endpoint(request: Request) -> Response:
-        body = await _read(request)
-        if isinstance(body, Response):
-            return body
-        try:
-            return JSONResponse(await run_in_threadpool(obey, validate(form, body, "The request", "")) or {})
-        except DevicesError as error:
-            return refusal(409 if isinstance(error, NotNowError) else 400, scrub(str(error)))
+def _started(units: list[Unit]) -> Json:
+    facts = [{"id": unit.request.id, "slot": unit.slot} for unit in units]
+    if units[0].request.position is None:
+        return facts[0]
+    return facts[0] | {
+        "units": [each | {"label": unit.request.label} for each, unit in zip(facts, units, strict=True)]
+    }
 
-    return Route(f"/api/{name}", endpoint, methods=["POST"])
+
+def _words_for(line: Line, request: Request) -> Words:
+    """English unless asked, as programs may rely on it."""
+    language = request.query_params.get("language")
+    return line.words(language) if language else ENGLISH
+
+
+def _report(line: Line, make: Callable[[Line, Words], Json], request: Request) -> Response:
+    try:
+        report = make(line, _words_for(line, request))
+    except DevicesError as error:
+        return refusal(400, scrub(str(error)))
+    return Response(json.dumps(report), media_type="application/json", headers=_FRESH)
+
+
+async def _take_order(line: Line, form: type[Settings], obey: Obey, request: Request) -> Response:
+    def work(body: Json) -> Response:
+        words = ENGLISH
+        try:
+            words = _words_for(line, request)
+            # An answer is read as the station's operators would mean it.
+            spoken = line.words() if words is ENGLISH else words
+            return JSONResponse(obey(validate(form, body, "The request", ""), spoken) or {})
+        except DevicesError as error:
+            status = next((code for kind, code in _STATUS.items() if isinstance(error, kind)), 400)
+            return refusal(status, words.of(scrub(str(error))))
+
+    body = await _read(request)
+    return body if isinstance(body, Response) else await run_in_threadpool(work, body)
 
 
 async def _read(request: Request) -> Json | Response:

@@ -1,4 +1,4 @@
-"""What the panel serves to a browser: its own page, the runs' files and the quality page."""
+"""What the panel serves to a browser: its own page, the runs' files, the quality page and a unit's story."""
 
 import contextlib
 import os
@@ -14,6 +14,7 @@ from starlette.routing import Route
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError
 from pytest_devices.line.line import Line
+from pytest_devices.line.office import Office
 from pytest_devices.line.warm_start import call_apart
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.store.queries import RunFilter
@@ -21,8 +22,7 @@ from pytest_devices.store.queries import RunFilter
 _STATIC = {
     "/": ("index.html", "text/html"),
     "/panel.css": ("panel.css", "text/css"),
-    "/panel.js": ("panel.js", "text/javascript"),
-    "/tile.js": ("tile.js", "text/javascript"),
+    **{f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("panel", "tile", "dialogs", "words")},
 }
 _EVERY_PAGE = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _OWN_PAGE = _EVERY_PAGE | {
@@ -39,6 +39,7 @@ def page_routes(line: Line) -> list[Route]:
         *(Route(path, partial(_static, *file)) for path, file in _STATIC.items()),
         Route("/reports/{run}/{file:path}", partial(_runs_file, line)),
         Route("/quality", partial(_quality, line, threading.Lock())),
+        Route("/story", partial(_story, line)),
     ]
 
 
@@ -51,7 +52,8 @@ def _runs_file(line: Line, request: Request) -> Response:
     """Only from a run's folder, as the reports folder may hold the database or the whole project."""
     run, name = request.path_params["run"], request.path_params["file"]
     if _RUN_FOLDER.fullmatch(run) and not re.search(r"[\0\\:]|^/", name):
-        folder = line.station.reports.resolve() / run
+        folders = [each.station.reports.resolve() / run for each in line.products.all]
+        folder = next(filter(os.path.isdir, folders), folders[0])
         if name == "report.html" and (page := _page_in_place_of(folder / name)):
             return HTMLResponse(page.encode(errors="backslashreplace"), headers=_RUNS_FILE)
         file = Path(os.path.realpath(folder / name))
@@ -78,5 +80,21 @@ def _quality(line: Line, one_at_a_time: threading.Lock, _request: Request) -> Re
             runs = RunFilter(emulated=line.emulated)
             page = call_apart(_QUALITY_SECONDS, quality_page, line.station.database, runs)
     except DevicesError as error:
-        return PlainTextResponse(f"The quality page cannot be made. {scrub(str(error))}", 503)
+        return _cannot_be_made(line, error)
     return HTMLResponse(page.encode(errors="backslashreplace"), headers=_RUNS_FILE)
+
+
+def _story(line: Line, request: Request) -> Response:
+    from pytest_devices.reporting.story import story_page
+
+    scan = request.query_params.get("label", "")
+    try:
+        page = story_page(Office(line).station_for(scan), scan)
+    except DevicesError as error:
+        return _cannot_be_made(line, error)
+    return HTMLResponse(page.encode(errors="backslashreplace"), headers=_RUNS_FILE)
+
+
+def _cannot_be_made(line: Line, error: DevicesError) -> Response:
+    text = line.words().of(f"The page cannot be made. {scrub(str(error))}")
+    return PlainTextResponse(text.encode(errors="backslashreplace"), 503, headers=_EVERY_PAGE)

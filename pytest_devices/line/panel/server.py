@@ -41,7 +41,9 @@ def serve(line: Line, *, host: str, port: int, names: Sequence[str] = ()) -> Non
     with _listen(host, port) as listener, system.on_stop_signals(end), line:
         shown = "127.0.0.1" if host == "0.0.0.0" else f"[{host}]" if ":" in host else host
         address = f"http://{shown}:{listener.getsockname()[1]}/{'?token=YOUR_TOKEN' * bool(token)}"
-        print(f"The panel of {line.station.name} is at {address}\nCtrl-C stops it.", flush=True)
+        words = line.words()
+        print(words("The panel of {station} is at {address}", station=line.station.name, address=address))
+        print(words("Ctrl-C ends the program."), flush=True)
         server.run([listener])
 
 

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from pytest_devices.language.words import ENGLISH, SCREEN, Words
 from pytest_devices.line import messages
 from pytest_devices.line.line import Line
+from pytest_devices.line.shift import Shift
 from pytest_devices.line.slot import Slot
 from pytest_devices.line.unit import Unit
 from pytest_devices.reporting.wording import is_number, number
@@ -13,91 +15,150 @@ from pytest_devices.reporting.wording import is_number, number
 Json = dict[str, Any]
 
 
-def describe(line: Line) -> Json:
-    with line.changed:
-        station, shift, stock = line.station, line.shift, line.stock
-        return {
-            "station": station.name,
-            "emulated": line.emulated,
-            "offline": stock.offline,
-            "spooled": stock.spooled,
-            "low_disk": stock.low_disk,
-            "stopped": line.stopped,
-            "operator": line.operator,
-            "lot": line.lot or station.document.station.lot,
-            "label_pattern": station.document.station.label_pattern,
-            "shift": {
-                "since": shift.since.isoformat(timespec="seconds"),
-                "tested": shift.outcomes.total(),
-                "passed": shift.outcomes["pass"],
-                "failed": shift.outcomes["fail"],
-                "yield": shift.passed_share,
-            },
-            "numbers_left": stock.numbers_left,
-            "low_pools": stock.low_pools,
-            "slots": [_slot(slot) for slot in line.slots.values()],
-            "recent": [_summary(unit) for unit in line.recent],
-        }
-
-
-def _slot(slot: Slot) -> Json:
+def vocabulary(line: Line, words: Words) -> Json:
     return {
-        "name": slot.name,
-        "busy": slot.busy,
-        "problem": slot.problem,
-        "unit": slot.unit and _summary(slot.unit) | _details(slot.unit),
+        "language": words.language,
+        "station_language": line.language,
+        "languages": line.languages | {line.language: line.languages.get(line.language, line.language)},
+        "words": words.in_context(SCREEN),
     }
 
 
-def _summary(unit: Unit) -> Json:
-    verdict, report = unit.verdict, None
+def describe(line: Line, words: Words = ENGLISH) -> Json:
+    with line.changed:
+        station, stock, chosen = line.station, line.stock, line.products.chosen
+        table = chosen.station.document.station
+        problems = {"offline": stock.offline, "low_disk": stock.low_disk, "stopped": line.stopped}
+        return {
+            "station": station.name,
+            "product": chosen.name,
+            "products": [each.name for each in line.products.all],
+            "emulated": line.emulated,
+            **{name: text and words.of(text) for name, text in problems.items()},
+            "spooled": stock.spooled,
+            "notices": _notices(line, words),
+            "operator": line.operator,
+            "sign_in": line.access.needs_badge,
+            "supervisors": line.access.supervisors,
+            "lot": line.lot or station.document.station.lot,
+            "label_pattern": table.label_pattern,
+            "panel_pattern": table.panel_pattern,
+            "repair_codes": _repair_codes(line),
+            "shift": _shift(line.shift),
+            "numbers_left": stock.numbers_left,
+            "low_pools": stock.low_pools,
+            "slots": [_slot(line, slot, words) for slot in line.slots.values()],
+            "recent": [_summary(unit, words) for unit in line.recent],
+        }
+
+
+def _repair_codes(line: Line) -> list[str]:
+    lists = [each.station.document.station.repair_codes for each in line.products.all]
+    return list(dict.fromkeys(code for each in lists for code in each)) if all(lists) else []
+
+
+def _shift(shift: Shift) -> Json:
+    return {
+        "since": shift.since.isoformat(timespec="seconds"),
+        "tested": shift.outcomes.total(),
+        "passed": shift.outcomes["pass"],
+        "failed": shift.outcomes["fail"],
+        "retests": shift.retests,
+        "first_pass_yield": shift.first_pass_yield,
+        "final_yield": shift.passed_share,
+        "yield": shift.passed_share,
+    }
+
+
+def _notices(line: Line, words: Words) -> list[Json]:
+    """Each once, with the slots that it is about."""
+    found: dict[str, Json] = {}
+    for slot, standing in line.standings.items():
+        for each in filter(None, [standing.stop, *standing.warnings]):
+            facts = {"code": each.code, "text": words.of(each.text), "stops": each is standing.stop}
+            found.setdefault(each.text, facts | {"slots": []})["slots"].append(slot)
+    if problem := line.memory.problem:
+        found[problem] = {
+            "code": "unsaved",
+            "text": words.of(problem),
+            "stops": False,
+            "slots": [*line.slots],
+        }
+    return list(found.values())
+
+
+def _slot(line: Line, slot: Slot, words: Words) -> Json:
+    standing = line.standings.get(slot.name)
+    return {
+        "name": slot.name,
+        "busy": slot.busy,
+        "problem": slot.problem and words.of(slot.problem),
+        "golden_due": standing.golden_due if standing else [],
+        "cycles": standing and standing.cycles,
+        "unit": slot.unit and _summary(slot.unit, words) | _details(slot.unit, words),
+    }
+
+
+def _summary(unit: Unit, words: Words) -> Json:
+    verdict, request, report = unit.verdict, unit.request, None
     if verdict and verdict.ending and unit.folder and unit.late_problems is not None:
         report = _address(unit.folder / "report.html")
+    warnings = [*(verdict.warnings if verdict else ()), *(unit.late_problems or ())]
     return {
-        "id": unit.request.id,
+        "id": request.id,
         "slot": unit.slot,
-        "label": unit.request.label,
+        "label": request.label,
+        "product": unit.product,
+        "panel": request.panel,
+        "position": request.position,
         "started": unit.started.isoformat(timespec="seconds"),
         "seconds": round(unit.seconds, 2),
         "outcome": verdict and verdict.outcome,
-        "reason": verdict.reason if verdict else "",
+        "verdict": verdict and verdict.look,
+        "reason": words.of(verdict.reason) if verdict else "",
+        "retest": unit.is_retest,
+        "refusal": verdict and verdict.refusal,
+        "may_override": unit.may_be_overridden,
+        "golden": verdict and verdict.golden,
         "serial": verdict and verdict.serial,
-        "warnings": [*(verdict.warnings if verdict else ()), *(unit.late_problems or ())],
+        "warnings": [words.of(each) for each in warnings],
         "report": report,
     }
 
 
-def _details(unit: Unit) -> Json:
+def _details(unit: Unit, words: Words) -> Json:
+    progress = unit.progress
     return {
         "aborting": unit.aborting,
         "steps": [
-            {"title": step.title, "outcome": "running" if step is unit.step else step.outcome}
+            {"title": words.of(step.title), "outcome": "running" if step is unit.step else step.outcome}
             for step in unit.steps
         ],
-        "measurements": [_measurement(each) for each in unit.measurements],
-        "progress": unit.progress and unit.progress._asdict(),
+        "measurements": [_measurement(each, words) for each in unit.measurements],
+        "progress": progress and {"label": words.of(progress.label), "percent": progress.percent},
         "output": [each._asdict() for each in unit.output],
-        "prompt": unit.prompt and _prompt(unit.prompt, unit.seconds_to_answer),
+        "prompt": unit.prompt and _prompt(unit.prompt, unit.seconds_to_answer, words),
     }
 
 
-def _measurement(measured: messages.Measured) -> Json:
+def _measurement(measured: messages.Measured, words: Words) -> Json:
     text = number(measured.value) if is_number(measured.value) else str(measured.value)
     return {
-        "name": measured.name,
+        "name": words.of(measured.name),
         "text": f"{text} {measured.unit or ''}".strip(),
         "result": measured.result,
     }
 
 
-def _prompt(asked: messages.Asked, seconds_left: float | None) -> Json:
+def _prompt(asked: messages.Asked, seconds_left: float | None, words: Words) -> Json:
     question = asked.question
     return {
         "id": asked.id,
         "kind": question.kind,
-        "text": question.text,
-        "hint": question.hint,
+        "text": words.of(question.text),
+        "hint": question.hint_in(words),
         "options": question.options,
+        "option_texts": [words.of(each) for each in question.options],
         "picture": question.picture and _address(question.picture),
         "seconds_left": None if seconds_left is None else round(seconds_left, 1),
     }

@@ -1,12 +1,34 @@
 // One slot's tile. Every text from the station goes in through textContent.
 
-export const WORDS = { pass: "PASS", fail: "FAIL", error: "ERROR", aborted: "ABORTED", incomplete: "INCOMPLETE" };
+import { t, translate } from "./words.js";
+
 const STEP_MARKS = { pass: "✓", fail: "✕", error: "!", aborted: "!", skipped: "–", running: "▶", not_run: "·" };
 const RESULT_MARKS = { fail: "✕ ", marginal: "! " };
-const NOT_JUDGED = "The unit is not judged. Test it again.";
+const MARKS = { pass: "pass", fail: "fail", golden_ok: "pass", golden_wrong: "fail" };
+const TO_TEST_AGAIN = ["error", "aborted", "incomplete"];
 // The second tap of a double tap must not land on the button that replaces the first.
 const SETTLING_MS = 500;
 const SHOWN_LINES = 4;
+
+export function wordFor(verdict) {
+  return {
+    pass: t("PASS"),
+    fail: t("FAIL"),
+    error: t("ERROR"),
+    aborted: t("ABORTED"),
+    incomplete: t("INCOMPLETE"),
+    turned_away: t("TURNED AWAY"),
+    stopped: t("STOPPED"),
+    golden_ok: t("GOLDEN OK"),
+    golden_wrong: t("GOLDEN WRONG"),
+  }[verdict];
+}
+
+// In Latin capitals. A Chinese character is as wide as one and a half.
+function widthOf(word) {
+  const width = word.length + 0.5 * (word.match(/[\u2e80-\ud7af]/g) ?? []).length;
+  return width > 4 ? width * 1.1 : 4;
+}
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -32,9 +54,9 @@ function settle(button) {
 }
 
 function choicesOf(prompt) {
-  if (prompt.kind === "confirm") return [["Done", "yes", "go"]];
-  if (prompt.kind === "pass_fail") return [["✓ Pass", "pass", "good"], ["✕ Fail", "fail", "bad"]];
-  return prompt.options.map((option) => [option, option, "go"]);
+  if (prompt.kind === "confirm") return [[t("Done"), "yes", "go"]];
+  if (prompt.kind === "pass_fail") return [[`✓ ${t("Pass")}`, "pass", "good"], [`✕ ${t("Fail")}`, "fail", "bad"]];
+  return prompt.options.map((option, place) => [prompt.option_texts[place], option, "go"]);
 }
 
 function partsOfReason({ reason, steps }) {
@@ -49,51 +71,57 @@ function phaseOf(slot) {
 }
 
 export class Tile {
-  // `actions` has start(slot), choose(slot), abort(unit) and answer(prompt, text).
+  // `actions` has start(slot), choose(slot), abort(unit), override(unit) and answer(prompt, text).
   constructor(name, actions) {
-    this.node = document.getElementById("tile").content.firstElementChild.cloneNode(true);
+    this.node = translate(document.getElementById("tile").content.firstElementChild.cloneNode(true));
     this.actions = actions;
     this.node.dataset.slot = name;
-    this.node.setAttribute("aria-label", `Slot ${name}`);
+    this.node.setAttribute("aria-label", t("Slot {slot}", { slot: name }));
     this.node.addEventListener("click", (event) => event.target.closest("button, a") || actions.choose(name));
     this.part(".slot").textContent = name;
     this.part(".start").addEventListener("click", () => actions.start(name));
     this.part(".abort").addEventListener("click", () => actions.abort(this.slot.unit));
+    this.part(".override").addEventListener("click", () => actions.override(this.slot.unit));
   }
 
   part(selector) {
     return this.node.querySelector(selector);
   }
 
-  show(slot, { isNext, needsLabel, stopped }) {
+  show(slot, { isNext, startText, isHeld, hasSupervisor, namesProduct }) {
     const { unit } = slot;
     const phase = phaseOf(slot);
     if (this.slot && slot.busy !== this.slot.busy) settle(this.part(slot.busy ? ".abort" : ".start"));
     this.slot = slot;
-    Object.assign(this.node.dataset, { phase, outcome: unit?.outcome ?? "", next: isNext });
-    setText(this.part(".label"), unit ? (unit.label ?? "No label") : "");
+    Object.assign(this.node.dataset, { phase, outcome: unit?.verdict ?? "", next: isNext });
+    setText(this.part(".label"), unit ? (unit.label ?? t("No label")) : "");
+    setText(this.part(".product"), unit && namesProduct ? unit.product : "");
+    this.part(".retest").hidden = !unit?.retest || Boolean(unit.refusal);
     setText(this.part(".clock"), unit ? `${unit.seconds.toFixed(slot.busy ? 0 : 1)} s` : "");
-    setText(this.part(".start"), needsLabel ? "Scan here" : "Start");
-    setText(this.part(".abort"), unit?.aborting ? "Stopping…" : "Abort");
-    this.part(".start").hidden = slot.busy || stopped;
+    setText(this.part(".start"), startText ?? "");
+    setText(this.part(".abort"), unit?.aborting ? t("Stopping…") : t("Abort"));
+    this.part(".start").hidden = slot.busy || !startText;
+    const mayOverride = hasSupervisor && unit?.may_override;
+    this.part(".override").hidden = !mayOverride;
     this.part(".abort").hidden = !slot.busy;
-    this.part(".report").hidden = !unit?.report;
+    this.part(".report").hidden = !unit?.report || Boolean(unit.refusal);
     if (unit?.report) this.part(".report").href = unit.report;
-    this.showVerdict(slot, phase);
-    this.showSteps(unit);
+    this.showVerdict(slot, phase, isHeld);
+    this.showSteps(unit?.refusal ? null : unit);
     this.showPrompt(unit?.prompt);
   }
 
-  showVerdict({ unit, problem }, phase) {
-    const outcome = unit?.outcome;
-    const word = outcome ? WORDS[outcome] : phase !== "idle" ? "TESTING" : problem ? "NOT READY" : "READY";
-    const judged = outcome === "pass" || outcome === "fail";
+  showVerdict({ unit, problem }, phase, isHeld) {
+    const outcome = unit?.verdict;
+    const word = outcome ? wordFor(outcome) : phase !== "idle" ? t("TESTING") : problem || isHeld ? t("NOT READY") : t("READY");
     setText(this.part(".verdict strong"), word);
-    this.node.style.setProperty("--letters", word.length > 4 ? word.length + 0.3 : 4);
-    this.part(".verdict use").setAttribute("href", `#mark-${judged ? outcome : "other"}`);
-    setText(this.part(".serial"), unit?.serial == null ? "" : `Serial ${unit.serial}`);
+    this.node.style.setProperty("--letters", widthOf(word));
+    this.part(".verdict use").setAttribute("href", `#mark-${MARKS[outcome] ?? "other"}`);
+    setText(this.part(".serial"), unit?.serial == null ? "" : t("Serial {number}", { number: unit.serial }));
     fill(this.part(".reason"), outcome ? partsOfReason(unit) : [], ([tag, text]) => element(tag, text));
-    const notes = [...(outcome && !judged ? [NOT_JUDGED] : []), ...(unit?.warnings ?? [])];
+    const notes = [...(unit?.warnings ?? [])];
+    if (TO_TEST_AGAIN.includes(outcome)) notes.unshift(t("The unit is not judged. Test it again."));
+    if (unit?.golden) notes.unshift(t("This is a golden unit. Keep it at the station."));
     if (problem && !unit?.reason.includes(problem)) notes.push(problem);
     fill(this.part(".warnings"), notes, (text) => element("li", text));
   }
@@ -120,7 +148,7 @@ export class Tile {
     fill(this.part(".output"), printed, ({ line }) => element("li", line));
     const done = steps.filter((step) => !["running", "not_run"].includes(step.outcome)).length;
     const bar = unit?.progress;
-    const place = steps.length ? `Step ${Math.min(done + 1, steps.length)} of ${steps.length}` : "Starting";
+    const place = steps.length ? t("Step {step} of {steps}", { step: Math.min(done + 1, steps.length), steps: steps.length }) : t("Starting");
     setText(this.part(".progress span"), bar ? `${bar.label}: ${bar.percent}%` : place);
     this.part("progress").value = bar ? bar.percent : (100 * done) / Math.max(steps.length, 1);
   }
@@ -131,11 +159,11 @@ export class Tile {
       box.shown = prompt?.id;
       box.replaceChildren(...(prompt ? [this.buildPrompt(prompt)] : []));
     }
-    if (prompt) setText(this.part(".left"), prompt.seconds_left == null ? "" : `${Math.ceil(prompt.seconds_left)} s left`);
+    if (prompt) setText(this.part(".left"), prompt.seconds_left == null ? "" : t("{seconds} s left", { seconds: Math.ceil(prompt.seconds_left) }));
   }
 
   buildPrompt(prompt) {
-    const parts = document.getElementById("prompt").content.cloneNode(true);
+    const parts = translate(document.getElementById("prompt").content.cloneNode(true));
     const [picture, form, input] = ["img", "form", "input"].map((tag) => parts.querySelector(tag));
     parts.querySelector(".question").textContent = prompt.text;
     if (prompt.picture) picture.src = prompt.picture;

@@ -1,0 +1,106 @@
+"""Finds, in the source, all the English that an operator reads."""
+
+import ast
+import re
+from html.parser import HTMLParser
+
+from pytest_devices.language.drafting import templates_in, texts_of_plan
+from pytest_devices.line.screen import STEP_LOOKS
+from pytest_devices.plugin.questions import _HINTS
+from pytest_devices.plugin.verdict import LOOKS
+from tests.support import ROOT
+
+PACKAGE = ROOT / "pytest_devices"
+STATIC = PACKAGE / "line/panel/static"
+#: These speak only to whoever sets the station up or programs against it.
+_FOR_ENGINEERS = ("launch.py", "guard.py", "api.py", "server.py")
+#: Every sentence in these.
+_TO_THE_OPERATOR = [
+    *(path for path in PACKAGE.glob("line/**/*.py") if path.name not in _FOR_ENGINEERS),
+    *(
+        PACKAGE / f"plugin/{name}.py"
+        for name in ("console", "questions", "verdict", "aftermath", "interruptions")
+    ),
+    *(PACKAGE / f"{name}.py" for name in ("_common/labels", "language/answers", "records/verdict")),
+    *(PACKAGE / f"factory/{name}.py" for name in ("notices", "repairs", "parts")),
+]
+#: And all in these but for the mistakes in a plan, which raise `ConfigError`.
+_OF_A_RUN = [
+    *(PACKAGE / f"plugin/{name}.py" for name in ("operator", "run", "serials", "monitors")),
+    *(PACKAGE / f"{name}.py" for name in ("serials/ledger", "station/disk_space")),
+]
+_NOT_MESSAGES = ("Not run", "Add [serials.{value1}] to its file.")
+
+
+def _is_words(node):
+    return isinstance(node, ast.Call) and re.search(r"(^|[._])words$", ast.unparse(node.func)) and node.args
+
+
+def _texts(node, skip):
+    if skip(node) or (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
+        return
+    if isinstance(node, ast.Constant | ast.JoinedStr):
+        yield from templates_in(node)
+    else:
+        for child in ast.iter_child_nodes(node):
+            yield from _texts(child, skip)
+
+
+def _tree(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
+
+
+def messages():
+    def is_for_the_author(node):
+        return isinstance(node, ast.Assert) or (
+            isinstance(node, ast.Call) and ast.unparse(node.func) in ("ConfigError", "InvalidValueError")
+        )
+
+    texts = [text for path in _TO_THE_OPERATOR for text in _texts(_tree(path), _is_words)]
+    texts += [text for path in _OF_A_RUN for text in _texts(_tree(path), is_for_the_author)]
+    sentences = [text for text in texts if re.search(r"[a-z] [a-z]", text) and re.match(r"[A-Z]|.*\.$", text)]
+    return [text for text in dict.fromkeys([*sentences, *_HINTS.values()]) if text not in _NOT_MESSAGES]
+
+
+def texts_of_shipped_plans():
+    """All but the names of measurements, which are the same in limits and reports."""
+    texts = (text for path in sorted(ROOT.glob("test_plans/*.py")) for text in texts_of_plan(path))
+    return [text for text in texts if re.match(r"[A-Z]|.*\.$", text)]
+
+
+class Page(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.marked, self.unmarked, self._is_marked = [], [], False
+        self.feed((STATIC / "index.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self._is_marked = "data-t" in dict(attrs)
+        self.marked += [text for name, text in attrs if name.startswith("data-t-")]
+        self.unmarked += [
+            text for name, text in attrs if text and name in ("placeholder", "aria-label", "title")
+        ]
+
+    def handle_data(self, data):
+        if data.strip() and self.lasttag != "title":
+            (self.marked if self._is_marked else self.unmarked).append(data)
+
+
+def scripts():
+    text = "".join(path.read_text(encoding="utf-8") for path in sorted(STATIC.glob("*.js")))
+    return re.sub(r"(?m)(^|\s)// .*", "", text)
+
+
+def headings():
+    files = [*PACKAGE.glob("line/**/*.py"), PACKAGE / "plugin/verdict.py", PACKAGE / "plugin/questions.py"]
+    calls = (node for path in sorted(files) for node in ast.walk(_tree(path)) if _is_words(node))
+    rows = re.findall(r'\("([A-Z][a-z ]+)", ', (PACKAGE / "plugin/verdict.py").read_text(encoding="utf-8"))
+    found = [
+        *(text for look in LOOKS.values() for text in (look.word, look.meaning) if text),
+        *(word for word, _ in STEP_LOOKS.values()),
+        *rows,
+        *(text for call in calls for text in templates_in(call.args[0])),
+        *Page().marked,
+        *re.findall(r'\bt\("([^"]+)"', scripts()),
+    ]
+    return list(dict.fromkeys(found))
