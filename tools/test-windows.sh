@@ -15,6 +15,7 @@ clean_up() {
 }
 trap clean_up EXIT
 
+# The limits only catch a hang, and allow for a busy computer.
 # The output goes through a file, so that no process that is left over can keep the caller waiting on a pipe.
 part() {
     local title=$1 seconds=$2 began=$SECONDS status=0
@@ -28,17 +29,17 @@ part() {
 }
 
 cd "$scratch"
-part "Set-up" 600 -m pytest_devices init project
-part "The demo" 400 -m pytest_devices demo
+part "Set-up" 900 -m pytest_devices init project
+part "The demo" 900 -m pytest_devices demo
 cd project
-part "An audit" 400 -m pytest_devices audit --station stations/dtcp24m.toml
+part "An audit" 900 -m pytest_devices audit --station stations/dtcp24m.toml
 
 "$checkout/.venv/bin/python" -m pytest_devices emulate dtcp24m --pty "$scratch/pty" >/dev/null &
 emulator=$!
 timeout 60 sh -c 'until [ -e "$0" ]; do sleep 0.1; done' "$scratch/pty"
-WINPY_COM5=$(realpath "$scratch/pty") part "A COM port" 200 \
+WINPY_COM5=$(realpath "$scratch/pty") part "A COM port" 300 \
     -m pytest -q --station stations/dtcp24m.toml --station-port dtcp24m=COM5
 
 cd "$checkout"
-part "The line, the panel and the platform's tests" 900 \
+part "The line, the panel and the platform's tests" 1800 \
     -m pytest -q -p no:cacheprovider --timeout 240 tests/system "$@"
