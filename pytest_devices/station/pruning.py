@@ -31,6 +31,7 @@ _CENTURY = 36_500
 class Kept(Enum):
     UNRECORDED = "the database does not have their records"
     FOREIGN = "they are another station's"
+    UNREADABLE = "a part of them cannot be read"
     OCCUPIED = "they hold a link, a database or the archive"
 
 
@@ -92,7 +93,10 @@ class Pruner:
             return Kept.UNRECORDED
         if self.station not in (None, run.station):
             return Kept.FOREIGN
-        return Kept.OCCUPIED if self._is_occupied(folder) else None
+        try:
+            return Kept.OCCUPIED if self._is_occupied(folder) else None
+        except RecordError:
+            return Kept.UNREADABLE
 
     def _is_occupied(self, folder: Path) -> bool:
         ours = [self.archive, None if self.database.remote else Path(self.database.name)]
