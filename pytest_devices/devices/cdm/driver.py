@@ -125,6 +125,8 @@ class Cdm(Driver[SerialLink]):
         self._intent = Intent(model, code)
         echo_off = product.echo_off_phrases(channel, code)
         reply = channel.ask(*writes, *echo_off, *product.product_queries(channel))
+        if self.on_bus:
+            self._intent.read_back = reply, self.link.wall_time()
         self._note_product(reply)
         self._confirm("model", self.identity["model"], model)
         self._confirm("style", self.identity["style"], style_name(code))

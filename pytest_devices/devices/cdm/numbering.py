@@ -7,6 +7,7 @@ number in doubt.
 
 import re
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 from pytest_devices.devices.cdm import receipt, sixbit
 from pytest_devices.devices.cdm.channel import Channel, Request
@@ -39,6 +40,8 @@ class Intent:
 
     model: str | None = None
     style: int | None = None
+    #: On the bus, the reply that read both back, and when it came.
+    read_back: tuple[Reply, datetime] | None = None
 
 
 def check_serial(number: object) -> int:
@@ -93,16 +96,24 @@ class Numbering:
         if not channel.on_bus or channel.serial is not None:
             found = channel.ask("S?", *queries)
         else:
-            if not channel.seen_alone:  # it takes two looks, as one lost reply would hide a second module
-                self._look_round(queries)
-            found = channel.accept(self._look_round(queries))
+            # It takes two looks, as one lost reply would hide a second module.
+            if not self._has_just_looked():
+                self._look_round(queries, drain=True)
+            found = channel.accept(self._look_round(queries, drain=False))
         if found.sender is not None:
             raise RefusedError(f"{self._link}: the unit has the serial number {found.sender}, for good.")
         return found
 
-    def _look_round(self, queries: list[str]) -> Reply:
+    def _has_just_looked(self) -> bool:
+        """Every fresh module reads the product back, so that is a look if it can still be heard out."""
+        channel, read_back = self._channel, self._intent.read_back
+        if not (channel.seen_alone and read_back and read_back[0] is channel.latest):
+            return False
+        return 0 <= (self._link.wall_time() - read_back[1]).total_seconds() <= channel.settings.bus_delay
+
+    def _look_round(self, queries: list[str], *, drain: bool) -> Reply:
         channel = self._channel
-        replies = channel.patiently(lambda _: gather(channel, queries, holder_of=self._number))
+        replies = channel.patiently(lambda _: gather(channel, queries, holder_of=self._number, drain=drain))
         if any(reply.sender == self._number for reply in replies):
             raise RefusedError(f"{self._link}: a module on the bus has the number {self._number} already.")
         if count_fresh(replies) > 1:

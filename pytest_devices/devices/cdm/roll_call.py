@@ -21,11 +21,17 @@ def replies_to(request: Request, lines: Sequence[Line]) -> list[Reply]:
 
 
 def gather(
-    channel: Channel, queries: Sequence[str], *, everyone: bool = False, holder_of: int | None = None
+    channel: Channel,
+    queries: Sequence[str],
+    *,
+    everyone: bool = False,
+    holder_of: int | None = None,
+    drain: bool = True,
 ) -> list[Reply]:
     """The reply of every fresh module, or of every module. It is asked once, so two replies mean two modules.
 
     A module with the number `holder_of` is called while the others are heard out, and its reply comes last.
+    Without `drain`, the request before is heard out too.
     """
     request = channel.prepare(channel.shuffled([*_READINGS, *queries]), everyone=everyone)
     before: list[Line] = []
@@ -34,7 +40,8 @@ def gather(
         before.append(line)
         return request.mismatch(line)
 
-    first = channel.exchange(request, judge)
+    channel.send(request, drain=drain)
+    first = channel.await_line(request, judge, channel.timeout)
     if holder_of is not None:
         channel.send(channel.prepare([f"S~{sixbit.encode(holder_of)}", "S?"], everyone=True), drain=False)
     lines = [*before[:-1], *hear_out(channel, first)]

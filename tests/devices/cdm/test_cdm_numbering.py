@@ -1,6 +1,7 @@
 """Every way to put one number in two units, or to lock in the wrong model or style."""
 
 import contextlib
+import itertools
 
 import pytest
 
@@ -33,6 +34,11 @@ def fault_at_the_write(fault, style):
     cdm.write_product("LASER-2", style)
     cdm.write_serial(1000)
     return programmed(f"{fault}@{len(requests)}", style=style)
+
+
+def lose_replies(module, lost):
+    broadcast, count = module.broadcast, itertools.count()
+    module.broadcast = lambda text: None if next(count) in lost else broadcast(text)
 
 
 def in_doubt(cdm, kind):
@@ -243,11 +249,51 @@ def test_two_fresh_modules_are_refused(phase):
 def test_one_lost_reply_does_not_hide_a_second_fresh_module():
     twin = Module()
     cdm, device = bench(neighbours=[twin], adapter=True)
-    broadcast = twin.broadcast
-    twin.broadcast = lambda text: setattr(twin, "broadcast", broadcast)
+    lose_replies(twin, [0])
     with pytest.raises(NotWrittenError):
         cdm.write_serial(1000)
     assert device.unit.serial is None
+
+
+@pytest.mark.parametrize("phase", [0.01, 0.5, 0.99])
+@pytest.mark.parametrize("pause", [0.0, 1.5, 60.0])
+def test_a_second_fresh_module_must_lose_three_replies_to_hide(phase, pause):
+    for lost in itertools.combinations(range(3), 2):
+        twin = Module()
+        cdm, device = bench(neighbours=[twin], adapter=True)
+        twin.phase = phase
+        lose_replies(twin, lost)
+        with pytest.raises((StationError, NotWrittenError), match="2 fresh modules"):
+            cdm.write_product("LASER-2", "laser")
+            cdm.link.clock.sleep(pause)
+            cdm.write_serial(1000)
+        assert device.unit.serial is twin.serial is None
+
+
+@pytest.mark.parametrize("in_one_sentence", [False, True])
+def test_one_lost_reply_does_not_hide_a_module_that_was_plugged_in_later(in_one_sentence):
+    twin = Module(style=Style.LASER)
+    cdm, device = bench(neighbours=[twin], adapter=True)
+    twin.phase, broadcast, twin.broadcast = 0.5, twin.broadcast, lambda text: None
+    if in_one_sentence:
+        cdm.write_product("LASER-2", "laser")
+    else:
+        cdm.write_style("laser")
+    cdm.link.clock.sleep(5)
+    cdm.link.drain()
+    twin.broadcast = broadcast
+    lose_replies(twin, [0])
+    with pytest.raises(NotWrittenError, match="2 fresh modules"):
+        cdm.write_serial(1000)
+    assert device.unit.serial is twin.serial is None
+
+
+def test_the_read_back_of_the_product_saves_a_roll_call():
+    cdm, device = programmed(adapter=True)
+    requests = []
+    spy(device, lambda data, now: requests.append(data))
+    cdm.write_serial(1000)
+    assert sum(b"a1?" in each for each in requests) == 1
 
 
 def test_two_answers_to_the_write_are_never_confirmed():
