@@ -41,6 +41,10 @@ def overlap(ours: Iterable[Span], theirs: Sequence[Span]) -> bool:
     return any(meet(one, other) for one in ours for other in theirs)
 
 
+def _is_relative(address: str) -> bool:
+    return "://" not in address and not Path(address).is_absolute()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Claimant:
     """A station, as the ledger sees it. One with no name only sends what others have left waiting."""
@@ -53,7 +57,9 @@ class Claimant:
     emulated: bool = False
     #: Its database is for trials, and is nobody's ledger.
     scratch: bool = False
-    #: `--station-db` as it was typed, if every port is one that an emulator serves.
+    #: Every port is of a kind that emulators are served on, though it may lead to real hardware.
+    on_emulator_ports: bool = False
+    #: `--station-db` as it was typed, if it was given on such ports.
     trial_database: str = ""
 
     @property
@@ -121,7 +127,8 @@ class HomeLedger:
 
     def warnings(self) -> list[str]:
         """A pty may lead to real hardware after all, so a trial that repeats numbers says so."""
-        notes = self._notes() if self._claimant.trial_database and self._claimant.is_real else []
+        may_repeat = self._claimant.trial_database or self._follows_trials()
+        notes = self._notes() if may_repeat and self._claimant.is_real else []
         others = (each for each in notes if each.file == self._claimant.file)
         return [
             f"This station has also drawn on {each.database}, and this database gives its numbers again. "
@@ -163,7 +170,7 @@ class HomeLedger:
     def _own_notes(self) -> list[_Note]:
         """The station's own or, if it has none, those that it left under another file name."""
         claimant = self._claimant
-        notes = [note for note in self._notes() if not note.trial_database or self._is_same_trial(note)]
+        notes = list(filter(self._binds, self._notes()))
         return [note for note in notes if (note.file or note.station) == claimant.key] or [
             note
             for note in notes
@@ -171,13 +178,19 @@ class HomeLedger:
             and overlap(claimant.spans, note.pools)
         ]
 
-    def _is_same_trial(self, note: _Note) -> bool:
-        """A relative path is taken to mean the file of that name that the station has used before."""
+    def _binds(self, note: _Note) -> bool:
+        """A trial is passed over by a run on real ports, and by a trial that names another database."""
         typed = self._claimant.trial_database
-        is_relative = bool(typed) and "://" not in typed and not Path(typed).is_absolute()
-        return typed == note.trial_database or (
-            is_relative and Path(typed).name == Path(note.trial_database).name
-        )
+        if note.trial_database in ("", typed):
+            return True
+        if not typed:
+            return self._follows_trials() and _is_relative(note.trial_database)
+        # A relative path is taken to mean the file of that name that the station has used before.
+        return _is_relative(typed) and Path(typed).name == Path(note.trial_database).name
+
+    def _follows_trials(self) -> bool:
+        """The station comes to its own database for the first time, on such ports as trials use."""
+        return self._claimant.on_emulator_ports and not self._path.exists()
 
     def _ledgers_of_first_release(self) -> set[str]:
         """Those that no station has been noted for, and whose last number could have been this station's."""

@@ -59,6 +59,7 @@ class StationFile:
     scratch: bool
     #: `--station-db` as it was typed, if it is not the file's own and every port is one that emulators use.
     trial_database: str
+    on_emulator_ports: bool
     reports: Path
     limits: Path | None
     #: True when any device is emulated.
@@ -110,6 +111,7 @@ class StationFile:
             emulated=emulated,
             scratch=self.scratch,
             trial_database=self.trial_database,
+            on_emulator_ports=self.on_emulator_ports,
         )
 
     def open_store(self, *, emulated: bool | None = None) -> "StationStore":
@@ -149,8 +151,8 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
     table = document.station
     named = overrides.database or table.database
     database = locate_database(named, Path.cwd() if overrides.database else folder)
-    trial = ""
-    if database != locate_database(table.database, folder) and _only_emulators(devices.values()):
+    trial, on_emulator_ports = "", _only_emulators(devices.values())
+    if on_emulator_ports and database != locate_database(table.database, folder):
         # A URL is kept without its password.
         trial = named.rpartition("@")[2].partition("?")[0] if "://" in database else named
     reports_from = folder if table.reports and not overrides.reports else Path.cwd()
@@ -166,6 +168,7 @@ def load_station(path: Path, overrides: Overrides | None = None) -> StationFile:
         database=database,
         scratch=named.startswith(_SCRATCH),
         trial_database=trial,
+        on_emulator_ports=on_emulator_ports,
         reports=long_path(locate(overrides.reports or table.reports or "reports", reports_from)),
         limits=_locate_limits(overrides.limits, table.limits, folder),
         emulated=overrides.emulate or any(device.emulated for device in devices.values()),

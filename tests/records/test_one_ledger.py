@@ -123,8 +123,22 @@ def test_a_station_that_has_met_only_emulators_takes_any_database(site, tmp_path
     monkeypatch.chdir(station.folder)
     stops(station, ANOTHER, database="one.db")
     stops(station, ANOTHER, database="far.db")
-    assert station.number() == 100
-    stops(station, ANOTHER, database="three.db")
+    stops(station, ANOTHER)
+    assert station.write().number() == 100  # with no emulator's port
+    stops(station.write(more=EMULATOR), ANOTHER, database="three.db")
+
+
+def test_on_an_emulators_port_a_ledger_is_guarded_like_any_other(site, tmp_path, monkeypatch):
+    own, given = site(more=EMULATOR), site("b", more=EMULATOR)
+    monkeypatch.chdir(tmp_path)
+    assert [own.number(), given.number(database="line.db")] == [100, 100]
+    for address in ("line.db", str(tmp_path / "far.db")):
+        stops(own, ANOTHER, database=address)
+    stops(own.write("edited.db", more=EMULATOR), ANOTHER)
+    monkeypatch.chdir(given.folder)
+    stops(given, ANOTHER, database="line.db")
+    stops(given.write("edited.db", more=EMULATOR), ANOTHER)
+    assert given.write(tmp_path / "line.db", more=EMULATOR).number() == 101
 
 
 def test_a_copied_folder_stops_until_it_is_declared_a_move(site, cli):
@@ -221,6 +235,7 @@ def test_a_recovery_before_any_run_waits_for_the_other_station_too(site, cli, tm
 def test_a_recovery_leaves_out_the_runs_of_trials(site, cli, tmp_path):
     station = site(more=EMULATOR)
     station.number("trial", database=str(tmp_path / "trial.db")), station.number("A")
+    assert "gives its numbers again" in station.warnings[0]
     assert "Merged in 0 numbers, and 0 runs" in cli("database", "recover", station)
 
 
