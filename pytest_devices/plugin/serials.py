@@ -22,22 +22,25 @@ class _Block:
         self.others: list[Claim] = []
         self._power = power
         self._devices: set[str] = set()
+        self._mention = re.compile(rf"(?<!\w){re.escape(str(claim.number))}(?!\w)")
+        #: The devices that the trace shows being sent the number.
+        self._told: set[str] = set()
 
     def __call__(self, entry: Entry) -> None:
         if entry["kind"] in ("tx", "note") and entry["device"]:
             self._devices.add(entry["device"])
+            sent = bytes.fromhex(entry.get("hex", "")).decode("ascii", errors="replace")
+            if self._mention.search(f"{entry['meaning']} {sent}"):
+                self._told.add(entry["device"])
 
     def is_proven_unwritten(self, error: NotWrittenError | InvalidValueError) -> bool:
         """An error proves something of one number in one device. In any doubt of which, it proves nothing."""
-        number = self.claim.number
         if isinstance(error, InvalidValueError):
-            return not self._devices and bool(
-                re.search(rf"(?<!\w){re.escape(str(number))}(?!\w)", str(error))
-            )
-        if len(self._devices - {self._power}) > 1 + len(self.others):
+            return not self._devices and bool(self._mention.search(str(error)))
+        if len(self._told - {self._power}) > 1 or len(self._devices - {self._power}) > 1 + len(self.others):
             return False
         if error.number is not None:
-            return identity_of(error.number) == identity_of(number)
+            return identity_of(error.number) == identity_of(self.claim.number)
         return all(other.state == "confirmed" for other in self.others)
 
 

@@ -32,6 +32,10 @@ CASES = {
         "released",
         "in_doubt",
     ],
+    "with second() as b: write(board, a); write(radio, a); raise NotWrittenError('', number=a.number)": [
+        "in_doubt",
+        "in_doubt",
+    ],
     "with second() as b: write(board, a); a.confirm(); raise NotWrittenError('')": ["confirmed", "released"],
     "with second() as b: write(board, a); b.release(); raise NotWrittenError('')": ["in_doubt", "released"],
     "with second() as b: write(board, a); raise InvalidValueError(f'{b.number}')": ["in_doubt", "in_doubt"],
