@@ -9,6 +9,7 @@ from pytest_devices.ports.can.frame import Frame, frame_from_trace
 from pytest_devices.ports.trace import Entry
 
 _IDENTIFYING_FIELDS = ("hex", "id", "remote", "extended")
+SAME_AGAIN = "Replay with the plan, station file and params of the recorded run."
 
 
 class ReplayError(StationError):
@@ -18,8 +19,9 @@ class ReplayError(StationError):
 class RecordedExchanges:
     """The entries of one link. Each reply comes as long after its request as it did when recorded."""
 
-    def __init__(self, name: str, entries: Iterable[Entry]) -> None:
+    def __init__(self, name: str, entries: Iterable[Entry], cure: str = SAME_AGAIN) -> None:
         self._name = name
+        self._cure = cure
         self._entries = deque(entry for entry in entries if entry["kind"] in ("tx", "rx", "lost"))
         self._shift = 0.0
         self._requests = 0
@@ -38,8 +40,7 @@ class RecordedExchanges:
             self._diverged = ReplayError(
                 f"The replay differs at request {self._requests} to {self._name}.\n"
                 f"  recorded: {_describe(recorded) if recorded else 'nothing more'}\n"
-                f"  this run: {_describe(request)}\n"
-                "Replay with the plan, station file and params of the recorded run."
+                f"  this run: {_describe(request)}\n{self._cure}"
             )
             raise self._diverged
         self._shift = now - recorded["time"]

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TextIO, TypeVar, cast
 
+from pytest_devices import __version__
 from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.ports.timing import TimingLog
@@ -44,7 +45,7 @@ class Trace:
                 self._file = path.open("w", encoding="utf-8", newline="\n", buffering=1)
             except OSError as error:
                 raise _unwritable(path, error) from None
-            self.add(0.0, "", "start", "wire trace", format=TRACE_FORMAT)
+            self.add(0.0, "", "start", "wire trace", format=TRACE_FORMAT, software=__version__)
         self._timing = TimingLog(path.parent if path and timed else None)
 
     def add(self, time: float, device: str, kind: str, meaning: str, **details: object) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from pytest_devices import __version__
 from pytest_devices.devices.base import CanSettings, Opening
 from pytest_devices.emulation.line_faults import FaultSchedule
-from pytest_devices.emulation.replay import RecordedExchanges, ReplayedBytes, ReplayedFrames
+from pytest_devices.emulation.replay import SAME_AGAIN, RecordedExchanges, ReplayedBytes, ReplayedFrames
 from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
@@ -28,6 +29,18 @@ class Recording:
         for entry in self.entries:
             if not _is_replayable(entry):
                 raise ConfigError(f"{self.path}: this entry is damaged: {entry}. Give an unedited trace.")
+
+    @property
+    def cure(self) -> str:
+        """What to do about a request that differs."""
+        first = self.entries[0]
+        if first["kind"] != "start" or first.get("software") == __version__:
+            return SAME_AGAIN
+        release = f"release {first['software']}" if "software" in first else "an earlier release"
+        return (
+            f"The trace is from {release} of pytest-devices, whose drivers may send other requests. "
+            f"{SAME_AGAIN} If they are the same, install that release, or record a new trace."
+        )
 
     def start(self, trace: Trace) -> "Replay":
         return Replay(self, trace)
@@ -72,7 +85,7 @@ class Replay:
 
     def _wire(self, name: str, kind: type[ReplayedBytes | ReplayedFrames] = ReplayedBytes) -> Any:
         if name not in self._exchanges:
-            self._exchanges[name] = RecordedExchanges(name, self.entries_of(name))
+            self._exchanges[name] = RecordedExchanges(name, self.entries_of(name), self._recording.cure)
         return kind(self._exchanges[name], lambda: self._last_requests[name])
 
     def entries_of(self, name: str) -> list[Entry]:

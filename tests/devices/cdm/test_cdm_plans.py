@@ -127,3 +127,11 @@ def test_the_destructive_regression_suite(tmp_path, station):
     run = run_plan(tmp_path, "test_plans/regression/test_cdm.py", station, "--station-destructive")
     assert (run.exit_code, claims(run)) == (0, [(1000, "confirmed")]), run.output
     assert list(run.steps.values()).count("pass") >= 49
+
+
+def test_a_trace_of_the_first_release_opens_and_says_why_it_stops(tmp_path):
+    trace = ROOT / "tests/records/formats/trace-1.jsonl"
+    run = run_plan(tmp_path, PLAN, STATION, f"--station-replay={trace}")
+    assert run.outcome == "error"
+    assert "recorded: read serial, read model" in run.output
+    assert "The trace is from an earlier release" in run.output
