@@ -24,8 +24,8 @@ from pytest_devices.plugin.console import Console, UnitRequest
 from pytest_devices.plugin.reports import Reports
 from pytest_devices.plugin.run import CURRENT_RUN
 
-#: A unit's process is killed after this many seconds, which is hundreds of times what it needs.
-HANG_SECONDS = 120
+#: A unit's process is killed after this much CPU time, or ten times as long by the wall clock.
+HANG_SECONDS = 60
 _BATCH = 100
 _UNNEEDED = ("cacheprovider", "faulthandler", "junitxml", "unraisableexception", "doctest", "unittest")
 
@@ -45,13 +45,14 @@ class _Forker(Console):
             reading, self._writing = os.pipe()
             if not (child := os.fork()):
                 self.unit = unit
-                signal.alarm(HANG_SECONDS)
+                signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
+                signal.alarm(10 * HANG_SECONDS)
                 return
             os.close(self._writing)
             with os.fdopen(reading, "rb") as pipe:
                 sent = pipe.read()
             status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-            kind = "hang" if status == -signal.SIGALRM else "traceback"
+            kind = "hang" if -status in (signal.SIGPROF, signal.SIGALRM) else "traceback"
             lost = Result(unit, "none", findings=[(kind, f"its process ended with status {status}")])
             self.results.append(pickle.loads(sent) if sent else lost)
         pytest.exit("every unit has had its process")
