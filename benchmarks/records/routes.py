@@ -1,6 +1,5 @@
 """A route check and a unit's story must take at most twice as long in a large database as in a small one."""
 
-import argparse
 import random
 import statistics
 import time
@@ -8,8 +7,8 @@ import zlib
 
 import sqlalchemy as sa
 
-from benchmarks.records.cluster import running_cluster
-from benchmarks.records.support import make_record, open_store, scratch
+from benchmarks.records.scale import compare_sizes
+from benchmarks.records.support import make_record, open_store
 from pytest_devices.factory.route import admit
 from pytest_devices.factory.story import find_stories
 from pytest_devices.records.run_json import encode
@@ -95,13 +94,4 @@ def measure(addresses, folder, sizes, turns):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs=2, default=[10_000, 1_000_000])
-    parser.add_argument("--turns", type=int, default=300)
-    options = vars(parser.parse_args())
-    with scratch() as scratch_folder, running_cluster() as cluster:
-        files = [str(scratch_folder / name) for name in ("small.db", "large.db")]
-        for kind, pair in {"SQLite": files, "PostgreSQL": [cluster.new_database() for _ in files]}.items():
-            result = measure(pair, scratch_folder, **options)
-            print(f"{kind}:", result, flush=True)
-            assert all(each["ratio"] <= 2 for each in result.values()), "the target is missed"
+    compare_sizes(measure, __doc__)

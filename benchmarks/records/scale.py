@@ -79,8 +79,8 @@ def measure(addresses, folder, sizes, turns):
     return figures
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def compare_sizes(measure, description):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--sizes", type=int, nargs=2, default=[10_000, 1_000_000])
     parser.add_argument("--turns", type=int, default=300)
     options = vars(parser.parse_args())
@@ -90,3 +90,7 @@ if __name__ == "__main__":
             result = measure(pair, scratch_folder, **options)
             print(f"{kind}:", result, flush=True)
             assert all(each["ratio"] <= 2 for each in result.values()), "the target is missed"
+
+
+if __name__ == "__main__":
+    compare_sizes(measure, __doc__)

@@ -31,7 +31,7 @@ def check_route(station: StationFile, store: Store) -> Iterator[Finding]:
     with store.database.reading() as connection:
         stages = sa.select(runs.c.stage).where(runs.c.practice == station.is_practice).distinct()
         known = set(connection.scalars(stages))
-    for stage in (each for each in table.requires if each not in known):
+    for stage in (each for each in table.requires if each.casefold() not in map(str.casefold, known)):
         hint = suggest(stage, known) if known else "Check that both stations use one database."
         yield "warning", "route", f"no run at {stage} is recorded, so every unit would be turned away. {hint}"
 

@@ -81,7 +81,10 @@ class Past:
     awaited: list[Admission] = field(default_factory=list)
 
     def at(self, stage: str) -> list[Visit]:
-        return [each for each in self.visits if each.stage == stage]
+        return [each for each in self.visits if each.stage.casefold() == stage.casefold()]
+
+    def awaited_at(self, stage: str) -> list[Admission]:
+        return [each for each in self.awaited if each.stage.casefold() == stage.casefold()]
 
     def after_all(self, now: datetime) -> datetime:
         """A time for the next event. Another station's clock may be ahead, and must not reorder the story."""

@@ -46,7 +46,7 @@ def no_retest_left(past: Past, stage: str, allowed: int | None) -> Notice | None
     failed = [each.failed for each in past.at(stage) if each.is_attempt and is_since_repair(each.ordered_utc)]
     if is_used_up(failed):
         return notice("retests_used" if allowed else "no_retests", stage=stage, allowed=allowed)
-    awaited = [each for each in past.awaited if each.stage == stage and is_since_repair(each.at)]
+    awaited = [each for each in past.awaited_at(stage) if is_since_repair(each.at)]
     if awaited and is_used_up(failed + [True] * len(awaited)):
         return notice("result_awaited", station=awaited[-1].station)
     return None

@@ -1,6 +1,8 @@
 """Routes and golden units as a user meets them: under pytest, on the line and in the demo."""
 
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 from tests.support import run_command, run_source
@@ -124,6 +126,21 @@ def test_a_real_run_cannot_go_unchecked_or_take_an_undecodable_label(tmp_path):
     ):
         run = run_source(tmp_path, "def test_a(): pass", "", option)
         assert (run.exit_code, run.folder, words in run.output) == (4, None, True)
+
+
+def test_the_line_takes_a_piped_list_through_golden_units_and_retests(tmp_path):
+    (tmp_path / "test_plan.py").write_text("def test_a(unit): assert 'BAD' not in unit.label.upper()")
+    keys = "[station]\nplan = 'test_plan.py'\nmax_retests = 0\n[golden]\nbad = ['BAD']\nevery_hours = 1"
+    (tmp_path / "station.toml").write_text(keys)
+    command = [sys.executable, "-m", "pytest_devices", "run", "--station=station.toml", "--count=4"]
+    scans = "A-1\r\nBAD\r\nbad-2\r\n]C0BAD-2\t\r\n".encode("utf-16")
+    subprocess.run(command, cwd=tmp_path, input=scans, capture_output=True, timeout=200)
+    assert rows(tmp_path, "SELECT label, kind, outcome, refusal FROM runs ORDER BY started_utc") == [
+        ("A-1", "production", "error", "golden_due"),
+        ("BAD", "golden", "fail", None),
+        ("bad-2", "production", "fail", None),
+        ("BAD-2", "production", "error", "no_retests"),
+    ]
 
 
 def test_the_demo_sends_two_units_along_a_route(tmp_path):

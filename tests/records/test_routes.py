@@ -38,7 +38,11 @@ def test_only_the_latest_real_pass_lets_a_unit_on(stages, address):
     ]
     ict.test("B")
     ict.save(ict.record("B", "error", refusal="golden_due"))
-    assert eol.test("B") == "pass"
+    assert [eol.test("B"), ict.test("B", "fail", stage="ICT"), eol.test("B")] == [
+        "pass",
+        "fail",
+        "failed_before",
+    ]
 
 
 def test_a_wrong_clock_does_not_reorder_a_units_story(stages, address):
