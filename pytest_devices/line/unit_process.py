@@ -36,6 +36,8 @@ _SHOWN_CHARACTERS = 200
 _CLEAN_UP, _REPORTING = 25.0, 60.0
 # Windows interrupts no wait on a lock, so waits are short.
 _WAIT_SLICE = 0.1
+# Each write wakes the line, so a few measurements wait a moment for the next message and go with it.
+_MOST_HELD, _HOLD_SECONDS = 8, 0.05
 
 
 def serve_one_unit(connection: Connection, arguments: list[str], log: Path, pace: float) -> None:
@@ -58,7 +60,10 @@ class _LineConsole(Console):
         self._running = self._stopped = False
         self._places: dict[str, int] = {}
         self._progress: messages.Progressed | None = None
-        threading.Thread(target=self._take_orders, daemon=True).start()
+        self._held: list[messages.Measured] = []
+        self._is_holding = threading.Event()
+        for work in (self._take_orders, self._send_what_is_held):
+            threading.Thread(target=work, daemon=True).start()
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_load_initial_conftests(self, early_config: pytest.Config) -> None:
@@ -81,6 +86,7 @@ class _LineConsole(Console):
         sources = Sources.of(self._files(run), (self._created, time.time_ns()))
         for item in run.plan.items:
             _ = item.location  # pytest works it out once, and would otherwise do so within the step
+        run.gate.warm_up()
         gc.freeze()  # or the first collection would walk every library, in the unit's time
         self._send(messages.Ready(sources, run.record.steps))
         request = self._requests.get()
@@ -104,7 +110,13 @@ class _LineConsole(Console):
         name, value, unit = measurement.name, measurement.value, measurement.unit
         if not wording.is_number(value):
             value = wording.read(measurement).value[:_SHOWN_CHARACTERS]
-        self._send(messages.Measured(name[:_SHOWN_CHARACTERS], value, unit, wording.result_of(measurement)))
+        message = messages.Measured(name[:_SHOWN_CHARACTERS], value, unit, wording.result_of(measurement))
+        with self._sending:
+            self._held.append(message)
+        if len(self._held) >= _MOST_HELD:
+            self._send()
+        elif not self._is_holding.is_set():
+            self._is_holding.set()
 
     def progress(self, label: str, done: int, total: int) -> None:
         progress = messages.Progressed(label[:_SHOWN_CHARACTERS], min(100 * done // max(total, 1), 100))
@@ -165,9 +177,17 @@ class _LineConsole(Console):
         # Also those that do not exist yet.
         return files | {folder / "conftest.py" for plan in run.plan.files for folder in plan.parents}
 
-    def _send(self, message: object) -> None:
+    def _send(self, *more: object) -> None:
         with self._sending, contextlib.suppress(OSError):  # with the line gone, the record still gets saved
-            self._connection.send(message)
+            batch, self._held = [*self._held, *more], []
+            if batch:
+                self._connection.send(batch)
+
+    def _send_what_is_held(self) -> None:
+        while self._is_holding.wait():
+            time.sleep(_HOLD_SECONDS)
+            self._is_holding.clear()
+            self._send()
 
     def _take_orders(self) -> None:
         with contextlib.suppress(EOFError, OSError):

@@ -103,10 +103,11 @@ class Worker:
         if self._ours not in awake:
             return not awake
         try:
-            message = self._ours.recv()
+            batch = self._ours.recv()
         except (EOFError, OSError):
             return False
-        if isinstance(message, messages.Started | messages.Judged):
-            self.has_unit = isinstance(message, messages.Started)
-        self._on_message(self, message)
+        for message in batch:
+            if isinstance(message, messages.Started | messages.Judged):
+                self.has_unit = isinstance(message, messages.Started)
+            self._on_message(self, message)
         return True

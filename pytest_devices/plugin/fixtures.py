@@ -1,6 +1,5 @@
 """The fixtures that a plan is written against."""
 
-import contextlib
 import mimetypes
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -20,7 +19,7 @@ from pytest_devices.plugin.run import CURRENT_RUN, Run, file_name
 from pytest_devices.plugin.serials import Serials
 from pytest_devices.records.judging import NOT_GIVEN, Criteria, clean, clean_identifier, judge
 from pytest_devices.records.model import Attachment
-from pytest_devices.records.tolerances import Limit, Tolerance, with_limits
+from pytest_devices.records.tolerances import Limit, Tolerance, criteria_of
 from pytest_devices.station.device_config import DeviceConfig
 
 
@@ -61,7 +60,8 @@ class Station:
     ) -> Monitor:
         """Call `read` throughout a `with` block. An excursion fails the unit; with `stop`, at once."""
         run = self._run
-        with _reporting_mistakes(run, name):
+        with _ReportingErrors(run):
+            _check_name(name)
             criteria = Criteria(low=low, high=high, unit=unit)
             criteria = run.limits.apply(name, 0.0, criteria) if run.limits else criteria
             return Monitor(run, name, read, every, criteria, stop)
@@ -102,7 +102,7 @@ class Unit:
 
     def add_part(self, kind: str, label: int | str) -> None:
         """Record a part that is built into the unit. The step fails if another unit has it."""
-        with _reporting_errors(self._run):
+        with _ReportingErrors(self._run):
             self._run.gate.add_part(kind, label)
 
     def measured_at(self, stage: str, name: str, *, step: str | None = None, default: Any = NOT_GIVEN) -> Any:
@@ -159,9 +159,10 @@ class Measure:
         """Record a value, series or curve, and say whether it passed. If not, the step fails at its end."""
         run = self._run
         subject = run.witness.next_of("measurement", str(name))
-        with _reporting_mistakes(run, name, subject):
-            criteria = Criteria(unit=unit, equals=equals, pattern=pattern, x=x, x_unit=x_unit)
-            criteria = with_limits(name, criteria, low, high, nominal, tolerance)
+        with _ReportingErrors(run, subject):
+            _check_name(name)
+            others = {"unit": unit, "equals": equals, "pattern": pattern, "x": x, "x_unit": x_unit}
+            criteria = criteria_of(name, low, high, nominal, tolerance, **others)
             criteria = run.limits.apply(name, value, criteria) if run.limits else criteria
             measurement = judge(name, value, criteria)
         if (
@@ -176,22 +177,23 @@ class Measure:
         return measurement.outcome == "pass"
 
 
-@contextlib.contextmanager
-def _reporting_mistakes(run: Run, name: object, subject: Hashable = None) -> Iterator[None]:
-    with _reporting_errors(run, subject):
-        if not isinstance(name, str) or not name.strip():
-            raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
-        yield
+def _check_name(name: object) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise ConfigError(f"A measurement's name comes first and is text, not {name!r}.")
 
 
-@contextlib.contextmanager
-def _reporting_errors(run: Run, subject: Hashable = None) -> Iterator[None]:
+class _ReportingErrors:
     """Recorded as well as raised, so that no `except` in a plan can pass what was not checked."""
-    try:
-        yield
-    except Exception as error:
-        run.witness.add_error(error, subject)
-        raise
+
+    def __init__(self, run: Run, subject: Hashable = None) -> None:
+        self._run, self._subject = run, subject
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, Exception):
+            self._run.witness.add_error(error, self._subject)
 
 
 _FIXTURES: dict[str, tuple[Callable[[Run], object], str]] = {

@@ -16,7 +16,7 @@ from pytest_devices.factory.fixture import standing_of
 from pytest_devices.factory.notices import TURNED_AWAY, notice
 from pytest_devices.factory.overrides import send_overrides
 from pytest_devices.factory.parts import build_in
-from pytest_devices.factory.past import later_than
+from pytest_devices.factory.past import later_than, read_past
 from pytest_devices.plugin.markers import has_marker
 from pytest_devices.plugin.outcomes import Problem, classify
 from pytest_devices.records.judging import NOT_GIVEN, clean_identifier
@@ -33,6 +33,12 @@ class Gate:
         #: Parts of a unit that has no name yet.
         self._waiting: list[Part] = []
         self._passes: dict[str, RunRecord] = {}
+
+    def warm_up(self) -> None:
+        """Before the scan: a query's first use compiles it."""
+        if not self._run.store.offline:
+            with contextlib.suppress(DevicesError), self._run.store.database.reading() as connection:
+                read_past(connection, "", self._record.is_practice)
 
     def recognise_golden(self) -> None:
         """A golden unit passes without the steps that it must leave out, and those that then skip."""

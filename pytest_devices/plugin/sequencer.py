@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Generator
-from functools import partial
+from functools import cache, partial
 
 import pytest
 
@@ -110,6 +110,9 @@ class Sequencer:
                 for plugin in (self._phases, self._steps):
                     config.pluginmanager.register(plugin)
                     watching.callback(config.pluginmanager.unregister, plugin)
+                # pytest works this out a dozen times in each step, and no conftest is loaded from now on.
+                patch = watching.enter_context(pytest.MonkeyPatch.context())
+                patch.setattr(session, "gethookproxy", cache(session.gethookproxy))
                 watching.enter_context(run.unattended.installed())
                 watching.enter_context(StepLog(run).installed(config))
                 watching.callback(self._wind_down)

@@ -36,7 +36,7 @@ class Witness:
         self._errors = []  # pytest raises a wider fixture's exception again in each step
 
     def enter(self, phase: Maker) -> None:
-        self.place = self.place._replace(phase=phase)
+        self.place = Place(self.place.step, self.place.attempt, phase)
         if phase != "background":
             self.add("taken", CODE)
 

@@ -2,12 +2,13 @@
 
 import contextlib
 import json
+import os
 import sys
 import threading
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 TIMING = "timing.jsonl"
 TIMING_FORMAT = 1
@@ -19,10 +20,12 @@ class TimingLog:
 
     def __init__(self, folder: Path | None) -> None:
         self._file: TextIO | None = None
+        self._scheduler: BinaryIO | None = None
         self._writing = threading.RLock()
         if folder:
             with contextlib.suppress(OSError):
                 self._file = (folder / TIMING).open("w", encoding="utf-8", newline="\n")
+                self._scheduler = _SCHEDULER.open("rb", 0) if sys.platform == "linux" else None
             self.add({"kind": "start", "format": TIMING_FORMAT})
 
     def add(self, mark: Mapping[str, object]) -> None:
@@ -33,13 +36,13 @@ class TimingLog:
     def busy_seconds(self) -> float:
         """CPU time so far. Linux also tells the time spent queueing for a CPU, which is no sleep either."""
         queued = 0.0
-        if self._file and sys.platform == "linux":
-            with contextlib.suppress(OSError, LookupError, ValueError), _SCHEDULER.open("rb", 0) as file:
-                queued = int(file.read().split()[1]) / 1e9
+        if sys.platform == "linux" and (scheduler := self._scheduler):
+            with contextlib.suppress(OSError, LookupError, ValueError):
+                queued = int(os.pread(scheduler.fileno(), 100, 0).split()[1]) / 1e9
         return time.process_time() + queued
 
     def close(self) -> None:
         with self._writing, contextlib.suppress(OSError):
-            file, self._file = self._file, None
-            if file:
+            files, self._scheduler, self._file = (self._scheduler, self._file), None, None
+            for file in filter(None, files):
                 file.close()

@@ -248,7 +248,11 @@ PartT = TypeVar("PartT")
 
 def to_dict(part: object) -> dict[str, Any]:
     """A record, or any part of one, as JSON data."""
-    return {key: _each(value, to_dict) if key in _PARTS else value for key, value in vars(part).items()}
+    data = vars(part).copy()
+    for key in _PARTS:
+        if key in data:
+            data[key] = _each(data[key], to_dict)
+    return data
 
 
 def _each(parts: Any, convert: Callable[[Any], object]) -> object:

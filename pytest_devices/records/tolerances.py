@@ -1,6 +1,5 @@
 """Turns the limits that a plan gives to `measure` into criteria: tolerances, curves and their masks."""
 
-import dataclasses
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -14,9 +13,10 @@ Limit = float | Iterable[float | None] | None
 Tolerance = float | str | Iterable[float | str] | None
 
 
-def with_limits(
-    name: str, criteria: Criteria, low: Limit, high: Limit, nominal: Limit, tolerance: Tolerance
+def criteria_of(
+    name: str, low: Limit, high: Limit, nominal: Limit, tolerance: Tolerance, **fields: Any
 ) -> Criteria:
+    """`fields` are the criteria's others."""
     if tolerance is not None:
         if nominal is None or low is not None or high is not None:
             raise ConfigError(
@@ -25,11 +25,12 @@ def with_limits(
         low, high = _band(name, nominal, tolerance)
     elif nominal is not None and low is None and high is None:
         raise ConfigError(f"The measurement '{name}' has a nominal value. Add tolerance=, such as \"5%\".")
-    limits: dict[str, Any] = {"nominal": as_number(nominal)}
     for side, limit in (("low", low), ("high", high)):
-        each = as_series(limit)
-        limits |= {side: limit} if each is None else {f"{side}s": each}
-    return dataclasses.replace(criteria, **limits)
+        if (each := as_series(limit)) is None:
+            fields[side] = limit
+        else:
+            fields[f"{side}s"] = each
+    return Criteria(nominal=None if nominal is None else as_number(nominal), **fields)
 
 
 def _band(name: str, nominal: Limit, tolerance: Tolerance) -> tuple[Limit, Limit]:

@@ -104,6 +104,8 @@ def step_result(facts: Sequence[Fact]) -> StepResult:
     """`facts` are those of one step."""
     last = max((fact.attempt for fact in facts), default=0)
     failures = live_failures(facts)
+    if not last:
+        return StepResult(*_outcome(facts, failures), _measurements(facts))
     repeated = {fact.by for fact in facts if fact.attempt == last} - {"background"}
     standing = {id(fact) for fact in failures}
     current = [

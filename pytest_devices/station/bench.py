@@ -58,6 +58,7 @@ class Bench:
         self.emulators: dict[str, Emulator[Any]] = {}
         self.identities: dict[str, dict[str, str]] = {name: {} for name in devices}
         self._emulated_power = EmulatedPower(devices, self.emulators)
+        self._is_virtual = bool(devices) and all(device.emulated for device in devices.values())
         self._trace = trace
         self._power = power
         self._seed = seed
@@ -75,11 +76,11 @@ class Bench:
 
     def now(self) -> float:
         """Seconds since the bench was made, as a line would have spent them."""
-        return max(self.virtual_clock.now(), 0.0 if self._is_virtual() else self._real_clock.now())
+        return max(self.virtual_clock.now(), 0.0 if self._is_virtual else self._real_clock.now())
 
     def sleep(self, seconds: float, why: str = "station.sleep") -> None:
         began = self.now()
-        if not self._is_virtual():
+        if not self._is_virtual:
             self._real_clock.sleep(seconds)  # first, so that a sleep that is cut short is not counted whole
         self.virtual_clock.sleep(seconds)
         if seconds > 0:
@@ -237,9 +238,6 @@ class Bench:
                     finally:
                         if restarts:
                             self._emulated_power.switch(name, True, self.virtual_clock.now())
-
-    def _is_virtual(self) -> bool:
-        return bool(self.devices) and all(device.emulated for device in self.devices.values())
 
     def _is_supply(self, name: str) -> bool:
         return self._power is not None and self._power.device == name

@@ -11,9 +11,9 @@ import os
 import re
 import uuid
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from pytest_devices._common.atomic import sync_folder
@@ -89,7 +89,7 @@ class Journal:
 
 
 def _head(record: RunRecord) -> str:
-    return to_json(to_dict(replace(record, steps=[])))
+    return to_json(to_dict(SimpleNamespace(**vars(record) | {"steps": []})))
 
 
 def blame_step(journals: Path, run_id: str, step: Step) -> None:

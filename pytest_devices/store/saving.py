@@ -29,9 +29,8 @@ _INDEXED_LENGTH = 500
 def save_run(connection: sa.Connection, record: RunRecord, folder: Path, document: bytes) -> bool:
     """Add the run, unless one with its id is there already. `document` is its run.json."""
     # Not a look first: an earlier try whose answer was lost may be committing at this very moment.
-    insert = insert_once(connection, schema.runs).returning(schema.runs.c.key)
     row = run_row(record, folder)
-    key = connection.execute(insert, row).scalar()
+    key = _insert_run(connection, row)
     if key is None:
         return False
     contents = (key, *pack(record), zlib.compress(document, 1))
@@ -136,9 +135,24 @@ def _identities(record: RunRecord) -> set[str]:
     return {indexed(identity_of(number)) for number in found if number is not None}
 
 
+def _insert_run(connection: sa.Connection, row: dict[str, Any]) -> object:
+    """Its key, or None. A process saves one run, and Core would take longer to compile this than to save."""
+    dialect, cells = connection.dialect, dict(row)
+    for name, cell in row.items():
+        if isinstance(cell, datetime):
+            convert = schema.runs.c[name].type.dialect_impl(dialect).bind_processor(dialect)
+            cells[name] = convert(cell) if convert else cell
+    statement = f'{_statement(connection, schema.runs, list(cells))} ON CONFLICT (id) DO NOTHING RETURNING "key"'
+    return connection.exec_driver_sql(statement, tuple(cells.values())).scalar()
+
+
 def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[object, ...]]) -> None:
     """Rows in the table's column order, straight to the driver: Core's work on each cell doubles the cost."""
     if rows:
-        names = ", ".join(f'"{column.name}"' for column in table.c)
-        marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(table.c))
-        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", list(rows))
+        connection.exec_driver_sql(_statement(connection, table, table.c.keys()), list(rows))
+
+
+def _statement(connection: sa.Connection, table: sa.Table, columns: Sequence[str]) -> str:
+    names = ", ".join(f'"{name}"' for name in columns)
+    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns))
+    return f"INSERT INTO {table.name} ({names}) VALUES ({marks})"

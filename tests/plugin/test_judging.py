@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest_devices import ConfigError
 from pytest_devices.records.judging import Criteria, explain_failure, judge
 from pytest_devices.records.model import to_dict
-from pytest_devices.records.tolerances import with_limits
+from pytest_devices.records.tolerances import criteria_of
 
 
 class Colour(enum.Enum):
@@ -141,7 +141,7 @@ def test_failures_are_explained_in_plain_words():
 
 
 def measured(value, low=None, high=None, nominal=None, tolerance=None, **more):
-    return judge("gain", value, with_limits("gain", Criteria(**more), low, high, nominal, tolerance))
+    return judge("gain", value, criteria_of("gain", low, high, nominal, tolerance, **more))
 
 
 @pytest.mark.parametrize(
