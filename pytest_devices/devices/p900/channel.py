@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from pydantic import Field
@@ -32,6 +33,12 @@ class P900Settings(SerialSettings):
     gap_after_reply: bool | None = None
 
 
+class _Request(NamedTuple):
+    packet: Packet
+    frame: bytes
+    meaning: str
+
+
 class Channel:
     """The way to one modem, through the one on the cable."""
 
@@ -41,6 +48,9 @@ class Channel:
         self.address = address
         #: The MAC address in the latest reply.
         self.answered_by = ""
+        #: The payload that is likely to follow. It is encoded while the reply before it is awaited.
+        self.coming: bytes | None = None
+        self._encoded_ahead: dict[tuple[bytes, int, int], _Request] = {}
         self._magic: int | None = None
 
     def __str__(self) -> str:
@@ -52,6 +62,9 @@ class Channel:
         """One request, sent once. A reply to one of the `earlier` requests just before it also serves."""
         request = self._transmit(payload, protocol.RESPONSE_NEEDED, bad_crc=bad_crc)
         sent_at = self.link.clock.now()
+        if self.coming:
+            ahead = (self.coming, protocol.RESPONSE_NEEDED, (request.magic + 1) % _MAGIC_NUMBERS)
+            self._encoded_ahead, self.coming = {ahead: self._encode(*ahead)}, None
         reply = self._receive(request, timeout or self.settings.timeout, earlier)
         heard_at, wait = self.link.clock.now(), self.settings.gap_after_reply
         # A modem that answers sooner than the gap has not waited for it, so the gap is still to come.
@@ -113,23 +126,23 @@ class Channel:
         # A random start keeps a reply meant for an earlier run from matching.
         magic = self.link.nonce(_MAGIC_NUMBERS) if self._magic is None else (self._magic + 1) % _MAGIC_NUMBERS
         self._magic = magic
-        request = Packet(self.address, magic, control, payload)
-        frame = protocol.encode(request)
+        key = (payload, control, magic)
+        request, frame, meaning = self._encoded_ahead.pop(key, None) or self._encode(*key)
         if bad_crc:
             frame = frame[:-1] + bytes([frame[-1] ^ 0xFF])
-        meaning = protocol.describe(request, request=True)
-        self._wait_for_gap()
+        if (free_at := _free_at.get(self.link)) is None:
+            self.link.drain(GAP)  # another program may just have had the port
+        elif (wait := free_at - self.link.clock.now()) > 0:
+            self.link.clock.sleep(wait)
         # Even the size byte of a login says something of the password.
-        self.link.send(frame, meaning, secret_from=0 if payload[0] == Command.LOCAL_FUNCTION else None)
+        secret_from = 0 if payload[0] == Command.LOCAL_FUNCTION else None
+        self.link.send(frame, meaning, secret_from=secret_from, quiet=0.0)
         _free_at[self.link] = self.link.clock.now() + len(frame) * self.link.byte_time + GAP + _GAP_MARGIN
         return request
 
-    def _wait_for_gap(self) -> None:
-        if self.link in _free_at:
-            self.link.clock.sleep(_free_at[self.link] - self.link.clock.now())
-            self.link.drain()
-        else:
-            self.link.drain(GAP)  # another program may just have had the port
+    def _encode(self, payload: bytes, control: int, magic: int) -> _Request:
+        packet = Packet(self.address, magic, control, payload)
+        return _Request(packet, protocol.encode(packet), protocol.describe(packet, request=True))
 
     def _receive(self, request: Packet, timeout: float, earlier: int = 0) -> Packet:
         return self.link.receive(

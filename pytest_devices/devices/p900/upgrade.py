@@ -1,6 +1,7 @@
 """The flash upgrade. Arming an image that has not just passed its CRC check could brick the modem."""
 
 from collections.abc import Callable
+from itertools import zip_longest
 
 from pytest_devices.devices.base import Progress
 from pytest_devices.devices.p900 import protocol
@@ -36,9 +37,10 @@ class Upgrade:
 
     def upload(self, image: FirmwareImage, progress: Progress | None) -> None:
         self._uploaded = self._passed = False
-        for number in range(image.blocks):
-            block = image.data[number * BLOCK_SIZE : (number + 1) * BLOCK_SIZE].ljust(BLOCK_SIZE, b"\xff")
-            self._command(Flash.BLOCK, number.to_bytes(2, "little") + block)
+        payloads = [_block(image, number) for number in range(image.blocks)]
+        for number, (payload, coming) in enumerate(zip_longest(payloads, payloads[1:])):
+            self._channel.coming = coming
+            self._command(Flash.BLOCK, payload, f"take block {number}")
             if progress:
                 progress(number + 1, image.blocks)
         self._uploaded = True
@@ -46,7 +48,7 @@ class Upgrade:
     def check(self) -> bool:
         self._passed = False
         stale = bool(read_status(self._channel) & (Status.CRC_DONE | Status.CRC_IN_PROGRESS))
-        self._command(Flash.CHECK_CRC)
+        self._command(Flash.CHECK_CRC, _payload(Flash.CHECK_CRC), "check the image")
         started = self._clock.now()
         while True:
             elapsed = self._clock.now() - started
@@ -68,7 +70,7 @@ class Upgrade:
             )
         if read_status(self._channel) & _CRC_BITS != _PASSED:
             raise UnitError(f"{self._channel}: not arming, as the modem no longer reports a good CRC.")
-        self._command(Flash.ARM, protocol.ARMING_KEY)
+        self._command(Flash.ARM, _payload(Flash.ARM) + protocol.ARMING_KEY, "arm")
 
     def start(self) -> None:
         """Start the armed upgrade, and wait for the restart."""
@@ -86,13 +88,7 @@ class Upgrade:
         busy = code == protocol.BUSY_CODES[Flash.START]
         return 0 if busy and Status.UPGRADE_SCHEDULED in read_status(self._channel) else code
 
-    def _command(self, command: Flash, arguments: bytes = b"") -> None:
-        what = {
-            Flash.BLOCK: f"take block {int.from_bytes(arguments[:2], 'little')}",
-            Flash.CHECK_CRC: "check the image",
-            Flash.ARM: "arm",
-        }[command]
-        payload = _payload(command) + arguments
+    def _command(self, command: Flash, payload: bytes, what: str) -> None:
         self._until_not_busy(command, lambda: self._channel.code_of(self._channel.ask(payload)), what)
 
     def _until_not_busy(self, command: Flash, attempt: Callable[[], int], what: str) -> None:
@@ -108,6 +104,11 @@ class Upgrade:
         if code:
             reason = _REFUSALS.get(code, "it calls the request malformed")
             raise RefusedError(f"{self._channel}: the modem would not {what}: {reason} (code {code}).")
+
+
+def _block(image: FirmwareImage, number: int) -> bytes:
+    data = image.data[number * BLOCK_SIZE : (number + 1) * BLOCK_SIZE].ljust(BLOCK_SIZE, b"\xff")
+    return _payload(Flash.BLOCK) + number.to_bytes(2, "little") + data
 
 
 def _payload(command: Flash) -> bytes:
