@@ -7,6 +7,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Protocol
 
 from pytest_devices.emulation.serial_wire import ByteWire
@@ -107,6 +108,8 @@ class TcpEndpoint:
 def serve(wire: ByteWire, endpoint: Endpoint, stop: threading.Event) -> None:
     """Run until `stop` is set or the wire is unplugged, then close the endpoint."""
     clock = RealClock()
+    with contextlib.suppress(OSError):  # or Linux wakes a sleeper 50 us late on purpose, and so each reply
+        Path(f"/proc/{threading.get_native_id()}/timerslack_ns").write_bytes(b"1")
     with contextlib.closing(endpoint), contextlib.suppress(OSError):
         while not stop.is_set():
             if data := wire.read(clock.now()):

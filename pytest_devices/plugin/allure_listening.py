@@ -103,7 +103,7 @@ class AllureCapture:
             manager.register(plugin)
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
-        self._items[item.nodeid] = item
+        self._items[item.nodeid], self._live[item.nodeid] = item, TestResult(uuid=uuid4())
 
     def pytest_runtest_logstart(self, nodeid: str) -> None:
         self._begin(nodeid)

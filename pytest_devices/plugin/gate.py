@@ -16,7 +16,7 @@ from pytest_devices.factory.fixture import standing_of
 from pytest_devices.factory.notices import TURNED_AWAY, notice
 from pytest_devices.factory.overrides import send_overrides
 from pytest_devices.factory.parts import build_in
-from pytest_devices.factory.past import later_than, read_past
+from pytest_devices.factory.past import later_than, read_past, read_repairs
 from pytest_devices.plugin.markers import has_marker
 from pytest_devices.plugin.outcomes import Problem, classify
 from pytest_devices.records.judging import NOT_GIVEN, clean_identifier
@@ -39,6 +39,7 @@ class Gate:
         if not self._run.store.offline:
             with contextlib.suppress(DevicesError), self._run.store.database.reading() as connection:
                 read_past(connection, "", self._record.is_practice)
+                read_repairs(connection, "", self._record.is_practice)
 
     def recognise_golden(self) -> None:
         """A golden unit passes without the steps that it must leave out, and those that then skip."""
