@@ -9,6 +9,8 @@ from urllib.parse import quote, quote_plus
 MASK = "***"
 #: Each secret by its text. The value is the very object that `reveal` gives.
 _known: dict[str, str] = {}
+#: The secrets that were given as whole numbers, such as an unquoted password.
+_numbers: dict[str, int] = {}
 _identifiers: set[str] = set()
 _SHORTEST_IN_HEX = 4
 _SHORTEST_FRAGMENT = 6
@@ -22,6 +24,8 @@ class Secret:
     __slots__ = ("_value",)
 
     def __init__(self, value: str | bytes | int) -> None:
+        if isinstance(value, int):
+            _numbers[str(value)] = value
         value = value.decode(errors="surrogateescape") if isinstance(value, bytes) else str(value)
         self._value = _known.setdefault(value, value) if value else value
 
@@ -40,6 +44,13 @@ def is_secret(value: object) -> bool:
     """Whether this is a secret itself, as against a reading that happens to have the same text."""
     # Python shares all strings of one character.
     return isinstance(value, Secret) or (type(value) is str and len(value) > 1 and _known.get(value) is value)
+
+
+def is_secret_number(value: object) -> bool:
+    """The very number that was named as a secret, or one too long to equal a secret by chance."""
+    if type(value) is not int or not 999 < value < 10**100 or (text := str(value)) not in _known:
+        return False
+    return _numbers.get(text) is value or _is_long(text)
 
 
 def spare(identifier: object) -> None:
@@ -65,6 +76,9 @@ def scrub(text: str) -> str:
 def scrub_bytes(data: bytes) -> bytes:
     if not _known:
         return data
+    for secret in _longest_first(set(filter(_is_long, _known))):  # as Windows programs write their logs
+        for encoding in ("utf-16-le", "utf-16-be"):
+            data = data.replace(secret.encode(encoding, "replace"), MASK.encode(encoding))
     return scrub(data.decode(errors="surrogateescape")).encode(errors="surrogateescape")
 
 

@@ -5,18 +5,20 @@ import functools
 import inspect
 import unittest
 from collections.abc import Callable, Iterator
+from types import CellType
 from typing import Any
 
 import pytest
 
 from pytest_devices.errors import ConfigError
+from pytest_devices.plugin.markers import has_marker
 
 
 class Body:
     """What became of a step's function in one try."""
 
     def __init__(self, item: pytest.Item, may_repeat: Callable[[], bool]) -> None:
-        self._item = item
+        self.item = item
         self._may_repeat = may_repeat
         self._is_watched = _can_guard(item)
         self._calls = 0
@@ -25,16 +27,40 @@ class Body:
 
     @contextlib.contextmanager
     def watched(self) -> Iterator[None]:
-        item = self._item
+        item = self.item
         with contextlib.ExitStack() as undo:
-            item.stash[_BODY] = self
-            undo.callback(item.stash.__delitem__, _BODY)
+            item.session.stash[_IN_TURN] = self
+            undo.callback(item.session.stash.__delitem__, _IN_TURN)
+            if isinstance(item, pytest.Function) and _runs_once(item):
+                self._guard_inside_decorators(function_of(item), undo)
             if self._is_watched and isinstance(item, pytest.Function) and _GUARDED not in item.stash:
                 undo.callback(setattr, item, "obj", item.obj)
                 item.obj = _guarded(item)
                 if isinstance(item.instance, unittest.TestCase):  # pytest does this only if it is not async
                     setattr(item.instance, item.name, item.obj)
             yield
+
+    def _guard_inside_decorators(self, decorated: Any, undo: contextlib.ExitStack) -> None:
+        """A decorator such as tenacity's holds the function in a closure, and calls it past our guard."""
+        function = inspect.unwrap(decorated)
+        earlier: list[BaseException | None] = []
+
+        @functools.wraps(function)
+        def once(*arguments: Any, **fixtures: Any) -> Any:
+            __tracebackhide__ = True
+            if earlier and not self._may_repeat():
+                self.errors.append(earlier[-1] or ConfigError(_REPEATED_BY_A_DECORATOR))
+                raise _NotAgain
+            earlier.append(None)
+            try:
+                return function(*arguments, **fixtures)
+            except BaseException as error:
+                earlier[-1] = error
+                raise
+
+        for cell in _cells_holding(function, decorated):
+            cell.cell_contents = once
+            undo.callback(setattr, cell, "cell_contents", function)
 
     def why_unfinished(self) -> ConfigError | None:
         """For a call that ended with no exception."""
@@ -45,7 +71,7 @@ class Body:
         )
 
     def why_unrunnable(self) -> ConfigError | None:
-        function = function_of(self._item) if isinstance(self._item, pytest.Function) else None
+        function = function_of(self.item) if isinstance(self.item, pytest.Function) else None
         is_async = inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
         if self._calls or not is_async or not self._is_watched:
             return None
@@ -69,7 +95,12 @@ class Body:
         self._returned = True
 
 
-_BODY, _GUARDED = pytest.StashKey[Body](), pytest.StashKey[bool]()
+class _NotAgain(BaseException):
+    """Not an `Exception`, so that the decorator gives up."""
+
+
+_REPEATED_BY_A_DECORATOR = "A decorator would repeat this step, which may run only once. Remove it."
+_IN_TURN, _GUARDED = pytest.StashKey[Body](), pytest.StashKey[bool]()
 
 
 def guard_early(node: object) -> None:
@@ -88,6 +119,19 @@ def function_of(item: pytest.Function) -> object:
     return getattr(item.function, "_step_function", item.function)
 
 
+def _runs_once(item: pytest.Function) -> bool:
+    return has_marker(item, "irreversible") or "serials" in item.fixturenames
+
+
+def _cells_holding(function: object, decorated: Any) -> Iterator[CellType]:
+    while decorated is not function:
+        for cell in getattr(decorated, "__closure__", None) or ():
+            with contextlib.suppress(ValueError):  # it is empty
+                if cell.cell_contents is function:
+                    yield cell
+        decorated = decorated.__wrapped__
+
+
 def _can_guard(item: pytest.Item) -> bool:
     # Hypothesis keeps its state on the function itself, and refuses a returned value as we do.
     return isinstance(item, pytest.Function) and not hasattr(item.obj, "hypothesis")
@@ -99,13 +143,13 @@ def _guarded(item: pytest.Function) -> Callable[..., Any]:
     def step(*arguments: Any, **fixtures: Any) -> None:
         __tracebackhide__ = True
         with _running(item) as body:
-            if body.may_run():
+            if body and body.may_run():
                 body.take(function(*arguments, **fixtures))
 
     async def async_step(*arguments: Any, **fixtures: Any) -> None:
         __tracebackhide__ = True
         with _running(item) as body:
-            if body.may_run():
+            if body and body.may_run():
                 body.take(await function(*arguments, **fixtures))
 
     guard = functools.wraps(function)(async_step if inspect.iscoroutinefunction(function) else step)
@@ -114,12 +158,22 @@ def _guarded(item: pytest.Function) -> Callable[..., Any]:
 
 
 @contextlib.contextmanager
-def _running(item: pytest.Item) -> Iterator[Body]:
+def _running(item: pytest.Function) -> Iterator[Body | None]:
+    """None for a step that may run only once, and whose turn it is not."""
     __tracebackhide__ = True
-    # A plugin's copy of a step runs the original's guard too, outside the original's turn.
-    body = item.stash.get(_BODY, None) or Body(item, lambda: True)
+    body = item.session.stash.get(_IN_TURN, None)
+    if body is None or body.item is not item:
+        # A plugin's copy of a step runs the original's guard too, in the copy's turn.
+        other = body and body.item
+        is_copy = isinstance(other, pytest.Function) and function_of(other) is function_of(item)
+        if _runs_once(item) and not is_copy:
+            yield None
+            return
+        body = Body(item, lambda: True)
     try:
         yield body
+    except _NotAgain:
+        raise body.errors[-1] from None
     except BaseException as error:
         body.errors.append(error)
         raise

@@ -2,7 +2,8 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Generator
+import sys
+from collections.abc import Callable, Generator, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,21 @@ from pytest_devices._common.secrets import (
     scrub_comparison,
     scrub_value,
 )
+
+
+class _MaskedStream:
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        self._stream.write(scrub(text))
+        return len(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        self.write("".join(lines))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 class Masking:
@@ -35,6 +51,16 @@ class Masking:
                 if (text := scrub(record.getMessage())) != record.getMessage():
                     record.msg, record.args = text, None
         return record
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection(self) -> None:
+        """Under -s no report holds what the plan prints. pytest's own writer keeps the stream that it has."""
+        if self._config.getoption("capture", "no") == "no":
+            patch = pytest.MonkeyPatch()
+            for name in ("stdout", "stderr"):
+                if stream := getattr(sys, name):
+                    patch.setattr(sys, name, _MaskedStream(stream))
+            self._config.add_cleanup(patch.undo)
 
     def pytest_make_parametrize_id(self, val: object) -> str | None:
         return MASK if is_secret(val) or (isinstance(val, str) and scrub_value(val) != val) else None
@@ -61,7 +87,10 @@ class Masking:
         config = self._config
         log_file = config.getoption("log_file", None) or _ini(config, "log_file")
         debug, junit = config.getoption("debug", None), config.getoption("xmlpath", None)
-        for path, mask in ((log_file, scrub), (debug, scrub_comparison), (junit, scrub_value)):
+        files = [(log_file, scrub), (debug, scrub_comparison), (junit, scrub_value)]
+        if cache := getattr(config, "cache", None):
+            files += [(cache._cachedir / "v/cache" / name, scrub_value) for name in ("nodeids", "lastfailed")]
+        for path, mask in files:
             if path and has_secrets():
                 _mask_file(config.invocation_params.dir / path, mask)
 

@@ -2,12 +2,16 @@
 
 import contextlib
 import math
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import pytest
+
 from pytest_devices.plugin.monitors import Monitor
+from pytest_devices.plugin.plan_files import is_in_a_library
 from pytest_devices.records.evidence import Problem
 
 if TYPE_CHECKING:
@@ -15,6 +19,7 @@ if TYPE_CHECKING:
 
 #: As on a real port, a request whose reply nobody has read keeps a sample off its link for this long.
 _UNREAD_REPLY_SECONDS = 1.0
+_SHORTEST_NAP = 0.001
 
 
 class Monitors:
@@ -25,6 +30,7 @@ class Monitors:
         self._unstarted: list[Monitor] = []
         #: Held while samples are taken, as a sample's own waits must not start another.
         self._busy = threading.Lock()
+        self._patch = pytest.MonkeyPatch()
 
     def now(self) -> float:
         # Beside real ports the bench's clock leaps ahead, by each wait of an emulator.
@@ -36,12 +42,15 @@ class Monitors:
     def add(self, monitor: Monitor) -> None:
         self._unstarted = [each for each in self._unstarted if each is not monitor]
         self._active = [*self._active, monitor]
-        if self.is_virtual:
+        if self.is_virtual and len(self._active) == 1:
+            self._sample_during_real_sleeps()
             self._run.bench.virtual_clock.before_sleep = self._sample_until
             self._run.trace.before_turn = self._before_turn
 
     def remove(self, monitor: Monitor) -> None:
         self._active = [each for each in self._active if each is not monitor]
+        if not self._active:
+            self._patch.undo()
 
     def report_unstarted(self) -> None:
         while self._unstarted:
@@ -73,6 +82,24 @@ class Monitors:
             yield
             for monitor in self._active:
                 monitor._last = self.now()
+
+    def _sample_during_real_sleeps(self) -> None:
+        """Makes the plan's `time.sleep` move the virtual clock. A thread's samples would differ each run."""
+        real_sleep, clock = time.sleep, self._run.bench.virtual_clock
+
+        def sleep(seconds: float) -> None:
+            is_the_plans = not is_in_a_library(sys._getframe(1).f_code.co_filename)
+            if is_the_plans and threading.current_thread() is threading.main_thread():
+                while seconds > 0 and self._active and not self._busy.locked():
+                    next_sample = min(each._due for each in self._active) - clock.now()
+                    real_sleep(nap := min(seconds, max(next_sample, _SHORTEST_NAP)))
+                    clock.sleep(nap)
+                    seconds -= nap
+            real_sleep(seconds)
+
+        for module in {time, *(getattr(item, "module", time) for item in self._run.plan.items)}:
+            if getattr(module, "sleep", None) is real_sleep:
+                self._patch.setattr(module, "sleep", sleep)
 
     def _sample_until(self, end: float) -> None:
         """Take each sample that falls due before the virtual clock gets to `end`."""

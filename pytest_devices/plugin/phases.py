@@ -37,6 +37,8 @@ class Phases:
         self._connect = connect
         self._timeouts: dict[pytest.Item, float] = {}
         self._body: Body | None = None
+        #: The step whose phase we have started. A plugin may start one of its own accord.
+        self._in_turn: pytest.Item | None = None
         self._inside = False
         self._called_whole = False
         self._may_retry = False
@@ -72,6 +74,7 @@ class Phases:
 
     def _phase(self, item: pytest.Item, when: Any, **more: Any) -> pytest.TestReport:
         self._witness.enter(when)
+        self._in_turn = item
         try:
             report = call_and_report(item, when, log=False, **more)
             self._take_in(report, when)
@@ -80,6 +83,7 @@ class Phases:
                 report.outcome, report.longrepr = "failed", describe(news)
             return report
         finally:
+            self._in_turn = None
             self._witness.enter("background")
 
     def _take_in(self, report: pytest.TestReport, when: Maker) -> None:
@@ -121,6 +125,7 @@ class Phases:
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_setup")
     def pytest_runtest_setup_gate(self, item: pytest.Item) -> None:
+        self._skip_out_of_turn(item)
         if self._run.step.irreversible or "serials" in getattr(item, "fixturenames", ()):
             self._run.unattended.give_threads_a_moment()
         self._hold_back_if_irreversible()
@@ -130,6 +135,7 @@ class Phases:
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Hook:
+        self._skip_out_of_turn(item)
         run, body = self._run, self._body
         assert body
         self._called_whole = False
@@ -255,6 +261,10 @@ class Phases:
         """pytest-timeout's thread would kill the process with the power on. Our time limit stands in."""
         self._timeouts[item] = settings.timeout
         return True
+
+    def _skip_out_of_turn(self, item: pytest.Item) -> None:
+        if item is not self._in_turn:
+            pytest.skip("Another plugin started this step outside its turn.")
 
     def _hold_back_if_irreversible(self) -> None:
         run = self._run

@@ -1,5 +1,6 @@
 """The files of a plan: those that the station's folder holds, and the user's code that they import."""
 
+import ast
 import fnmatch
 import functools
 import inspect
@@ -11,11 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from pytest_devices.plugin.authoring import idle_checks, parse, read_source, step_names
+from pytest_devices.plugin.authoring import idle_checks, parse, read_source, statements, step_names
 from pytest_devices.plugin.lost_steps import LostSteps
 
 _MARKS_A_SUITE = re.compile(r"^pytestmark\b[^#]*?\bmark\.regression\b", re.MULTILINE)
-_PACKAGE = str(Path(__file__).parent.parent)
+_LIBRARIES = (f"{Path(__file__).parent.parent}{os.sep}", f"{Path(os.__file__).parent}{os.sep}")
+#: Any other folder that `norecursedirs` names is left out of the plan, as by --ignore.
+_NEVER_STEPS = ("__pycache__", ".*", "*.egg", "_darcs", "build", "CVS", "dist", "node_modules", "venv")
 
 
 class PlanFolder:
@@ -61,12 +64,11 @@ class PlanFolder:
     @functools.cached_property
     def _python_files(self) -> set[Path]:
         found = set()
-        shunned = ["__pycache__", *self._config.getini("norecursedirs")]
         for root, folders, names in os.walk(self._folder or "", followlinks=True):
             folders[:] = [
                 each
                 for each in folders
-                if not any(fnmatch.fnmatch(each, pattern) for pattern in shunned)
+                if not any(fnmatch.fnmatch(each, pattern) for pattern in _NEVER_STEPS)
                 and not Path(root, each, "pyvenv.cfg").exists()
                 and not Path(root, each, "run.json").exists()
             ]
@@ -91,6 +93,23 @@ def _imported_files() -> Iterator[str]:
             yield file
 
 
+def is_in_a_library(file: str) -> bool:
+    return file.startswith(_LIBRARIES) or "-packages" in file
+
+
+def _named_in_imports(tree: ast.Module, folders: Sequence[Path]) -> Iterator[str]:
+    """The files that a plan's imports may mean. Those inside a step have not been imported yet."""
+    names = []
+    for node in statements(tree.body):
+        if isinstance(node, ast.Import):
+            names += [each.name for each in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [node.module or "", *(f"{node.module or ''}.{each.name}" for each in node.names)]
+    for name in (each for each in names if each not in sys.modules):
+        for stem in (folder.absolute().joinpath(*name.split(".")) for folder in folders):
+            yield from (str(each) for each in (Path(f"{stem}.py"), stem / "__init__.py") if each.is_file())
+
+
 def flaws_in_sources(
     modules: Sequence[pytest.Collector], items: Sequence[pytest.Item], roots: Sequence[Path]
 ) -> list[str]:
@@ -107,10 +126,12 @@ def flaws_in_sources(
     users = tuple(
         f"{each.absolute()}{os.sep}" for each in (*roots, *(module.path.parent for module in trees))
     )
-    libraries = (_PACKAGE + os.sep, str(Path(os.__file__).parent) + os.sep)
+    files = list(_imported_files())
+    for module, tree in trees.items():
+        files += _named_in_imports(tree, [module.path.parent, *roots])
     plans = {str(item.path) for item in items}
-    for file in _imported_files():
-        if file.startswith(users) and not file.startswith(libraries) and "-packages" not in file:
+    for file in files:
+        if file.startswith(users) and not is_in_a_library(file):
             flaws += () if file in plans else idle_checks(Path(file), read_source(Path(file)))
     return list(dict.fromkeys(flaws))
 

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import dis
 import logging
 import sys
 import threading
@@ -14,6 +15,7 @@ import pytest
 
 from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.outcomes import failed_check
+from pytest_devices.plugin.plan_files import is_in_a_library
 from pytest_devices.plugin.witness import Witness
 from pytest_devices.records.evidence import CODE, Problem
 
@@ -21,7 +23,9 @@ from pytest_devices.records.evidence import CODE, Problem
 NEVER_AWAITED = "coroutine '.*' was never awaited"
 _CHECKS = (AssertionError, DevicesError, pytest.fail.Exception)
 #: Seconds to wait for threads that steps left running: at the end, and before what cannot be undone.
-_PATIENCE, _PATIENCE_BETWEEN_STEPS = 5.0, 1.0
+_PATIENCE, _MOMENT = 5.0, 1.0
+#: The exit code of a process whose function raised.
+_RAISED = 1
 
 
 class Unattended(logging.Handler):
@@ -33,6 +37,8 @@ class Unattended(logging.Handler):
         #: The exceptions that futures and pools' results hold, until the plan reads them.
         self._unread: dict[object, BaseException] = {}
         self._tasks: weakref.WeakSet[Any] = weakref.WeakSet()
+        #: The child processes whose exit code the plan has not read.
+        self._processes: set[Any] = set()
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
@@ -47,17 +53,40 @@ class Unattended(logging.Handler):
                 _tap(patch, pool.ApplyResult, "_set", before=self._note_pools_result)
                 _tap(patch, pool.ApplyResult, "get", after=lambda each, _: self._unread.pop(each, None))
             if loops := sys.modules.get("asyncio.base_events"):
-                _tap(
-                    patch,
-                    loops.BaseEventLoop,
-                    "create_task",
-                    after=self._note_task,
-                )
+                _tap(patch, loops.BaseEventLoop, "create_task", after=self._note_task)
+            if processes := sys.modules.get("multiprocessing.process"):
+                self._watch_processes(patch, processes.BaseProcess)
             asyncio_log.addHandler(self)
             try:
                 yield
             finally:
                 asyncio_log.removeHandler(self)
+
+    def _watch_processes(self, patch: pytest.MonkeyPatch, kind: Any) -> None:
+        exit_code = kind.exitcode.fget
+
+        def note_start(process: object, _: object) -> None:
+            if self._witness.origin().phase != "background":
+                self._processes.add(process)
+
+        def read_exit_code(process: object) -> object:
+            if (code := exit_code(process)) is not None:
+                self._processes.discard(process)
+            return code
+
+        _tap(patch, kind, "start", after=note_start)
+        _tap(patch, kind, "close", before=lambda _: self._gather_processes())
+        patch.setattr(kind, "exitcode", property(read_exit_code))
+
+    def _gather_processes(self) -> None:
+        for process in list(self._processes):
+            if process._popen and process._popen.poll() == _RAISED:
+                self._processes.discard(process)
+                text = (
+                    f"The process '{process.name}' ended with an exception, and the plan did not look. "
+                    "Check its exitcode, or use concurrent.futures."
+                )
+                self._witness.add(Problem("error", "station", text))
 
     @contextlib.contextmanager
     def hooked(self) -> Iterator[None]:
@@ -79,10 +108,11 @@ class Unattended(logging.Handler):
             threading.excepthook, sys.unraisablehook = for_threads, for_the_rest
 
     def gather(self) -> None:
-        """Take in the failures that wait to be asked for: those of futures, tasks and pytest-check."""
+        """Take in the failures that wait to be asked for: of futures, tasks, processes and pytest-check."""
         while self._unread:
             self._witness.add_error(self._unread.popitem()[1])
         if threading.current_thread() is threading.main_thread():
+            self._gather_processes()
             for task in [each for each in list(self._tasks) if getattr(each, "_log_traceback", False)]:
                 self._witness.add_error(task.exception())
             log = sys.modules.get("pytest_check.check_log")
@@ -91,7 +121,8 @@ class Unattended(logging.Handler):
 
     def wait_for_threads(self) -> None:
         """A thread that a step started and left running may have a check still to make."""
-        if pending := self._running_after(_PATIENCE):
+        self.give_threads_a_moment()
+        if pending := _running_after(_PATIENCE - _MOMENT, self._has_work):
             text = (
                 f"The thread '{pending[0].name}' still ran {_PATIENCE:g} s after the last step, so its "
                 "checks are not in. Stop and join it in the plan."
@@ -101,15 +132,7 @@ class Unattended(logging.Handler):
 
     def give_threads_a_moment(self) -> None:
         """Only a moment, as one may be meant to run across steps."""
-        self._running_after(_PATIENCE_BETWEEN_STEPS)
-
-    def _running_after(self, seconds: float) -> list[threading.Thread]:
-        deadline = time.monotonic() + seconds
-        while (
-            pending := list(filter(self._has_work, threading.enumerate()))
-        ) and time.monotonic() < deadline:
-            time.sleep(0.01)
-        return pending
+        _running_after(_MOMENT, lambda thread: self._has_work(thread) or self._may_check(thread))
 
     def emit(self, record: logging.LogRecord) -> None:
         """asyncio logs the exception of a task or a callback that nobody awaited."""
@@ -123,6 +146,13 @@ class Unattended(logging.Handler):
         # An executor's idle worker lives as long as the process.
         frame = sys._current_frames().get(thread.ident or 0)
         return not (frame and frame.f_globals.get("__name__") == "concurrent.futures.thread")
+
+    def _may_check(self, thread: threading.Thread) -> bool:
+        """A daemon, or a fixture's thread, may never end. It is worth a wait only if it makes checks."""
+        if thread is threading.main_thread() or self._witness.origin(thread).phase == "background":
+            return False
+        function = getattr(thread, "_target", None) or getattr(thread, "function", thread.run)
+        return _makes_checks(getattr(function, "func", function))
 
     def _note_task(self, _loop: object, task: object) -> None:
         if task is not None:
@@ -140,6 +170,26 @@ class Unattended(logging.Handler):
         if details.exc_value and not isinstance(details.exc_value, SystemExit):
             self._witness.add_error(details.exc_value)
             threading.__excepthook__(details)
+
+
+def _running_after(seconds: float, is_awaited: Callable[[threading.Thread], bool]) -> list[threading.Thread]:
+    deadline = time.monotonic() + seconds
+    while (pending := list(filter(is_awaited, threading.enumerate()))) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return pending
+
+
+def _makes_checks(function: object) -> bool:
+    """Whether a function of the user's holds an `assert`, or calls `measure` or `pytest.fail`."""
+    code = getattr(function, "__code__", None)
+    if code is None or is_in_a_library(code.co_filename):
+        return False
+    names = {*code.co_names, *code.co_varnames, *code.co_freevars}
+    # pytest rewrites a plan's asserts to name AssertionError.
+    return bool(names & {"AssertionError", "measure", "fail"}) or any(
+        "AssertionError" in each.argrepr or each.opname == "LOAD_ASSERTION_ERROR"
+        for each in dis.get_instructions(code)
+    )
 
 
 def _tap(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pytest_devices._common.patterns import PATTERN_ERRORS
-from pytest_devices._common.secrets import MASK, Secret, is_secret, scrub, scrub_value
+from pytest_devices._common.secrets import MASK, Secret, is_secret, is_secret_number, scrub, scrub_value
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.model import Measurement, Scalar, Value
 from pytest_devices.records.readings import (
@@ -68,17 +68,18 @@ def judge(name: str, value: object, criteria: Criteria) -> Measurement:
     elif criteria.has_equals:
         passed &= all(_same(point, criteria.equals) for point in points)
     bounds = (measurement.low, measurement.high, *(measurement.lows or ()), *(measurement.highs or ()))
-    judged = criteria.has_equals or criteria.pattern is not None or any(each is not None for each in bounds)
+    has_bounds = any(each is not None for each in bounds)
+    judged = criteria.has_equals or criteria.pattern is not None or has_bounds
     if (
         not points
         and expected is None
         and (judged or criteria.lows is not None or criteria.highs is not None)
     ):
         passed = False
-    if criteria.has_equals:
-        measurement.equals = storable(criteria.equals if expected is None else expected)
     # What is compared with a secret is that secret, or nearly.
-    hidden = is_secret(criteria.equals)
+    hidden = is_secret(criteria.equals) or (not has_bounds and is_secret_number(criteria.equals))
+    if criteria.has_equals:
+        measurement.equals = MASK if hidden else storable(criteria.equals if expected is None else expected)
     measurement.value = MASK if hidden else storable(value if series is None else series)
     measurement.outcome = "pass" if passed else "fail"
     measurement.judged = judged or not passed

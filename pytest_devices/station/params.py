@@ -146,7 +146,7 @@ def _masked(value: object, *, is_secret: bool = False) -> Any:
         masked = [_masked(each, is_secret=is_secret) for each in value]
     # A `token_tries = 3` would otherwise blot out every 3.
     elif is_secret and (isinstance(value, str) or (type(value) in (int, float) and len(str(value)) > 2)):
-        Secret(str(value))
+        Secret(value if isinstance(value, int) else str(value))
     return MASK if is_secret else masked
 
 
