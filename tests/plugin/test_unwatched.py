@@ -157,3 +157,13 @@ def test_login(case, params, measure, unit):
     written = [each for each in tmp_path.rglob("*") if each.suffix not in (".py", ".pyc", ".toml")]
     for path in (each for each in written if each.is_file()):
         assert b"hunter2" not in path.read_bytes().replace(b"\0", b""), path
+
+
+def test_the_junit_file_of_an_incomplete_run_is_not_all_green(tmp_path):
+    run = run_source(
+        tmp_path, "def test_a(): pass\ndef test_b(): pass", "", "-k", "test_a", "--junitxml=j.xml"
+    )
+    junit = (tmp_path / "j.xml").read_text()
+    assert run.outcome == "incomplete"
+    assert 'failures="1"' in junit
+    assert "incomplete: Required steps did not run: test_b." in junit
