@@ -10,6 +10,7 @@ from pytest_devices._common.secrets import scrub
 from pytest_devices.errors import DevicesError, StationError
 from pytest_devices.plugin.console import Console
 from pytest_devices.plugin.handoff import hand_off
+from pytest_devices.plugin.junit import add_verdict_to_junit
 from pytest_devices.plugin.logs import StepLog
 from pytest_devices.plugin.markers import check_markers, marked_faults
 from pytest_devices.plugin.options import RunOptions
@@ -184,6 +185,7 @@ class Sequencer:
         self._console.verdict(run.record, folder)
         problems = hand_off(self._config, run, self._reports) if folder else []
         self._console.reported(problems)
+        add_verdict_to_junit(session, run.record)
         self._ending = Ending.of(run.record, folder, problems)
         if self._options.in_worker:
             send_to_controller(self._config, self._ending)
