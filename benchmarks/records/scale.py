@@ -87,7 +87,7 @@ def compare_sizes(measure, description):
     with scratch() as scratch_folder, running_cluster() as cluster:
         files = [str(scratch_folder / name) for name in ("small.db", "large.db")]
         for kind, pair in {"SQLite": files, "PostgreSQL": [cluster.new_database() for _ in files]}.items():
-            result = measure(pair, scratch_folder, **options)
+            result = measure(pair, scratch_folder / kind, **options)
             print(f"{kind}:", result, flush=True)
             assert all(each["ratio"] <= 2 for each in result.values()), "the target is missed"
 
