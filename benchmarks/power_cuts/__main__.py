@@ -32,6 +32,7 @@ ROOT = Path(__file__).parents[2]
 CUTS_PER_DISK = 10
 #: A cut comes some time after one of these, in the first or second run of a boot.
 MOMENTS = {"boot": 1, "scan": 1, "touched": 2, "wrote": 2, "saving": 3, "verdict": 4}
+_FAILED = "disks that failed"
 _SILENCE = 600
 _INIT = """#!/bin/sh
 set -e
@@ -42,6 +43,10 @@ cd {folder}/mounted
 export HOME={folder}/tmp TMPDIR={folder}/tmp PYTHONPATH={root} PYTHONDONTWRITEBYTECODE=1 LANG=C.UTF-8
 {python} -m benchmarks.power_cuts.guest {folder}/job.json
 """
+
+
+class DiskFailedError(Exception):
+    pass
 
 
 def find(program):
@@ -103,9 +108,9 @@ class Machine:
             console += kernel.stdout.read()
         events = _events(console)
         if failure := next((each["why"] for each in events if each["event"] == "failed"), None):
-            sys.exit(f"{console.decode(errors='replace')[-2000:]}\n{failure}")
+            raise DiskFailedError(failure)
         if sum(each["event"] == moment for each in events) < times:
-            sys.exit(f"The kernel stopped by itself, or hung:\n{console.decode(errors='replace')[-3000:]}")
+            raise DiskFailedError(f"The kernel stopped or hung:\n{console.decode(errors='replace')[-3000:]}")
         self.facts += [each for each in events if "id" in each]
         self.found = next((each["found"] for each in events if each["event"] == "judged"), {})
         return events[-1]["event"]
@@ -136,11 +141,16 @@ def cut_one_disk(options, number):
     # The kernel changes process at each system call of its guest, which is quickest on one core.
     cores = sorted(os.sched_getaffinity(os.getpid()))
     os.sched_setaffinity(0, {cores[number % len(cores)]})
-    with tempfile.TemporaryDirectory(prefix="pytest-devices-cuts-") as folder:
-        machine = Machine(Path(folder), f"{options.seed} {number}", options.sabotage)
+    folder = Path(tempfile.mkdtemp(prefix="pytest-devices-cuts-"))
+    machine = Machine(folder, f"{options.seed} {number}", options.sabotage)
+    try:
         for _ in range(min(options.cuts - number * CUTS_PER_DISK, CUTS_PER_DISK)):
             machine.boot_and_cut()
         found = Counter({f"on record: {key}": count for key, count in machine.boot_and_judge().items()})
+    except DiskFailedError as error:
+        print(f"Disk {number + 1} FAILED, and is kept in {folder}.\n{error}", flush=True)
+        return Counter({_FAILED: 1})
+    shutil.rmtree(folder)
     found.update({f"cuts after {event}": count for event, count in machine.cuts.items()})
     found.update(f"seen: {fact['event']}" for fact in machine.facts)
     print(f"Disk {number + 1}: {machine.cuts.total()} cuts, nothing lost. {dict(found)}", flush=True)
@@ -159,9 +169,11 @@ def main():
     with ThreadPoolExecutor(options.jobs) as pool:
         disks = range(math.ceil(options.cuts / CUTS_PER_DISK))
         totals = sum(pool.map(partial(cut_one_disk, options), disks), Counter())
-    print(f"{options.cuts} cuts, nothing lost.")
     for name, count in sorted(totals.items()):
         print(f"{count:6} {name}")
+    if totals[_FAILED]:
+        sys.exit(1)
+    print(f"{options.cuts} cuts, nothing lost.")
 
 
 if __name__ == "__main__":

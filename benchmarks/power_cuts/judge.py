@@ -38,8 +38,11 @@ def _judge_evidence(run, folder):
         if (path := folder / attachment.path).exists() or run.outcome == "pass":
             assert path.read_bytes() == bytes(range(256)) * 40, f"{path} is not whole"
     if run.outcome == "pass":
-        kinds = [json.loads(line)["kind"] for line in (folder / "trace.jsonl").read_bytes().splitlines()]
-        assert kinds.count("rx") == 2, f"the trace in {folder} is not whole"
+        trace = (folder / "trace.jsonl").read_bytes()
+        heard = "".join(
+            each["meaning"] for each in map(json.loads, trace.splitlines()) if each["kind"] == "rx"
+        )
+        assert "hello" in heard and f"serial {run.serial}" in heard, f"the trace in {folder} is {trace!r}"
 
 
 def judge_reports(station, store, facts, runs):

@@ -22,7 +22,7 @@ def find_run(database: Database, text: str) -> RunSummary:
     folder = last_part(re.sub(r"[\\/]+(run\.json|report\.html)?$", "", text))
     if run := run_of_folder(database, folder) or _latest(database, RunFilter(id=text)):
         return run
-    found = []
+    found: list[RunSummary] = []
     if _ID_START.fullmatch(text.lower()):
         found += summaries(database, RunFilter(id_start=text.lower()), limit=5)
     # An emulated unit's number is also some real unit's.
