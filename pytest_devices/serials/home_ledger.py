@@ -126,15 +126,17 @@ class HomeLedger:
             )
 
     def warnings(self) -> list[str]:
-        """A pty may lead to real hardware after all, so a trial that repeats numbers says so."""
-        may_repeat = self._claimant.trial_database or self._follows_trials()
-        notes = self._notes() if may_repeat and self._claimant.is_real else []
-        others = (each for each in notes if each.file == self._claimant.file)
+        """Of numbers that a second ledger repeats: at a station's first run, and at every trial."""
+        claimant = self._claimant
+        if not claimant.is_real or (self._path.exists() and not claimant.trial_database):
+            return []
+        ours = {each.identity for each in self._state.with_aliases()}
         return [
-            f"This station has also drawn on {each.database}, and this database gives its numbers again. "
-            "That is safe only for emulators, which can use --station-db=scratch:FILE."
-            for each in others
-            if self._state.identity not in each.ledgers and overlap(self._claimant.spans, each.pools)
+            f"{each.file or each.station} has drawn on {each.database}, and this database gives its numbers "
+            "again. That is safe only for another product, or for emulators: use --station-db=scratch:FILE."
+            for each in self._notes()
+            if claimant.on_emulator_ports or not each.trial_database
+            if ours.isdisjoint(each.ledgers) and overlap(claimant.spans, each.pools)
         ][:1]
 
     def remember(self, *, alone: bool = False) -> None:
@@ -184,13 +186,10 @@ class HomeLedger:
         if note.trial_database in ("", typed):
             return True
         if not typed:
-            return self._follows_trials() and _is_relative(note.trial_database)
+            follows_trials = self._claimant.on_emulator_ports and not self._path.exists()
+            return follows_trials and _is_relative(note.trial_database)
         # A relative path is taken to mean the file of that name that the station has used before.
         return _is_relative(typed) and Path(typed).name == Path(note.trial_database).name
-
-    def _follows_trials(self) -> bool:
-        """The station comes to its own database for the first time, on such ports as trials use."""
-        return self._claimant.on_emulator_ports and not self._path.exists()
 
     def _ledgers_of_first_release(self) -> set[str]:
         """Those that no station has been noted for, and whose last number could have been this station's."""

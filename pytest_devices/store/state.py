@@ -118,6 +118,9 @@ class State:
             each for each in self.siblings() if each.identity in identities and each.folder != self.folder
         ]
 
+    def with_aliases(self) -> list["State"]:
+        return [self, *self.aliases()]
+
     def siblings(self) -> Iterator["State"]:
         """The state of every database that the stations in this folder have used."""
         for folder in sorted(self.folder.parent.glob("db-*")):

@@ -64,7 +64,10 @@ def test_a_renamed_station_is_the_same_station(site):
 
 def test_two_products_in_one_folder_may_have_a_database_each(site):
     lamp, fan = site(file="lamp.toml"), site(file="fan.toml", database="fan.db")
-    assert [each.number() for each in (lamp, fan, lamp, fan)] == [100, 100, 101, 101]
+    assert [lamp.number(), fan.number()] == [100, 100]
+    assert "lamp.toml has drawn on" in fan.warnings[0]
+    assert [lamp.number(), fan.number()] == [101, 101]
+    assert "has drawn on" not in str(lamp.warnings + fan.warnings)
     as_first_release(lamp)
     assert [each.number() for each in (lamp, fan)] == [102, 102]
     stops(lamp.write("fan.db"), ANOTHER)
