@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from pytest_devices._common.labels import read_scan
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.numbers import identity_of
-from pytest_devices.serials.life import CLASHES, STATES, Event
+from pytest_devices.serials.life import CLASHES, STATES, WHICH, Event
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.stops import refuse_closed
 from pytest_devices.serials.tables import LedgerTables, Row
@@ -135,15 +135,9 @@ class LedgerAdmin:
         """Where a number that has never been entered belongs."""
         for pool in self.pools:
             if pool.holds(number):
-                return {
-                    "number": number,
-                    "pool": pool.name,
-                    "series": pool.series,
-                    "ordinal": pool.ordinal(number),
-                }
-        if listing := connection.execute(
-            listed.select().where(listed.c.identity == identity_of(number))
-        ).first():
+                return dict(zip(WHICH, (number, pool.name, pool.series, pool.ordinal(number)), strict=True))
+        listings = listed.select().where(listed.c.identity == identity_of(number))
+        if listing := connection.execute(listings).first():
             return listing._mapping
         cure = "Check the number." if self.pools else "Name the station that has its pool, with --station."
         raise ConfigError(f"Number {number} is not in the ledger or in any pool. {cure}")
@@ -154,7 +148,5 @@ class LedgerAdmin:
 
 
 def _event(action: str, place: Any, signature: Signature, label: str | None) -> Event:
-    where = {name: place[name] for name in ("number", "pool", "series", "ordinal")}
-    return Event(
-        action=action, label=label, who=storable(signature.who), reason=storable(signature.why), **where
-    )
+    who, why = storable(signature.who), storable(signature.why)
+    return Event(action=action, label=label, who=who, reason=why, **{name: place[name] for name in WHICH})

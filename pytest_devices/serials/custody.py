@@ -13,9 +13,8 @@ from pytest_devices.errors import RecordError
 from pytest_devices.serials import memory, places, stops
 from pytest_devices.serials.home_ledger import Claimant
 from pytest_devices.serials.lease import Lease
-from pytest_devices.serials.tables import LedgerTables
+from pytest_devices.serials.tables import LedgerTables, lacking
 from pytest_devices.store import facts
-from pytest_devices.store.database import Database
 from pytest_devices.store.sqlite import SqliteDatabase
 from pytest_devices.store.state import State
 from pytest_devices.store.store import Store
@@ -26,29 +25,15 @@ class Custody:
         self._database = store.database
         self._state = store.state
         self._claimant = claimant
-        self._aliases: list[State] | None = None
+        self._states: list[State] = []
         self._admitted = False
 
     @contextlib.contextmanager
-    def transaction(
-        self, database: Database, lease: Lease | None, *, drawing: bool
-    ) -> Iterator[LedgerTables]:
-        """On the tables that this station's runs use. Those of practice need no guard."""
-        if self._claimant.is_real:
-            with self.real_transaction(database, lease, drawing=drawing) as tables:
-                yield tables
-        else:
-            with database.writing() as connection:
-                yield LedgerTables(connection, self._claimant.emulated)
-
-    @contextlib.contextmanager
-    def real_transaction(
-        self, database: Database, lease: Lease | None, *, drawing: bool
-    ) -> Iterator[LedgerTables]:
+    def transaction(self, lease: Lease | None, *, drawing: bool = False) -> Iterator[LedgerTables]:
         # Checked each time, since a backup can be restored under a slot that waits for its next unit.
-        with database.writing() as connection:
+        with self._database.writing() as connection:
             tables = LedgerTables(connection, sandbox=False)
-            refusal = self.report_loss(tables) or (self._why_not_draw(connection) if drawing else None)
+            refusal = self.report_loss(connection) or (self._why_not_draw(connection) if drawing else None)
             if not refusal:
                 if lease and lease.has_a_twin(tables):
                     self._part_from_twin(connection, lease)
@@ -65,9 +50,9 @@ class Custody:
         if not self._state.used:
             return
         with self._database.reading() as connection:
-            lost = self._lost_number(LedgerTables(connection, sandbox=False))
+            lost = self._lost_number(connection)
         if lost:
-            with self.real_transaction(self._database, None, drawing=False):
+            with self.transaction(None):
                 pass
 
     def enrol(self, connection: sa.Connection) -> str:
@@ -81,13 +66,13 @@ class Custody:
             facts.put(connection, f"station {key}", station)
         return key
 
-    def report_loss(self, tables: LedgerTables) -> str | None:
+    def report_loss(self, connection: sa.Connection) -> str | None:
         """If the ledger lacks what this station remembers, stop every station, and return why."""
-        if (number := self._lost_number(tables)) is None:
+        if (number := self._lost_number(connection)) is None:
             return None
         finding = f"a station on {socket.gethostname()} has used number {number}, which it lacks"
-        stops.notice_restore(tables.connection, self._database)
-        stops.call_the_roll(tables.connection, finding, self.enrol(tables.connection))
+        stops.notice_restore(connection, self._database)
+        stops.call_the_roll(connection, finding, self.enrol(connection))
         return (
             f"The database {self._database.name}, which this station has used, is an older copy, without "
             f"number {number}. Going on could give out serial numbers twice, so every station on it is "
@@ -95,11 +80,10 @@ class Custody:
             f"Otherwise merge in what the stations remember: run {stops.RECOVER} on each."
         )
 
-    def _lost_number(self, tables: LedgerTables) -> str | None:
-        if self._aliases is None:
-            self._aliases = self._state.aliases()
-        latest = [event for state in (self._state, *self._aliases) for event in memory.latest(state)]
-        return next((event.number for event in tables.lacking(latest)), None)
+    def _lost_number(self, connection: sa.Connection) -> str | None:
+        self._states = self._states or self._state.with_aliases()
+        latest = [event for state in self._states for event in memory.latest(state)]
+        return next((event.number for event in lacking(connection, latest)), None)
 
     def _why_not_draw(self, connection: sa.Connection) -> str | None:
         database, claimant = self._database, self._claimant

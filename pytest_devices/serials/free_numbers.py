@@ -96,7 +96,7 @@ class FreeNumbers:
     def _entered(self, query: sa.Executable, **values: str) -> list[Free]:
         pool = self._pool
         rows = self._connection.execute(query, self._scope | values).all()
-        inside = (row for row in rows if row.ordinal is not None and pool.first <= row.ordinal <= pool.last)
+        inside = (row for row in rows if pool.covers(row.ordinal))
         spelt = {row: row.number if pool.is_list else pool.text(row.ordinal) for row in inside}
         found = [Free(row.ordinal, text) for row, text in spelt.items() if pool.allows(row.ordinal, text)]
         # A new date or padding spells the number anew, and that spelling may belong to another series.

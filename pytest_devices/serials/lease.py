@@ -47,10 +47,6 @@ class Lease:
         self._signatures: list[str] = data.get("signatures", []) if ours else []
         self._warnings: list[str] = data.get("warnings", [])
 
-    @staticmethod
-    def is_kept_in(state: State) -> bool:
-        return (state.folder / _FILE).exists()
-
     def save(self) -> None:
         data = {"format": _FORMAT, "holder": self.holder, "numbers": self._numbers, "units": self.units}
         data |= {"signatures": self._signatures, "warnings": self._warnings}
@@ -64,7 +60,7 @@ class Lease:
 
         The file is saved before the commit, whose answer may be lost.
         """
-        shown = self._shown(tables) or ""
+        shown = facts.get(tables.connection, f"lease {self.holder}") or ""
         count = max(map(_count, [shown, *self._signatures])) + 1
         self._signatures = [shown, f"{count}-{uuid.uuid4().hex[:12]}"]
         self.save()
@@ -72,7 +68,7 @@ class Lease:
 
     def has_a_twin(self, tables: LedgerTables) -> bool:
         """Whether another copy of this file has been to the server since this one."""
-        shown = self._shown(tables)
+        shown = facts.get(tables.connection, f"lease {self.holder}")
         if shown is None or shown in self._signatures:
             return False
         # An earlier signature than any here is that of a server that was restored.
@@ -94,16 +90,14 @@ class Lease:
 
     def free(self, pool: Pool) -> list[Free]:
         kept = (Free(*each) for each in self._numbers.get(pool.series, []))
-        inside = (each for each in kept if pool.first <= each.ordinal <= pool.last)
+        inside = (each for each in kept if pool.covers(each.ordinal))
         spelt = (each if pool.is_list else Free(each.ordinal, pool.text(each.ordinal)) for each in inside)
         return sorted(each for each in spelt if pool.allows(*each))
 
     def replace(self, pool: Pool, leased: list[Free]) -> None:
         """Take the server's word for what is leased. It must have had the whole outbox first."""
-        others = [
-            each for each in self._numbers.get(pool.series, []) if not pool.first <= each[0] <= pool.last
-        ]
-        self._numbers[pool.series] = others + leased
+        kept = self._numbers.get(pool.series, [])
+        self._numbers[pool.series] = [each for each in kept if not pool.covers(each[0])] + leased
 
     def drop(self, event: Event) -> None:
         """Take the event's number out of the lease, however it is spelt there."""
@@ -166,10 +160,6 @@ class Lease:
                 standing = advance(before, earlier).after
         return standing
 
-    def _shown(self, tables: LedgerTables) -> str | None:
-        signature: str | None = facts.get(tables.connection, f"lease {self.holder}")
-        return signature
-
     def _read(self) -> dict[str, Any]:
         try:
             data = dict(json.loads(self._saved.rstrip(b"\0")))
@@ -184,13 +174,16 @@ class Lease:
 
 def _is_about(event: Event, series: str, leased: list[Any]) -> bool:
     ordinal, number = leased
-    return (series, ordinal) == (event.series, event.ordinal) or identity_of(number) == identity_of(
-        event.number
-    )
+    same_place = (series, ordinal) == (event.series, event.ordinal)
+    return same_place or identity_of(number) == identity_of(event.number)
 
 
 def _count(signature: str) -> int:
     return int(signature.partition("-")[0] or 0)
+
+
+def states_with_a_lease(state: State) -> list[State]:
+    return [each for each in state.with_aliases() if (each.folder / _FILE).exists()]
 
 
 @contextlib.contextmanager

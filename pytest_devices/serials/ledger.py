@@ -1,7 +1,7 @@
 """Serial numbers as a run sees them: from the database or, while its server is down, from the lease."""
 
-import contextlib
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import TypeVar
 
 from pytest_devices._common.spelling import suggest
@@ -10,11 +10,11 @@ from pytest_devices.records.model import ClaimRecord
 from pytest_devices.serials.claim import Claim, Ending
 from pytest_devices.serials.custody import Custody
 from pytest_devices.serials.home_ledger import Claimant, HomeLedger
-from pytest_devices.serials.lease import Lease, open_lease
+from pytest_devices.serials.lease import Lease, open_lease, states_with_a_lease
 from pytest_devices.serials.life import Arrival, Event
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.serial_lists import load_file
-from pytest_devices.serials.tables import LedgerTables, Request
+from pytest_devices.serials.tables import LedgerTables, Request, lacking
 from pytest_devices.store.database import Database, UnreachableError, storable
 from pytest_devices.store.saving import indexed
 from pytest_devices.store.sqlite import SqliteDatabase
@@ -28,6 +28,7 @@ class Ledger:
     def __init__(self, store: Store, claimant: Claimant) -> None:
         self._store = store
         self._claimant = claimant
+        self._station = storable(claimant.name)
         self._pools = {pool.name: pool for pool in claimant.pools}
         self._home = HomeLedger(store, claimant)
         self._custody = Custody(store, claimant)
@@ -66,11 +67,7 @@ class Ledger:
         """How many numbers this station can still claim: while it is offline, those of its lease."""
         found = self._pool(pool)
         with self._lease() as lease:
-            with (
-                contextlib.suppress(UnreachableError),
-                self._database(found) as db,
-                db.reading() as connection,
-            ):
+            with suppress(UnreachableError), self._database(found) as db, db.reading() as connection:
                 holder = lease.holder if lease else None
                 free = LedgerTables(connection, self._claimant.emulated, holder).free(found)
                 return free.count() if up_to is None else free.count_up_to(up_to)
@@ -84,9 +81,7 @@ class Ledger:
         if self._given[0] != run_id:
             self._given = (run_id, set())
         found, given = self._pool(pool), self._given[1]
-        request = Request(
-            found, storable(self._claimant.name), run_id, indexed(label) if label else None, given
-        )
+        request = Request(found, self._station, run_id, indexed(label) if label else None, given)
 
         def online(tables: LedgerTables, lease: Lease | None) -> Event:
             event = tables.claim(request)
@@ -120,7 +115,7 @@ class Ledger:
             raise InvalidValueError(f"{number!r} is not a serial number. Give a whole number or text.")
         if isinstance(number, int) and not found.is_list and found.series == "mac" and 0 <= number < 2**48:
             text = found.text(number)
-        request = Request(found, storable(self._claimant.name), run_id, indexed(label) if label else None)
+        request = Request(found, self._station, run_id, indexed(label) if label else None)
         event = request.event("arrived", text, found.ordinal(text))
 
         def online(tables: LedgerTables, lease: Lease | None) -> Arrival:
@@ -135,19 +130,18 @@ class Ledger:
 
     def catch_up(self) -> None:
         """Send what happened offline, under this address of the database or an earlier one."""
-        with self._store.connection.online() as database:
+        with self._store.connection.online():
             self._custody.refuse_older_copy()
-            for state in (self._store.state, *self._store.state.aliases()):
-                if Lease.is_kept_in(state):
-                    with open_lease(state) as lease:
-                        self._send_outbox(database, lease)
+            for state in states_with_a_lease(self._store.state):
+                with open_lease(state) as lease:
+                    self._send_outbox(lease)
 
     def _renew(self, pool: Pool) -> list[str]:
         def online(tables: LedgerTables, lease: Lease | None) -> list[str]:
             if not lease:
                 return []
             lease.countersign(tables)
-            lease.replace(pool, tables.fill_lease(Request(pool, storable(self._claimant.name))))
+            lease.replace(pool, tables.fill_lease(Request(pool, self._station)))
             return lease.take_warnings()
 
         self._home.remember()
@@ -186,10 +180,13 @@ class Ledger:
     ) -> ResultT:
         """One transaction, or else the lease's answer. A ledger that is stopped refuses all `drawing`."""
         # What `online` does to the lease is saved only after the commit.
-        with contextlib.suppress(UnreachableError), self._lease() as lease, self._database(pool) as database:
+        with suppress(UnreachableError), self._lease() as lease, self._database(pool) as database:
+            if not self._claimant.is_real:  # practice needs no guard
+                with database.writing() as connection:
+                    return online(LedgerTables(connection, self._claimant.emulated), None)
             if lease:
-                self._send_outbox(database, lease)
-            with self._custody.transaction(database, lease, drawing=drawing) as tables:
+                self._send_outbox(lease)
+            with self._custody.transaction(lease, drawing=drawing) as tables:
                 return online(tables, lease)
         with self._lease() as lease:
             if lease:
@@ -197,24 +194,24 @@ class Ledger:
         self._use_spare_sandbox()
         return self._ask(online, offline, pool)
 
-    def _send_outbox(self, database: Database, lease: Lease) -> None:
+    def _send_outbox(self, lease: Lease) -> None:
         if lease.outbox:
-            with self._custody.real_transaction(database, lease, drawing=False) as tables:
-                for event in tables.lacking(lease.outbox):
+            with self._custody.transaction(lease) as tables:
+                for event in lacking(tables.connection, lease.outbox):
                     tables.apply(event)
                 # Also what an earlier try delivered, whose answer was lost.
                 tables.applied = list(lease.outbox)
             lease.outbox.clear()
 
-    def _lease(self) -> contextlib.AbstractContextManager[Lease | None]:
+    def _lease(self) -> AbstractContextManager[Lease | None]:
         leases = self._claimant.is_real and self._store.database.remote
-        return open_lease(self._store.state) if leases else contextlib.nullcontext()
+        return open_lease(self._store.state) if leases else nullcontext()
 
-    @contextlib.contextmanager
+    @contextmanager
     def _database(self, pool: Pool | None) -> Iterator[Database]:
         """The database, with the pool's list loaded into it."""
         spare = self._spare_sandbox
-        with contextlib.nullcontext(spare) if spare else self._store.connection.online() as database:
+        with nullcontext(spare) if spare else self._store.connection.online() as database:
             if pool and pool.file and (database.name, pool.series) not in self._loaded:
                 load_file(database, pool, self._claimant.pools)
                 self._loaded.add((database.name, pool.series))

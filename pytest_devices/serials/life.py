@@ -30,6 +30,9 @@ UNISSUED = ("free", "released", "leased")
 #: The entries in a number's history that say that it may be in two units.
 CLASHES = ("duplicate", "conflict")
 
+#: The fields that say which number is meant.
+WHICH = ("number", "pool", "series", "ordinal")
+
 #: What happens: {the state before: the state after}.
 TRANSITIONS: dict[str, dict[str, str]] = {
     "leased": dict.fromkeys(UNISSUED, "leased"),

@@ -1,14 +1,16 @@
 """Merges one ledger's tables into another's. Every step can be repeated, and then changes nothing."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import sqlalchemy as sa
 
-from pytest_devices.serials.life import UNISSUED, Event, in_two_units, outweighs
-from pytest_devices.serials.tables import LedgerTables, Row, standing_of
-from pytest_devices.store.copying import Progress, pages
+from pytest_devices.serials.life import UNISSUED, WHICH, Event, in_two_units, outweighs
+from pytest_devices.serials.serial_lists import next_ordinal
+from pytest_devices.serials.tables import LedgerTables, Row, lacking, standing_of
+from pytest_devices.store.copying import Progress, cells_of, pages
 from pytest_devices.store.database import Database
 from pytest_devices.store.schema import cursors, events, facts, listed, numbers
 
@@ -29,7 +31,7 @@ def merge_ledger(source: Database, target: Database, progress: Progress) -> None
             rows = _by_number(connection, numbers, page)
         if orphans := [row for row in page if not rows[_key(row)]]:
             with target.writing() as connection:
-                _add_events(connection, _lacking(connection, orphans))
+                _insert(connection, events, map(cells_of, lacking(connection, orphans)))
     with source.reading() as connection:
         reached = connection.execute(cursors.select()).all()
         known = connection.execute(facts.select()).all()
@@ -41,7 +43,7 @@ def merge_ledger(source: Database, target: Database, progress: Progress) -> None
 def ledger_differences(source: Database, target: Database, progress: Progress) -> Iterator[str]:
     for page in pages(source, events, progress, "Checking the history"):
         with target.reading() as connection:
-            yield from (f"the history of number {row.number}" for row in _lacking(connection, page))
+            yield from (f"the history of number {row.number}" for row in lacking(connection, page))
     for page in pages(source, numbers, progress, "Checking numbers"):
         with source.reading() as connection:
             theirs = _by_number(connection, events, page)
@@ -63,17 +65,10 @@ def ledger_differences(source: Database, target: Database, progress: Progress) -
 def _merge_listed(target: Database, page: Sequence[Row]) -> None:
     """Two stations may have imported different lists into a pool, so each entry goes to the end of it."""
     with target.writing() as connection:
-        places, rows = _places(connection, page), []
-        last = sa.select(sa.func.coalesce(sa.func.max(listed.c.ordinal), -1))
-        ends = {
-            each: connection.scalar(last.where(listed.c.series == each)) for each in {r.series for r in page}
-        }
-        for row in page:
-            if (row.series, row.identity) not in places:
-                ends[row.series] += 1
-                rows.append(row._asdict() | {"ordinal": ends[row.series]})
-        if rows:
-            connection.execute(listed.insert(), rows)
+        places = _places(connection, page)
+        ends = {each: count(next_ordinal(connection, each)) for each in {row.series for row in page}}
+        new = (row for row in page if (row.series, row.identity) not in places)
+        _insert(connection, listed, [row._asdict() | {"ordinal": next(ends[row.series])} for row in new])
 
 
 def _merge_numbers(
@@ -103,9 +98,8 @@ def _merge_numbers(
             connection.execute(numbers.update().where(*this).values(values))
         if not (is_ahead or theirs.sandbox) and in_two_units(standing_of(ours), standing_of(theirs)):
             clashes.append(_clash(ours, theirs, known[key], histories[key], source))
-    if added:
-        connection.execute(numbers.insert(), added)
-    _add_events(connection, history)
+    _insert(connection, numbers, added)
+    _insert(connection, events, map(cells_of, history))
     for clash in clashes:
         LedgerTables(connection, sandbox=False).add_to_history(clash)
 
@@ -115,9 +109,7 @@ def _clash(ours: Row, theirs: Row, our_history: list[Row], their_history: list[R
         station = next((each.station for each in history if each.run_id == row.run_id and each.station), None)
         return f"unit {row.label or 'unlabelled'}" + (f" at {station}" if station else "")
 
-    place = {
-        name: getattr(theirs, name) for name in ("number", "pool", "series", "ordinal", "label", "run_id")
-    }
+    place = {name: getattr(theirs, name) for name in (*WHICH, "label", "run_id")}
     reason = f"given to {unit(ours, our_history)}, and in {source} to {unit(theirs, their_history)}"
     return Event(action="conflict", reason=reason, **place)
 
@@ -135,12 +127,8 @@ def _merge_cursors(connection: sa.Connection, reached: Sequence[Row]) -> None:
 
 def _merge_facts(connection: sa.Connection, known: Sequence[Row]) -> None:
     ours = set(connection.scalars(sa.select(facts.c.name)))
-    if rows := [
-        row._asdict()
-        for row in known
-        if not (row.name in ours or row.name.startswith(("here ", "includes ")))
-    ]:
-        connection.execute(facts.insert(), rows)
+    shared = (row for row in known if not row.name.startswith(("here ", "includes ")))
+    _insert(connection, facts, [row._asdict() for row in shared if row.name not in ours])
 
 
 def _key(row: Row) -> _Key:
@@ -162,14 +150,6 @@ def _places(connection: sa.Connection, page: Sequence[Row]) -> dict[tuple[str, s
     return {(row.series, row.identity): row.ordinal for row in connection.execute(query)}
 
 
-def _lacking(connection: sa.Connection, page: Sequence[Row]) -> list[Row]:
-    known = set(connection.scalars(sa.select(events.c.id).where(events.c.id.in_([row.id for row in page]))))
-    return [row for row in page if row.id not in known]
-
-
-def _add_events(connection: sa.Connection, history: Sequence[Row]) -> None:
-    rows: list[dict[str, Any]] = [row._asdict() for row in history]
-    for row in rows:
-        del row["key"]
-    if rows:
-        connection.execute(events.insert(), rows)
+def _insert(connection: sa.Connection, table: sa.Table, rows: Iterable[dict[str, Any]]) -> None:
+    if rows := list(rows):
+        connection.execute(table.insert(), rows)

@@ -174,7 +174,9 @@ class Pool:
 
     def holds(self, text: str) -> bool:
         """Whether a counted pool's range includes the number."""
-        ordinal = self.ordinal(text)
+        return self.covers(self.ordinal(text))
+
+    def covers(self, ordinal: int | None) -> bool:
         return ordinal is not None and self.first <= ordinal <= self.last
 
     def allows(self, ordinal: int, text: str) -> bool:

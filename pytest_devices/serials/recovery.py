@@ -11,9 +11,9 @@ from pytest_devices.records.run_json import encode
 from pytest_devices.serials import memory, places, stops
 from pytest_devices.serials.custody import Custody
 from pytest_devices.serials.home_ledger import Claimant, HomeLedger
-from pytest_devices.serials.lease import Lease, open_lease
+from pytest_devices.serials.lease import open_lease, states_with_a_lease
 from pytest_devices.serials.life import UNISSUED, Event, Standing, in_two_units, is_one_unit
-from pytest_devices.serials.tables import LedgerTables, Request, standing_of
+from pytest_devices.serials.tables import LedgerTables, Request, lacking, standing_of
 from pytest_devices.store import facts
 from pytest_devices.store.saving import indexed, save_run
 from pytest_devices.store.sqlite import SqliteDatabase
@@ -68,7 +68,7 @@ def recover(
             stops.refuse_closed(connection, database)
             stops.notice_restore(connection, database)
             # If this station has lost something, so may others have.
-            custody.report_loss(LedgerTables(connection, sandbox=False))
+            custody.report_loss(connection)
         _merge_memories(store, claimant, runs, done)
         _give_up_leases(store)
         with database.writing() as connection:
@@ -90,10 +90,10 @@ def recover(
 def _merge_memories(
     store: Store, claimant: Claimant, runs: Iterable[tuple[RunRecord, Path]], done: Recovery
 ) -> None:
-    states, lineage = [store.state, *store.state.aliases()], store.database.lineage()
+    states, lineage = store.state.with_aliases(), store.database.lineage()
     _replay(store, [event for state in states for event in memory.everything(state)], done)
     units = []
-    for state in filter(Lease.is_kept_in, states):
+    for state in states_with_a_lease(store.state):
         with open_lease(state) as lease:
             _replay(store, lease.outbox, done)
             memory.remember(state, lease.outbox)
@@ -110,27 +110,23 @@ def _merge_memories(
     # Apart from its reports, the first release remembered only its latest units and its last claim.
     for pool, number, label in units:
         _withhold(store, _found(claimant, pool, number, label or None), done)
-    for state in states:
-        for last in memory.last_claim_of_first_release(state):
-            _replay(
-                store, [replace(_found(claimant, "", last.number, None), action="arrived", id=last.id)], done
-            )
+    for last in (each for state in states for each in memory.last_claim_of_first_release(state)):
+        _replay(store, [replace(_found(claimant, "", last.number, None), action="arrived", id=last.id)], done)
 
 
 def _replay(store: Store, remembered: list[Event], done: Recovery) -> None:
     with store.database.reading() as connection:
-        lacking = LedgerTables(connection, sandbox=False).lacking(remembered)
+        lost = lacking(connection, remembered)
     # A claim that was released changes nothing, and another station may have had the number since.
-    ends = {(each.number, each.run_id): each.action for each in lacking if each.action != "arrived"}
-    claimed = {(each.number, each.run_id) for each in lacking if each.action == "claimed"}
+    ends = {(each.number, each.run_id): each.action for each in lost if each.action != "arrived"}
+    claimed = {(each.number, each.run_id) for each in lost if each.action == "claimed"}
     undone = {key for key in claimed if ends[key] == "released"}
-    for start in range(0, len(lacking), 500):
+    for start in range(0, len(lost), 500):
         with store.database.writing() as connection:
             tables = LedgerTables(connection, sandbox=False)
-            for event in tables.lacking(lacking[start : start + 500]):
-                if event.action == "leased" or (
-                    (event.number, event.run_id) in undone and event.action != "arrived"
-                ):
+            for event in lacking(connection, lost[start : start + 500]):
+                is_undone = (event.number, event.run_id) in undone and event.action != "arrived"
+                if is_undone or event.action == "leased":
                     tables.add_to_history(event)
                 else:
                     tables.apply(event)
@@ -169,6 +165,6 @@ def _found(claimant: Claimant, name: str, number: str, label: str | None) -> Eve
 
 
 def _give_up_leases(store: Store) -> None:
-    for state in filter(Lease.is_kept_in, [store.state, *store.state.aliases()]):
+    for state in states_with_a_lease(store.state):
         with open_lease(state) as lease:
             lease.give_up_numbers()

@@ -47,7 +47,7 @@ def add_numbers(
     with database.writing() as connection:
         if pool.settings.imported:
             refuse_closed(connection, database)
-        start = ordinal = _next_ordinal(connection, pool)
+        start = ordinal = next_ordinal(connection, pool.series)
         for index in range(0, len(found), _BATCH):
             batch = {identity_of(number): number for number in found[index : index + _BATCH]}
             known = sa.select(listed.c.identity, listed.c.series, listed.c.number)
@@ -66,8 +66,8 @@ def add_numbers(
     return ordinal - start
 
 
-def _next_ordinal(connection: sa.Connection, pool: Pool) -> int:
-    last = connection.scalar(sa.select(sa.func.max(listed.c.ordinal)).where(listed.c.series == pool.series))
+def next_ordinal(connection: sa.Connection, series: str) -> int:
+    last = connection.scalar(sa.select(sa.func.max(listed.c.ordinal)).where(listed.c.series == series))
     return 0 if last is None else last + 1
 
 

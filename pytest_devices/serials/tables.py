@@ -1,21 +1,22 @@
 """The ledger's SQL: where each number stands, and its history."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from pytest_devices.errors import RecordError
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.free_numbers import Free, FreeNumbers
-from pytest_devices.serials.life import CLASHES, UNISSUED, Change, Event, Standing, advance
+from pytest_devices.serials.life import CLASHES, UNISSUED, WHICH, Change, Event, Standing, advance
 from pytest_devices.serials.pools import Pool
 from pytest_devices.store.saving import key_of
 from pytest_devices.store.schema import events, numbers
 
 Row = sa.Row[Any]
+EntryT = TypeVar("EntryT", Event, Row)
 
 _SANDBOX = numbers.c.sandbox == sa.bindparam("in_sandbox")
 _THIS = _SANDBOX & (numbers.c.identity == sa.bindparam("of_number"))
@@ -95,7 +96,7 @@ class LedgerTables:
             values = {name: getattr(change.after, name) for name in ("state", "label", "run_id", "holder")}
             values["label_key"] = key_of(change.after.label) if change.after.label else None
             if change.before.state in UNISSUED:
-                values |= {name: getattr(event, name) for name in ("number", "pool", "series", "ordinal")}
+                values |= {name: getattr(event, name) for name in WHICH}
             if row:
                 self.connection.execute(_UPDATE, this | values)
             else:
@@ -122,15 +123,6 @@ class LedgerTables:
         query = _ENTRIES.where(events.c.run_id == event.run_id)
         return self.connection.execute(query, self._this(event.number)).first() is not None
 
-    def lacking(self, reported: list[Event]) -> list[Event]:
-        """Those of the events that the history does not have, each once."""
-        unknown = {each.id: each for each in reported}
-        ids = list(unknown)
-        for start in range(0, len(ids), 500):
-            for known in self.connection.scalars(_KNOWN, {"ids": ids[start : start + 500]}).all():
-                del unknown[known]
-        return list(unknown.values())
-
     def free(self, pool: Pool) -> FreeNumbers:
         return FreeNumbers(self.connection, pool, self.sandbox, self.holder)
 
@@ -138,14 +130,10 @@ class LedgerTables:
         leases = sa.select(numbers.c.ordinal).where(
             numbers.c.sandbox == self.sandbox, numbers.c.series == pool.series, numbers.c.state == "leased"
         )
-        leased = sum(pool.first <= each <= pool.last for each in self.connection.scalars(leases))
-        cure = f"Raise 'last' in [serials.{pool.name}]."
-        if pool.is_list:
-            cure = (
-                f"Add numbers to {pool.file}."
-                if pool.file
-                else "Add some with 'pytest-devices serials import'."
-            )
+        leased = sum(map(pool.covers, self.connection.scalars(leases)))
+        cure = f"Add numbers to {pool.file}." if pool.file else f"Raise 'last' in [serials.{pool.name}]."
+        if pool.settings.imported:
+            cure = "Add some with 'pytest-devices serials import'."
         return RecordError(
             f"The pool '{pool.name}' is empty{' in the sandbox of emulated runs' if self.sandbox else ''}"
             f"{f', but for {leased:,} leased to other stations' if leased else ''}. {cure}"
@@ -177,15 +165,23 @@ class LedgerTables:
         return {"in_sandbox": self.sandbox, "of_number": identity_of(number)}
 
 
+def lacking(connection: sa.Connection, reported: Sequence[EntryT]) -> list[EntryT]:
+    """Those of the events that the history does not have, each once."""
+    unknown = {each.id: each for each in reported}
+    ids = list(unknown)
+    for start in range(0, len(ids), 500):
+        for known in connection.scalars(_KNOWN, {"ids": ids[start : start + 500]}).all():
+            del unknown[known]
+    return list(unknown.values())
+
+
 def standing_of(row: Row | None) -> Standing:
     return Standing(row.state, row.label, row.run_id, row.holder) if row else Standing()
 
 
 def _belongs(row: Row, pool: Pool) -> bool:
     """By the pool's name, or by its range if it has been renamed since."""
-    in_range = (
-        row.series == pool.series and row.ordinal is not None and pool.first <= row.ordinal <= pool.last
-    )
+    in_range = row.series == pool.series and pool.covers(row.ordinal)
     # Another station may use the same name for another kind of number.
     same_kind = row.series == pool.series or (pool.is_list and row.series.startswith(("file:", "list:")))
     return bool(in_range or (row.pool == pool.name and same_kind))

@@ -105,7 +105,7 @@ def _copy_runs(source: Database, target: Database, lacking: list[Row], parts: li
     with target.writing(exclusive=False) as connection:
         dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
         insert = dialect.insert(runs).on_conflict_do_nothing(index_elements=["id"])
-        entered = connection.execute(insert.returning(runs.c.id, runs.c.key), list(map(_cells, lacking)))
+        entered = connection.execute(insert.returning(runs.c.id, runs.c.key), list(map(cells_of, lacking)))
         keys = {row.id: row.key for row in entered}
         for table, rows in contents.items():
             (column,) = _run_columns(table)
@@ -124,14 +124,14 @@ def _whole_runs(database: Database, ids: list[str], parts: list[sa.Table]) -> di
             place = table.c.keys().index(_run_columns(table)[0])
             for row in _of_runs(connection, table, [head.key for head in heads]):
                 found[row[place]][table.name, row[:place], row[place + 1 :]] += 1
-    return {head.id: found[head.key] + Counter([tuple(_cells(head).values())]) for head in heads}
+    return {head.id: found[head.key] + Counter([tuple(cells_of(head).values())]) for head in heads}
 
 
 def _translate(
     source: Database, target: Database, table: sa.Table, page: Sequence[Row]
 ) -> list[dict[str, Any]]:
     """The rows as the target should have them."""
-    rows = list(map(_cells, page))
+    rows = list(map(cells_of, page))
     for column in _run_columns(table):
         query = sa.select(runs.c.key, runs.c.id).where(runs.c.key.in_({row[column] for row in rows} - {None}))
         with source.reading() as connection:
@@ -148,14 +148,14 @@ def _counterparts(
 ) -> dict[tuple[object, ...], dict[str, Any]]:
     first = table.info["known_by"][0]
     found = connection.execute(table.select().where(table.c[first].in_({row[first] for row in rows})))
-    return {_name(table, cells): cells for cells in map(_cells, found)}
+    return {_name(table, cells): cells for cells in map(cells_of, found)}
 
 
 def _name(table: sa.Table, row: dict[str, Any]) -> tuple[object, ...]:
     return tuple(row[column] for column in table.info["known_by"])
 
 
-def _cells(row: Row) -> dict[str, Any]:
+def cells_of(row: Row) -> dict[str, Any]:
     return {name: value for name, value in row._asdict().items() if name != "key"}
 
 

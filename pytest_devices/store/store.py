@@ -49,16 +49,16 @@ class Store:
     @property
     def damaged(self) -> list[Path]:
         """Journals and spool files that could not be read, and whose runs were found nowhere else."""
-        return [path for state in self._states() for path in state.files_set_aside(DAMAGED)]
+        return [path for state in self.state.with_aliases() for path in state.files_set_aside(DAMAGED)]
 
     @property
     def recovered(self) -> list[Path]:
         """Those whose runs were taken from their run.json."""
-        return [path for state in self._states() for path in state.files_set_aside(RECOVERED)]
+        return [path for state in self.state.with_aliases() for path in state.files_set_aside(RECOVERED)]
 
     def unsent(self) -> list[RunRecord]:
         """The records that wait for the server, also under its earlier addresses."""
-        return [record for state in self._states() for record in Spool(state).records()]
+        return [record for state in self.state.with_aliases() for record in Spool(state).records()]
 
     def open(self, before_sending: Callable[[], None]) -> None:
         """Connect, migrate, and catch up on killed runs and on whatever an outage left behind."""
@@ -70,7 +70,7 @@ class Store:
             # A server that has never answered is more likely a mistyped address than an outage.
             if not self.state.used:
                 raise
-        for state in self._states():
+        for state in self.state.with_aliases():
             self._recover(state)
         if not self.offline:
             with contextlib.suppress(UnreachableError):
@@ -125,9 +125,6 @@ class Store:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _states(self) -> list[State]:
-        return [self.state, *self.state.aliases()]
-
     def _recover(self, state: State) -> None:
         known = state.files_set_aside(DAMAGED)
         if (state.folder / "running").is_dir():
@@ -167,8 +164,8 @@ class Store:
     def _send(self) -> None:
         self._before_sending()
         with self.connection.online() as database:
-            for spool in (self._spool, *map(Spool, self.state.aliases())):
-                spool.send(database)
+            for state in self.state.with_aliases():
+                Spool(state).send(database)
 
     def _send_or_wait(self) -> None:
         """The record is safe in the spool, so no trouble with the server can change the verdict."""
