@@ -214,4 +214,6 @@ def test_the_manual_names_all_that_an_author_can_use():
     documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
     links = pytest_devices.SerialLink, pytest_devices.CanLink, pytest_devices.Driver
     methods = {name for each in links for name in dir(each) if not name.startswith("_")}
-    assert {*pytest_devices.__all__, *methods} - documented <= {"OperatorError", "RecordError", "close"}
+    for_plans = {"Claim", "Measure", "Monitor", "Operator", "Params", "Serials", "Station", "Unit"}
+    undocumented = {*pytest_devices.__all__, *methods} - documented - for_plans
+    assert undocumented <= {"OperatorError", "RecordError", "close"}

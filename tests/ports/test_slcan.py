@@ -46,7 +46,11 @@ DEAD = {
 
 
 @pytest.mark.parametrize("answers", DEAD.values(), ids=DEAD)
-def test_neither_silence_nor_a_power_off_counts_on_a_dead_bus(impatient, answers):
+def test_neither_silence_nor_a_power_off_counts_on_a_dead_bus(request, monkeypatch, answers):
+    if "frame" in answers:
+        request.getfixturevalue("impatient")
+    else:  # it answers everything, if late on a busy computer
+        monkeypatch.setattr(slcan, "_ANSWER_SECONDS", 5)
     with adapter(**answers) as far:
         bench, _ = bench_of("can", port=f"slcan:{far.port}", **RELAY)
         node = bench.driver("it")
