@@ -163,4 +163,4 @@ def _is_whole(mark: Mapping[str, object]) -> bool:
 
 
 def _is_time(value: object) -> bool:
-    return isinstance(value, int | float) and abs(value) < _LONGEST_RUN
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _LONGEST_RUN
