@@ -2,11 +2,12 @@
 
 import pytest
 
-from pytest_devices import ConfigError
+from pytest_devices import ConfigError, RecordError
 from pytest_devices._common.workbooks.formats import show_number
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.devices.scpi.protocol import error_code
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
+from pytest_devices.records.model import RunRecord, from_dict
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
@@ -43,6 +44,11 @@ def test_long_runs_of_one_character_are_read_in_linear_time():
     assert [error_code(f"1{middle}{spaces}!") for middle in ("", ",", ',"')] == [None] * 3
     assert error_code(f'-113{spaces},{spaces}"Undefined header"') == -113
     assert show_number(1.5, "," * 50_000) == "1.5"
+
+
+def test_a_record_whose_format_is_no_number_is_not_stored_unreadable():
+    with pytest.raises(RecordError, match="format nan"):
+        from_dict(RunRecord, {"format": float("nan")})
 
 
 def test_a_replayed_frame_with_no_identifier():

@@ -261,7 +261,7 @@ def _each(parts: Any, convert: Callable[[Any], object]) -> object:
 
 
 def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
-    if data.get("format", RECORD_FORMAT) > RECORD_FORMAT:
+    if not data.get("format", RECORD_FORMAT) <= RECORD_FORMAT:  # which also refuses NaN
         raise RecordError(
             f"This record has format {data['format']}, from a newer release. Upgrade pytest-devices."
         )
