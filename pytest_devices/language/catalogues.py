@@ -48,7 +48,7 @@ def load_words(language: str, *folders: Path) -> Words:
 
 def _files(folder: Path) -> Iterator[tuple[str, Path]]:
     """A .po comes after its .mo, and so wins."""
-    for pattern in ("*/LC_MESSAGES/*.mo", "*/LC_MESSAGES/*.po", "*.mo", "*.po"):
+    for pattern in ("*/LC_MESSAGES/*.[mM][oO]", "*/LC_MESSAGES/*.[pP][oO]", "*.[mM][oO]", "*.[pP][oO]"):
         for path in sorted(folder.glob(pattern)):
             code = language_code(path.stem if path.parent == folder else path.parent.parent.name)
             if code and path.is_file() and not path.name.startswith("."):

@@ -87,7 +87,12 @@ class Commands:
         self._office.resume((yield from self._approval()))
 
     def _override(self, _: str) -> Form:
-        self._on_start([self._office.override(None, (yield from self._approval()))])
+        if unit := next(iter(self._office.turned_away()), None):
+            self._screen.say(
+                self._words("Test the unit that was turned away") + f": {unit.request.label or ''}"
+            )
+        approval = yield from self._approval()
+        self._on_start([self._office.override(unit.request.id if unit else None, approval)])
 
     def _product(self, name: str) -> Form:
         names = ", ".join(each.name for each in self._line.products.all)

@@ -5,11 +5,9 @@ import dataclasses
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
-from pytest_devices._common.labels import label_key
-from pytest_devices._common.spelling import suggest
 from pytest_devices.errors import ConfigError, DevicesError
 from pytest_devices.language.catalogues import language_code, languages, load_words
 from pytest_devices.language.words import ENGLISH, Words
@@ -17,6 +15,7 @@ from pytest_devices.line import messages
 from pytest_devices.line.access import Access
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.memory import Memory
+from pytest_devices.line.placing import demand_every_slot, free_slot, refuse_twice, slot_name
 from pytest_devices.line.products import Product, Products
 from pytest_devices.line.refusals import NotAllowedError, NotNowError
 from pytest_devices.line.shift import Shift
@@ -150,8 +149,8 @@ class Line:
             label = product.station.read_label(label or "")
             if label is None and product.station.document.station.label_pattern and not unattended:
                 raise ConfigError("This station needs a label. Scan the unit's label.")
-            self._refuse_twice([label])
-            place = self._free_slot(product, slot)
+            refuse_twice(self.slots, [label])
+            place = free_slot(self.slots, product, slot)
             return self._begin(product, place, dataclasses.replace(request, label=label))
 
     def start_all(
@@ -167,8 +166,8 @@ class Line:
         with self.changed:
             product, request = self._admit(panel or "", operator, lot)
             panel = product.read_panel(panel or "")
-            own = {_slot_name(name, product.slots): text for name, text in (labels or {}).items()}
-            places = [_slot_name(name, product.slots) for name in slots] if slots else list(product.slots)
+            own = {slot_name(name, product.slots): text for name, text in (labels or {}).items()}
+            places = [slot_name(name, product.slots) for name in slots] if slots else list(product.slots)
             boards = {
                 place: product.station.read_label(own.get(place, ""))
                 or (panel and product.board_label(panel, place))
@@ -176,8 +175,8 @@ class Line:
             }
             if product.patterns and not all(boards.values()):
                 raise ConfigError("This station needs a label. Scan the panel's label.")
-            self.demand_every_slot()
-            self._refuse_twice(list(boards.values()))
+            demand_every_slot(self.slots)
+            refuse_twice(self.slots, list(boards.values()))
             return [
                 self._begin(product, at, dataclasses.replace(request, label=label, panel=panel, position=at))
                 for at, label in boards.items()
@@ -189,11 +188,9 @@ class Line:
             if not unit.may_be_overridden:
                 raise NotNowError("No such unit was turned away, so there is nothing to override.")
             product = self.products.named(unit.product)
-            self._refuse_twice([unit.request.label])
+            refuse_twice(self.slots, [unit.request.label])
             request = dataclasses.replace(unit.request, operator=fresh.operator, override=override)
-            again = self._begin(product, self._free_slot(product, unit.slot), request)
-            unit.is_superseded = True
-            return again
+            return self._begin(product, free_slot(self.slots, product, unit.slot), request)
 
     def is_panel(self, scan: str) -> bool:
         with self.changed:
@@ -205,10 +202,6 @@ class Line:
         if not self.operator or (given and given != self.operator):
             raise NotAllowedError("Scan your badge to sign in.")
         return self.operator
-
-    def demand_every_slot(self) -> None:
-        if any(slot.busy for slot in self.slots.values()):
-            raise NotNowError("A unit is still being tested. Wait for the verdict, then try again.")
 
     def answer(self, prompt: str, text: str | None, words: Words = ENGLISH) -> None:
         """None says that nobody is there to answer."""
@@ -226,7 +219,7 @@ class Line:
     def abort(self, slot: str | None = None, unit: str | None = None) -> None:
         """Stop the unit with this id, or in this slot, or with neither every unit."""
         with self.changed:
-            slots = [self.slots[_slot_name(slot, self.slots)]] if slot else self.slots.values()
+            slots = [self.slots[slot_name(slot, self.slots)]] if slot else self.slots.values()
             chosen = [
                 each for each in slots if each.busy and each.unit and unit in (None, each.unit.request.id)
             ]
@@ -242,8 +235,10 @@ class Line:
 
     def choose(self, product: Product) -> None:
         with self.changed:
-            self.demand_every_slot()
+            demand_every_slot(self.slots)
             self._arrange(product)
+            for name, slot in self.slots.items():
+                slot.use(product.launch, product.slots[name])
             self.products.choose(product)
             self.memory.note(product=product.name)
         self._take_stock()
@@ -253,9 +248,9 @@ class Line:
             self.shift = Shift() if self._own_shift else self.memory.new_shift()
             if self.access.needs_badge:
                 self.operator = None
-        self.look_at_fixtures()
+        self._look_at_fixtures()
 
-    def look_at_fixtures(self) -> None:
+    def _look_at_fixtures(self) -> None:
         """Only to tell the operator: each run checks for itself."""
         from pytest_devices.factory.desk import fixture_standing
 
@@ -271,58 +266,28 @@ class Line:
             raise ConfigError("That is a badge. Scan the unit's label.")
         return self.products.for_scan(scan), request
 
-    def _refuse_twice(self, labels: list[str | None]) -> None:
-        units = [slot.unit for slot in self.slots.values() if slot.busy and slot.unit]
-        testing = {label_key(each.request.label): each.slot for each in units if each.request.label}
-        seen = set()
-        for label in filter(None, labels):
-            if (slot := testing.get(key := label_key(label))) and len(self.slots) > 1:
-                raise NotNowError(f"{label} is already being tested in slot {slot}.")
-            if slot:
-                raise NotNowError(f"{label} is already being tested.")
-            if key in seen:
-                raise ConfigError(f"Two boards have the label {label}. Scan them again.")
-            seen.add(key)
-
-    def _free_slot(self, product: Product, name: str | None) -> str:
-        if product.slots.keys() != self.slots.keys():
-            self.demand_every_slot()  # another fixture may be on the same ports
-            is_of_another = name in self.slots and name not in product.slots
-            return (
-                _slot_name(name, product.slots) if name and not is_of_another else next(iter(product.slots))
-            )
-        for each in [_slot_name(name, self.slots)] if name else self.slots:
-            if not self.slots[each].busy:
-                return each
-        if name and len(self.slots) > 1:
-            raise NotNowError(f"Slot {name} is still testing. Wait for the verdict, then scan again.")
-        if len(self.slots) > 1:
-            raise NotNowError("Every slot is still testing. Wait for the verdict, then scan again.")
-        raise NotNowError("The station is still testing. Wait for the verdict, then scan again.")
-
     def _arrange(self, product: Product) -> None:
-        """Set the free slots up for the product. One that is testing follows when it is free."""
+        """Have the slots that the product has."""
+        self._former_slots = [each for each in self._former_slots if each.has_processes]
         for name in self.slots.keys() - product.slots.keys():
             self.slots[name].close()
-            self._former_slots = [
-                *(each for each in self._former_slots if each.has_processes),
-                self.slots[name],
-            ]
+            self._former_slots.append(self.slots[name])
         self.slots = {
             name: self.slots.get(name) or Slot(product.launch, station, self.changed, self._on_event)
             for name, station in product.slots.items()
         }
-        for name, slot in self.slots.items():
-            if not slot.busy:
-                slot.use(product.launch, product.slots[name])
         self.product = product
 
     def _begin(self, product: Product, slot: str, request: UnitRequest) -> Unit:
+        is_another_fixture = product.slots.keys() != self.slots.keys()
         self._arrange(product)
         request = dataclasses.replace(request, faults=self.next_faults(), id=uuid.uuid4().hex)
         unit = Unit(slot, request, product.name)
         for earlier in self.recent:
-            earlier.is_superseded |= earlier.identity == unit.identity
+            earlier.has_left |= (
+                is_another_fixture or earlier.slot == slot or earlier.identity == unit.identity
+            )
+        self.slots[slot].use(product.launch, product.slots[slot])
         self.slots[slot].start(unit)
         return unit
 
@@ -359,7 +324,7 @@ class Line:
 
     def _take_stock(self) -> None:
         self.stock = take_stock(self.station)
-        self.look_at_fixtures()
+        self._look_at_fixtures()
 
     def _tend(self) -> None:
         while not self._closing.is_set():
@@ -375,10 +340,3 @@ class Line:
             if self._closing.is_set():
                 return
             self._take_stock()
-
-
-def _slot_name(text: str, slots: Collection[str]) -> str:
-    by_key = {label_key(name): name for name in slots}
-    if name := text if text in slots else by_key.get(label_key(text)):
-        return name
-    raise ConfigError(f"The station has no slot '{text}'. {suggest(text, slots)}")

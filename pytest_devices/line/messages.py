@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pytest_devices.line.sources import Sources
 from pytest_devices.plugin.console import UnitRequest
 from pytest_devices.plugin.questions import Question
-from pytest_devices.plugin.verdict import Ending
+from pytest_devices.plugin.verdict import Ending, unjudged_note
 from pytest_devices.records.model import RunRecord, Step
 
 
@@ -84,6 +84,8 @@ class Judged(NamedTuple):
     #: Why the unit was not let in, as a code, and "good" or "bad" for a golden unit. Neither is counted.
     refusal: str | None = None
     golden: str | None = None
+    #: Of the values that nothing judged.
+    note: str = ""
 
     @property
     def look(self) -> str:
@@ -94,7 +96,14 @@ class Judged(NamedTuple):
         warnings = tuple(text for text in (*record.warnings, *problems) if text != record.reason)
         ending = Ending.of(record, None, problems)
         return cls(
-            record.outcome, record.reason, record.serial, warnings, ending, record.refusal, record.golden
+            record.outcome,
+            record.reason,
+            record.serial,
+            warnings,
+            ending,
+            record.refusal,
+            record.golden,
+            unjudged_note(record),
         )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pytest_devices._common.secrets import MASK
 from pytest_devices.errors import ConfigError
 from pytest_devices.line.line import Line
+from pytest_devices.line.placing import demand_every_slot
 from pytest_devices.line.refusals import NotAllowedError, NotNowError
 from pytest_devices.line.unit import Unit
 from pytest_devices.records.model import Override
@@ -61,18 +62,21 @@ class Office:
         with line.changed:
             product = line.products.named(name)
             product.reload_if_edited()
-            line.demand_every_slot()
+            demand_every_slot(line.slots)
         self._approve("product", product.station, approval, f"{line.products.chosen.name} -> {product.name}")
         line.choose(product)
 
+    def turned_away(self) -> list[Unit]:
+        """Those that are still in their slots, the latest first."""
+        with self._line.changed:
+            return [each for each in self._line.recent if each.may_be_overridden]
+
     def override(self, unit_id: str | None, approval: Approval) -> Unit:
-        """Test a unit that was turned away; with no id, the latest. It holds for this one run."""
+        """Test a unit that was turned away. It holds for this one run."""
         line = self._line
         with line.changed:
             line.products.reload()
-            waiting = (each for each in line.recent if each.may_be_overridden)
-            unit = next((each for each in waiting if unit_id in (None, each.request.id)), None)
-            if unit is None:
+            if not (unit := next((each for each in self.turned_away() if each.request.id == unit_id), None)):
                 raise NotNowError("No such unit was turned away, so there is nothing to override.")
         who = line.access.supervisor(approval.supervisor, approval.pin)
         return line.start_again(unit, Override(who=who, why=_why(approval)))

@@ -196,6 +196,7 @@ class TerminalShift:
             elif self._questions:
                 self._answer(typed)
             elif self._commands.is_command(text):
+                self._last_scan = Typed(None, 0.0)  # the same label after a repair is no double scan
                 self._commands.begin(text)
             else:
                 self._scan(typed)

@@ -30,8 +30,8 @@ class Unit:
         self.prompt: messages.Asked | None = None
         self.folder: Path | None = None
         self.aborting = self.is_retest = False
-        #: The same unit has been started again.
-        self.is_superseded = False
+        #: It, or another unit in its slot, has been started since. An override might test the wrong one.
+        self.has_left = False
         self.verdict: messages.Judged | None = None
         #: What went wrong after the verdict. None until the reports are written.
         self.late_problems: list[str] | None = None
@@ -48,7 +48,7 @@ class Unit:
 
     @property
     def may_be_overridden(self) -> bool:
-        return bool(self.verdict and self.verdict.refusal in OVERRIDABLE and not self.is_superseded)
+        return bool(self.verdict and self.verdict.refusal in OVERRIDABLE and not self.has_left)
 
     @property
     def seconds(self) -> float:

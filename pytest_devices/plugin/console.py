@@ -114,10 +114,11 @@ class TerminalConsole(Console):
     @contextlib.contextmanager
     def _uncaptured(self, *, stdin: bool = False) -> Iterator[None]:
         capture = self._config.pluginmanager.getplugin("capturemanager")
-        if capture is None:
-            yield
-            return
-        with capture.global_and_fixture_disabled():
-            if stdin:
+        with capture.global_and_fixture_disabled() if capture else contextlib.nullcontext():
+            if capture and stdin:
                 capture.suspend_global_capture(in_=True)
+            if hasattr(
+                sys.stdout, "reconfigure"
+            ):  # a code page that lacks the language must not fail the step
+                sys.stdout.reconfigure(errors="replace")
             yield

@@ -47,9 +47,11 @@ class Look(NamedTuple):
 LOOKS = {
     "pass": Look("PASS", "PASS", "", "green"),
     "fail": Look("FAIL", "FAIL", "", "red"),
-    "error": Look("ERROR", "ERROR", "the station has a problem, so the unit is not judged", "yellow"),
+    "error": Look("ERROR", "ERROR", "the station FAILED, so the unit is not judged", "yellow"),
     "aborted": Look("STOP", "ABORTED", "the run was stopped, so the unit is not judged", "yellow"),
-    "incomplete": Look("STOP", "INCOMPLETE", "steps were left out, so the unit is not judged", "yellow"),
+    "incomplete": Look(
+        "STOP", "INCOMPLETE", "the run FAILED to cover the plan, so the unit is not judged", "yellow"
+    ),
     "turned_away": Look("STOP", "TURNED AWAY", "the unit was not tested", "yellow"),
     "stopped": Look("STOP", "STOPPED", "the unit was not tested", "yellow"),
     "golden_ok": Look("OK", "GOLDEN OK", "the fixture judged the golden unit rightly", "cyan"),
@@ -79,7 +81,7 @@ class Ending:
             ("Reason", record.reason),
             ("Not run", name_some(not_run) if record.outcome not in ("pass", "incomplete") else ""),
             ("Note", "This is a retest." if record.retest and not record.refusal else ""),
-            ("Note", _unjudged_note(record)),
+            ("Note", unjudged_note(record)),
             ("Mode", mode if record.emulated else ""),
             *(("Warning", text) for text in (*record.warnings, *problems) if text != record.reason),
             ("Report", str(system.plain_path(report)) if report and report.exists() else ""),
@@ -139,7 +141,7 @@ def _special(record: RunRecord) -> str | None:
     return record.golden_check and f"golden_{record.golden_check}"
 
 
-def _unjudged_note(record: RunRecord) -> str:
+def unjudged_note(record: RunRecord) -> str:
     names = [each.name for each in unjudged(record)]
     some = name_some(dict.fromkeys(names))
     if len(names) == 1:

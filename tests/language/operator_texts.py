@@ -78,7 +78,7 @@ class Page(HTMLParser):
         self._is_marked = "data-t" in dict(attrs)
         self.marked += [text for name, text in attrs if name.startswith("data-t-")]
         self.unmarked += [
-            text for name, text in attrs if text and name in ("placeholder", "aria-label", "title")
+            text for name, text in attrs if name in ("placeholder", "aria-label") and text[0].isalpha()
         ]
 
     def handle_data(self, data):

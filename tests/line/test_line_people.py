@@ -6,6 +6,7 @@ import sys
 import time
 import tomllib
 from contextlib import closing
+from datetime import date, timedelta
 
 import pytest
 from starlette.testclient import TestClient
@@ -61,7 +62,9 @@ def test_a_unit_fails_is_turned_away_overridden_and_repaired_and_a_restart_forge
         assert api.result("start", label="B-1\tB-1")["outcome"] == "fail"
         assert api.state("zh")["recent"][0]["reason"] == "检查供电: supply 为 9\uff1b应在 11 至 14 之间"
 
+        gone = api.result("start", label="B-1")
         away = api.result("start", label="b-1")
+        assert api("override", id=gone["id"], **APPROVED) == 409
         assert (away["verdict"], away["may_override"], api.state()["stopped"]) == ("turned_away", True, None)
         assert api("override", id=away["id"]) == api("override", id=away["id"], pin="1111") == 403
         again = api.result("override", id=away["id"], why=f"Reseated {PIN}", **APPROVED)
@@ -78,7 +81,12 @@ def test_a_unit_fails_is_turned_away_overridden_and_repaired_and_a_restart_forge
         (tmp_path / "B-1").unlink()
         assert api.result("start", label="B-1")["outcome"] == "pass"
         assert api.state()["shift"] == {
-            **dict(since=since, tested=1, passed=1, failed=0, retests=2, first_pass_yield=0.0),
+            "since": since,
+            "tested": 1,
+            "passed": 1,
+            "failed": 0,
+            "retests": 2,
+            "first_pass_yield": 0.0,
             "final_yield": 1.0,
             "yield": 1.0,
         }
@@ -87,7 +95,7 @@ def test_a_unit_fails_is_turned_away_overridden_and_repaired_and_a_restart_forge
     assert Api(line_of(tmp_path)).state()["shift"]["tested"] == 0
     assert overrides(tmp_path) == [("route", "Li", "Ana"), ("resume", "Li", "Ana")]
     assert records(tmp_path)[0]["reason"] == "Check the supply: supply is 9; it must be from 11 to 14"
-    assert records(tmp_path)[2]["override"] == {"who": "Li", "why": "Reseated ***"}
+    assert records(tmp_path)[3]["override"] == {"who": "Li", "why": "Reseated ***"}
 
 
 def test_products_are_chosen_by_label_or_by_a_supervisor_and_a_panel_starts_every_slot(tmp_path):
@@ -126,7 +134,7 @@ def test_products_are_chosen_by_label_or_by_a_supervisor_and_a_panel_starts_ever
 
 def test_golden_units_and_calibration_are_announced_and_golden_runs_count_nowhere(tmp_path):
     tables = "[golden]\nbad = ['DUD']\neach_shift = true"
-    devices = f"[devices.lamp]\nport = 'emulated'\ncalibration_due = {time.strftime('%Y-%m-%d', time.localtime(time.time() + 4e5))}"
+    devices = f"[devices.lamp]\nport = 'emulated'\ncalibration_due = {date.today() + timedelta(5)}"
     write_project(tmp_path, BENT, "label_pattern = 'B-\\d'\nstop_after_failures = 1", tables, devices)
     (tmp_path / "DUD").touch()
 

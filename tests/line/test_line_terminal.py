@@ -117,10 +117,10 @@ def test_a_stopped_station_waits_for_a_supervisor_whose_pin_is_never_shown(tmp_p
 def test_a_pipe_from_powershell_in_german_through_a_route_an_override_and_a_repair(tmp_path):
     write_project(tmp_path, BENT, "max_retests = 0\nlanguage = 'de'", PEOPLE, devices="")
     (tmp_path / "B-1").touch()
-    typed = f"OP-1|B-1\tB-1|x\ufffd|B-2|b-\x1d1|/override|-|Li|{PIN}|/repair B-1|R1|-|-|Kalt"
+    typed = f"OP-1|B-1\tB-1|x\ufffd|B-2|b-\x1d1|/override|-|Li|{PIN}|/repair B-1|R1|-|-|Kalt|B-1"
     code, output = run(tmp_path, typed=typed.replace("|", "\r\n"), encoding="utf-16")
     outcomes = [(each["label"], each["outcome"]) for each in records(tmp_path)]
-    assert outcomes == [("B-1", "fail"), ("B-2", "pass"), ("b-1", "error"), ("b-1", "fail")]
+    assert outcomes == [("B-1", "fail"), ("B-2", "pass"), ("b-1", "error"), ("b-1", "fail"), ("B-1", "fail")]
     for text in (
         "Grund:   Versorgung prüfen: supply ist 9; der Wert muss zwischen 11 und 14 liegen",
         "ist nicht lesbar",
@@ -128,7 +128,7 @@ def test_a_pipe_from_powershell_in_german_through_a_route_an_override_and_a_repa
         "Dies ist eine Nachprüfung.",
         "PIN: ***",
         "Die Reparatur von B-1 ist erfasst.",
-        "Schichtende. 2 Prüflinge: 1 gut, 1 schlecht, Nachprüfungen 1, Erstausbeute 50.0%",
+        "Schichtende. 2 Prüflinge: 1 gut, 1 schlecht, Nachprüfungen 2, Erstausbeute 50.0%",
     ):
         assert text in output
     assert code == 1

@@ -51,7 +51,11 @@ def test_a_plc_starts_answers_and_reads_the_verdict(tmp_path, line):
     assert (record["id"], record["operator"], record["lot"]) == (started["id"], "Night", "7")
     assert (unit()["id"], unit()["outcome"], unit()["serial"]) == (started["id"], "pass", 12)
     assert client.get("/api/state").json()["shift"] | {"since": ""} == {
-        **dict(since="", tested=1, passed=1, failed=0, retests=0),
+        "since": "",
+        "tested": 1,
+        "passed": 1,
+        "failed": 0,
+        "retests": 0,
         **dict.fromkeys(("yield", "first_pass_yield", "final_yield"), 1.0),
     }
 

@@ -116,6 +116,7 @@ def _summary(unit: Unit, words: Words) -> Json:
         "outcome": verdict and verdict.outcome,
         "verdict": verdict and verdict.look,
         "reason": words.of(verdict.reason) if verdict else "",
+        "note": words.of(verdict.note) if verdict else "",
         "retest": unit.is_retest,
         "refusal": verdict and verdict.refusal,
         "may_override": unit.may_be_overridden,

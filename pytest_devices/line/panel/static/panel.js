@@ -206,6 +206,7 @@ function showTiles() {
     startText: state.stopped || needsBadge() ? null : startText,
     hasSupervisor: state.supervisors.length > 0,
     namesProduct: state.products.length > 1,
+    banners: state.notices.map(({ text }) => text),
   };
   for (const slot of state.slots) {
     const isHeld = !facts.startText || state.notices.some(({ stops, slots }) => stops && slots.includes(slot.name));

@@ -27,7 +27,7 @@ export function wordFor(verdict) {
 // In Latin capitals. A Chinese character is as wide as one and a half.
 function widthOf(word) {
   const width = word.length + 0.5 * (word.match(/[\u2e80-\ud7af]/g) ?? []).length;
-  return width > 4 ? width * 1.1 : 4;
+  return width > 4 ? width * 1.1 : 4.2;
 }
 
 export function element(tag, text = "", className = "") {
@@ -88,7 +88,7 @@ export class Tile {
     return this.node.querySelector(selector);
   }
 
-  show(slot, { isNext, startText, isHeld, hasSupervisor, namesProduct }) {
+  show(slot, { isNext, startText, isHeld, hasSupervisor, namesProduct, banners }) {
     const { unit } = slot;
     const phase = phaseOf(slot);
     if (this.slot && slot.busy !== this.slot.busy) settle(this.part(slot.busy ? ".abort" : ".start"));
@@ -106,12 +106,12 @@ export class Tile {
     this.part(".abort").hidden = !slot.busy;
     this.part(".report").hidden = !unit?.report || Boolean(unit.refusal);
     if (unit?.report) this.part(".report").href = unit.report;
-    this.showVerdict(slot, phase, isHeld);
+    this.showVerdict(slot, phase, isHeld, banners);
     this.showSteps(unit?.refusal ? null : unit);
     this.showPrompt(unit?.prompt);
   }
 
-  showVerdict({ unit, problem }, phase, isHeld) {
+  showVerdict({ unit, problem }, phase, isHeld, banners) {
     const outcome = unit?.verdict;
     const word = outcome ? wordFor(outcome) : phase !== "idle" ? t("TESTING") : problem || isHeld ? t("NOT READY") : t("READY");
     setText(this.part(".verdict strong"), word);
@@ -119,7 +119,8 @@ export class Tile {
     this.part(".verdict use").setAttribute("href", `#mark-${MARKS[outcome] ?? "other"}`);
     setText(this.part(".serial"), unit?.serial == null ? "" : t("Serial {number}", { number: unit.serial }));
     fill(this.part(".reason"), outcome ? partsOfReason(unit) : [], ([tag, text]) => element(tag, text));
-    const notes = [...(unit?.warnings ?? [])];
+    const notes = (unit?.warnings ?? []).filter((text) => !banners.includes(text));
+    setText(this.part(".note"), unit?.note ?? "");
     if (TO_TEST_AGAIN.includes(outcome)) notes.unshift(t("The unit is not judged. Test it again."));
     if (unit?.golden) notes.unshift(t("This is a golden unit. Keep it at the station."));
     if (problem && !unit?.reason.includes(problem)) notes.push(problem);
@@ -155,8 +156,9 @@ export class Tile {
 
   showPrompt(prompt) {
     const box = this.part(".prompt");
-    if (box.shown !== prompt?.id) {
-      box.shown = prompt?.id;
+    const key = prompt && [prompt.id, prompt.text, prompt.hint].join(); // the language may have changed
+    if (box.shown !== key) {
+      box.shown = key;
       box.replaceChildren(...(prompt ? [this.buildPrompt(prompt)] : []));
     }
     if (prompt) setText(this.part(".left"), prompt.seconds_left == null ? "" : t("{seconds} s left", { seconds: Math.ceil(prompt.seconds_left) }));

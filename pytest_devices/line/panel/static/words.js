@@ -14,9 +14,7 @@ export function translate(root) {
     node.dataset.t ||= node.textContent;
     node.textContent = t(node.dataset.t);
   }
-  for (const name of ["placeholder", "aria-label"]) {
-    for (const node of root.querySelectorAll(`[data-t-${name}]`)) node.setAttribute(name, t(node.getAttribute(`data-t-${name}`)));
-  }
+  for (const node of root.querySelectorAll("[data-t-aria-label]")) node.setAttribute("aria-label", t(node.dataset.tAriaLabel));
   return root;
 }
 
