@@ -8,12 +8,16 @@ _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", **dict.fromkeys("'\u2019\u
 _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 100
 _LARGEST = 10**300
+_SIGN = r"[-+\u2212\u2013]?"
+_HEX_OR_BINARY = "0[xX][0-9A-Fa-f]+|0[bB][01]+"
+_SPACED_THOUSANDS = r"(?:[ '\u2019\u00a0\u202f][0-9]{3}(?![0-9]))*"
+#: It may be left out, as in .5
+_WHOLE_PART = rf"(?:[0-9]+{_SPACED_THOUSANDS}|(?=[.,][0-9]))"
+#: A point may end a number, unless it begins the two of a range.
+_MARKED_PARTS = r"(?:[.,][0-9]+)*(?:\.(?![.0-9]))?"
+_EXPONENT = r"(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?"
 #: Finds a number in text. `NumeralReader` decides whether it is a good one.
-NUMERAL = (
-    r"[-+\u2212\u2013]?(?:0[xX][0-9A-Fa-f]+|0[bB][01]+"
-    r"|(?:[0-9]+(?:[ '\u2019\u00a0\u202f][0-9]{3}(?![0-9]))*|(?=[.,][0-9]))(?:[.,][0-9]+)*(?:\.(?![.0-9]))?"
-    r"(?:[eE][-+]?[0-9]{1,3}(?![0-9]))?)"
-)
+NUMERAL = f"{_SIGN}(?:{_HEX_OR_BINARY}|{_WHOLE_PART}{_MARKED_PARTS}{_EXPONENT})"
 
 
 class Stored(str):
@@ -40,11 +44,12 @@ def _readings(text: str) -> dict[str, Fraction]:
 class NumeralReader:
     """Learns a file's decimal mark from all its numbers, and refuses to guess what 1,234 or 1.234 means."""
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    def __init__(self, cells: Iterable[str], likely_mark: str | None = None) -> None:
+        """`likely_mark` serves if no cell shows one."""
         typed = (cell for cell in cells if not isinstance(cell, Stored))
         numerals = (numeral for cell in typed for numeral in re.findall(NUMERAL, cell))
         marks = {next(iter(readings)) for each in numerals if len(readings := _readings(each)) == 1}
-        self._mark = marks.pop() if len(marks) == 1 else None
+        self._mark = marks.pop() if len(marks) == 1 else None if marks else likely_mark
 
     def read(self, text: str, *, stored: bool = False) -> Fraction:
         """Raises `ValueError`, which says what to write instead."""

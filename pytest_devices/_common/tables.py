@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +23,13 @@ _EDGES = " \t\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 #: What a spreadsheet shows for a formula that failed, in any language, or in too narrow a column.
 ERROR_VALUE = re.compile(
-    r"#[\u00a1\u00bf]?[^\W\da-z][^\sa-z]*[!?]|#(N/[A-Z]|NV|GETTING_DATA)|#{3,}|(Err|Fehler): ?\d{3}"
+    r"""
+      \#[\u00a1\u00bf]?[^\W\da-z][^\sa-z]*[!?]  # REF! and DIV/0!
+    | \#([^\W\d]/[^\W\d] | NV | GETTING_DATA)   # N/A
+    | \#{3,}
+    | (Err|Fehler):[ ]?\d{3}
+    """,
+    re.VERBOSE,
 )
 
 #: Given a row's cells, says whether it is the header.
@@ -57,6 +63,8 @@ class Table:
     titles: list[Row]
     header: Row | None
     rows: list[Row]
+    #: Empty for a workbook.
+    delimiter: str = ""
 
     def cell(self, row: Row, column: int) -> str:
         """A cell's text. An unknown code page is an error only here, so it does no harm in unread cells."""
@@ -121,7 +129,7 @@ def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
     else:
         delimiter = _find_delimiter(path, text, is_header)
     lines = dict(_split(path, text, delimiter))
-    table = _tabulate(path, Sheet("", lines), is_header)
+    table = replace(_tabulate(path, Sheet("", lines), is_header), delimiter=delimiter)
     if not table.header:
         return table
     # A column with no heading still has its delimiter in the header's line, or in one of its two.

@@ -12,10 +12,8 @@ _SMALL = "pn\u03bcmk"
 #: one in small letters mhz for MHz, so m and M are both known only where both are in use.
 _UNITS = {
     "V volt volts": _SMALL,
-    "Vrms": _SMALL,
-    "Vpp": _SMALL,
-    "Vdc": _SMALL,
-    "Vac": _SMALL,
+    **dict.fromkeys(("Vrms", "Vpp", "Vdc", "Vac"), _SMALL),
+    **dict.fromkeys(("Arms", "App", "Adc", "Aac", "Wb", "Sv", "Gy", "mol", "rad", "cd", "lm"), _SMALL),
     "A amp amps ampere amperes": _SMALL,
     "W watt watts": _SMALL,
     "VA": _SMALL,
@@ -45,6 +43,7 @@ _UNITS = {
     **dict.fromkeys(("B byte bytes", "kB KB", "MB", "GB", "b bit bits", "kb", "Mb", "Gb"), ""),
     **dict.fromkeys(("\u00b0C degC oC celsius", "\u00b0F degF", "\u00b0 deg degree degrees"), ""),
     **dict.fromkeys(("% percent pct", "ppm", "rpm", "dB", "dBm", "LSB", "min", "h", "psi"), ""),
+    "dB\u03bcV dBuV": "",
 }
 _PREFIX_SPELLINGS = {"\u03bc": ("\u03bc", "u", "micro"), "k": ("k", "K", "kilo"), "m": ("m", "milli")}
 

@@ -16,10 +16,17 @@ from pytest_devices.serials.pools import LIST_LIMIT
 MAX_NUMBERS = 1_000_000
 _MAX_LENGTH = 100
 _HEADING = re.compile(r"serial ?(s|numbers?|nos?|nr|num)?|s ?n|mac ?(s|address(es)?)?")
-_MACS = re.compile(r"\b(macs?|macaddr\w*)\b")
+_MACS = re.compile(r"\b((wifi|wlan|eth|bt|ble)?mac(s|\d+|id|add?r\w*)?|bd ?addr|(dev)?eui(48|64)?)\b")
 #: These serve only a file with a single column: elsewhere they may well count the rows.
 _VAGUE_HEADING = re.compile(r"numbers?|ids?")
-_REFORMATTED = re.compile(r"\d([.,]\d+)?[eE]\+\d+|\d[.,]\d+[eE]\d+|\d+[.,]0+|\d{1,3}([.,'\u2019\s]\d{3})+")
+_REFORMATTED = re.compile(
+    r"""
+      \d([.,]\d+)?[eE]\+\d+ | \d[.,]\d+[eE]\d+  # 1.2E+11
+    | \d+[.,]0+                                 # 1000.0
+    | \d{1,3}([.,'\u2019\s]\d{3})+              # 1,000
+    """,
+    re.VERBOSE,
+)
 _MONTH = "(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _DATE = re.compile(
     rf"\d\d?-{_MONTH}(-\d+)?|{_MONTH}-\d\d|\d\d?([/.])\d\d?\4(19|20)\d\d|20\d\d-[01]\d-[0-3]\d"

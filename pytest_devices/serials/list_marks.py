@@ -5,29 +5,41 @@ from collections.abc import Sequence
 
 from pytest_devices._common.tables import Row, column_letters, heading
 
-_USED = (
-    r"(in )?use[d]?|assigned|allocated|issued|taken|programmed|flashed|burned|burnt|written|shipped|sold"
-    r"|spent|consumed|reserved|scrapped|void(ed)?|blocked|done|vergeben|benutzt|verwendet|belegt|programmiert"
-    r"|gesperrt|usado|asignado|已用|已使用|已分配"
+# These match titles and cells as `heading` gives them.
+_USED = "|".join(
+    (
+        "(in )?use[d]?|assigned|allocated|issued|taken|given|reserved|spent|consumed|done",
+        "programmed|flashed|burned|burnt|written|shipped|sent|sold|scrapped|void(ed)?|blocked",
+        "vergeben|benutzt|verwendet|belegt|programmiert|gesperrt|usado|asignado|已用|已使用|已分配",
+    )
 )
-_FREE = (
-    r"(not|un|nicht) ?\w+|free|available|open|new|ready|spare|frei|offen|neu|libre|disponible"
-    r"|未用|未使用|n a|"
+_NOT_USED = rf"(not|un|nicht|never|noch nicht) ?(yet )?({_USED})( yet)?"
+_NO = "no?|nein|false|falsch|0"
+_FREE_CELL = re.compile(
+    f"{_NOT_USED}|{_NO}|free|available|open|new|ready|spare|frei|offen|neu|libre|disponible|未用|未使用|n a|"
 )
-_NO = r"no?|nein|false|falsch|0"
-_USED_CELL = re.compile(rf"(already )?({_USED})( .*)?|do not use")
+_USED_CELL = re.compile(
+    rf"((already|was|is|bereits|schon) )?({_USED})( .*)?|do not (re ?)?use|rma|not (available|free)"
+)
 _TICKS = ("x", "X", "\u2713", "\u2714", "\u2611", "\u221a")
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4}\b.*")
+
+
+def _title_with(words: str) -> re.Pattern[str]:
+    return re.compile(rf"(.* )?({words})( .*)?")
+
+
+#: Under such a title, a row is marked if it says no, or lacks the yes that others have.
+_FREE_TITLE = _title_with("free|available|unused|frei")
 #: Under such a title, any cell is a mark unless it says that the number is free.
-_MARK_TITLE = re.compile(
-    rf"(?!.*\b(?:free|available|unused)\b)(.* )?(status|state|zustand|estado|状态|{_USED})( .*)?"
+_MARK_TITLE = _title_with(
+    f"status|state|zustand|estado|状态|{_USED}|prog|programming|(flash|burn|test|ship) date"
 )
-_FREE_TITLE = re.compile(r"(.* )?(free|available|unused|frei)( .*)?")
-#: Under such a title, a cell is a mark if other rows leave theirs empty.
-_OWNER_TITLE = re.compile(
-    r"(.* )?(date|datum|fecha|time|unit|board|pcb|device|dut|label|operator|by|who|customer|order|lot|result"
-    r"|serial|sn|s n|mac)( .*)?"
+#: Under such a title, a cell is a mark if other rows have none.
+_OWNER_TITLE = _title_with(
+    r"date|\w*datum|fecha|time|timestamp|unit|board|pcb|device|dut|label|serial|sn|s n|mac|result|tested"
+    "|operator|by|who|initials|owner|customer|kunde|order|auftrag|lot|job|wo|project|rma"
 )
-_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?\b.*|\d\d?[-/.]\w{1,3}[-/.]\d{2,4}\b.*")
 
 
 def find_marks(header: Row | None, rows: Sequence[Row], own_column: int) -> dict[int, str]:
@@ -37,23 +49,26 @@ def find_marks(header: Row | None, rows: Sequence[Row], own_column: int) -> dict
         if column == own_column:
             continue
         title = header.text(column) if header else ""
-        texts = {row.text(column) for row in rows}
-        marking = {text for text in texts if text and _is_mark(heading(title), text, has_gaps="" in texts)}
+        marking = _marks_among({row.text(column) for row in rows}, heading(title))
         for row in rows if marking else ():
             if (text := row.text(column)) in marking:
-                marks.setdefault(
-                    row.number, f"has {text[:40]!r} in column {title or column_letters(column)!r}"
-                )
+                shown = repr(text[:40]) if text else "nothing"
+                marks.setdefault(row.number, f"has {shown} in column {title or column_letters(column)!r}")
     return marks
 
 
-def _is_mark(title: str, text: str, *, has_gaps: bool) -> bool:
-    words = heading(text)
+def _marks_among(texts: set[str], title: str) -> set[str]:
+    """`texts` are those of one column."""
+    words = {text: heading(text) for text in texts}
+    used = {text for text in texts if _USED_CELL.fullmatch(words[text])}
     if _FREE_TITLE.fullmatch(title):
-        return bool(re.fullmatch(_NO, words) or _USED_CELL.fullmatch(words))
-    if text in _TICKS or _USED_CELL.fullmatch(words):
-        return True
-    if re.fullmatch(f"{_FREE}|{_NO}", words) and not re.match(r"(not|un) ?(available|usable|free)", words):
-        return False
-    dated = _DATE.fullmatch(text) or words in ("yes", "true", "ja", "wahr")
-    return bool(_MARK_TITLE.fullmatch(title) or (has_gaps and (dated or _OWNER_TITLE.fullmatch(title))))
+        noes = {text for text in texts if re.fullmatch(_NO, words[text])}
+        return used | noes | ({"", "-"} if texts - used - noes - {"", "-"} else set())
+    others = {text for text in texts if text in _TICKS or not _FREE_CELL.fullmatch(words[text])}
+    has_gaps = others != texts
+    if _MARK_TITLE.fullmatch(title) or (has_gaps and _OWNER_TITLE.fullmatch(title)):
+        return others
+    stamps = {
+        text for text in others if _DATE.fullmatch(text) or words[text] in ("yes", "y", "true", "ja", "wahr")
+    }
+    return used | texts.intersection(_TICKS) | (stamps if has_gaps else set())

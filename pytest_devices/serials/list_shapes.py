@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 Misfit = tuple[int, str]
 
 _OCTET = "[0-9A-Fa-f]{2}"
-_MAC = re.compile(
-    rf"{_OCTET}([:-]?)(?:{_OCTET}\1){{4}}(?:(?:{_OCTET}\1){{2}})?{_OCTET}|(?:{_OCTET * 2}\.){{2}}{_OCTET * 2}"
-)
+#: Six octets or eight, with one separator throughout; or Cisco's three groups.
+_MAC_FORMS = [separator.join([_OCTET] * octets) for separator in (":", "-", "") for octets in (6, 8)]
+_MAC = re.compile("|".join([*_MAC_FORMS, r"\.".join([_OCTET * 2] * 3)]))
 _MEANT_AS_MAC = re.compile(r"\w{1,3}(:\w{1,3}){3,}|\w\w(-\w\w){4,}")
-_RANGE = re.compile(r"(\D*)(\d+)(?:-|\.\.+|~|to)\1?(\d+)", re.IGNORECASE)
+_RANGE = re.compile(r"(\D*)(\d+)(?:[-:~]|\.\.+|to)\1?(\d+)", re.IGNORECASE)
 #: A counter this long is a barcode or an address, whose length is fixed.
 _FIXED_LENGTH = 8
 
@@ -21,7 +21,7 @@ _FIXED_LENGTH = 8
 def first_misfit(entries: Sequence[str], *, are_macs: bool) -> Misfit | None:
     """`are_macs` is for a list that is so named. Others are known by their entries."""
     macs = are_macs or any(_MEANT_AS_MAC.fullmatch(each) for each in entries)
-    checks = (_bad_macs,) if macs else (_ranges, _other_separators, _other_lengths, _stray_letters)
+    checks = (_bad_macs,) if macs else (_ranges, _other_separators, _other_lengths, _slips, _stray_letters)
     return next((misfit for check in checks for misfit in check(entries)), None)
 
 
@@ -71,6 +71,14 @@ def _other_lengths(entries: Sequence[str]) -> Iterator[Misfit]:
                 len(entry) < usual and entry.isdigit()
             )
             yield index, f"has {len(entry)} characters, but {example!r} has {usual}.{cause}"
+
+
+def _slips(entries: Sequence[str]) -> Iterator[Misfit]:
+    """Between 1002 and 1004, a 100 or a 10033 is 1003 mistyped."""
+    for index, (before, entry, after) in enumerate(zip(entries, entries[1:], entries[2:], strict=False), 1):
+        is_odd = len(before) == len(after) != len(entry) and (before + after).isdecimal()
+        if is_odd and int(after) - int(before) == 2:
+            yield index, f"stands between {before} and {after}, so it may be mistyped."
 
 
 def _counts_on(entries: Sequence[str]) -> bool:

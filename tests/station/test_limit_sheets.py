@@ -89,6 +89,15 @@ def read(tmp_path):
         ("No,Name,Max|Power,,|1,x,2", "x <= 2"),
         ("Name,Max,Enabled,Critical,Description|x,2,yes,no,12", "x <= 2"),
         ("Name,Max|*,9|x*,5|#x,1", "x <= 5"),
+        ("Name,Max|Rails (V)|x,5|Currents (mA)|y,1", "x <= 5"),
+        ("Name,Max,Note|# ripple is now 50 mV (mV, not V)|50 mV range|x,5,was in mV until March", "x <= 5"),
+        ("Name,Comp,Low,High|x,LEQ,5,", "x <= 5"),
+        ("Name,Comp,Low,High|x,R12,1,2", "1 <= x <= 2"),
+        ("ID,Name,Max|#TEST-1,x,5|#REQ_12,y,3", "x <= 5"),
+        ("Name,Min,Max|# 2024-03-01: widened, see ECN 12|#3v3,no,more|x,1,2", "1 <= x <= 2"),
+        ("name,low,high,unit|x,3.135,3.465,V", "3.135 <= x <= 3.465"),
+        ("Name,Min,Typ,Max,Samples,Spec ref,Approved|x,1,TBD,2,10,4.2,2024-03-01", "1 <= x <= 2"),
+        ("Name,Max,Requirement|x,5,<5 at full load", "x <= 5"),
     ],
 )
 def test_an_ordinary_sheet_is_read(read, content, meaning):
@@ -143,6 +152,26 @@ def test_an_ordinary_sheet_is_read(read, content, meaning):
         ("Name,Max,Variant|x,5,|x,9,N/A", "could be a name"),
         ("Name,Max|x*,5|*x,9", "give 'x' different limits"),
         ("Name,Expected|x,twelve", "cell B2: the plan measures a number"),
+        ("Name,Max,Dim|x,50,mV|y,5,counts", "column C, 'Dim' is not known, and holds units"),
+        ("Name,Max,Unit,Entered as|x,50,V,mV", "holds units"),
+        ("Name,Max,Prefix,Unit|x,50,m,V", "may change a limit, with 'm' in row 2"),
+        ("Name,Low,High,Inclusive|x,1,2,no", "may change a limit"),
+        ("Name,Max|x,50|All values in mV", "row 2: it has no unit, but limits.csv, row 3"),
+        ("Limits mV||Name,Max|x,50", "it has no unit"),
+        ("Name,Max|# in mV|x,50", "it has no unit"),
+        ("Name (mV),Max|x,50", "it has no unit"),
+        ("Name,Max,Note|x,50,mV", "it has no unit, but a note in it says 'mV'"),
+        ("Name,Max|Temperatures (°F)|x,50", "it has no unit"),
+        ("Name,Comp,Low,High|x,NGT,5,", "the comparison 'NGT' cannot be applied"),
+        ("Name,Operator,Low,High|x,less or equal,5,", "cannot be applied"),
+        ("Name,Condition,Low,High|x,LE,5,", "holds comparisons"),
+        ("Name,Low,High,Check|x,5,,upper limit only", "could be a limit"),
+        ("Name,Min,Max,Requirement|x,0,,<5", "'<5' in row 2, which could be a limit"),
+        ("Name,Max|#\u041d/\u0414,5|x,3", "is a spreadsheet's error"),
+        ("name,low,high|x,1.400,1.600", "could mean"),
+        ("name,low,high|x,1.234,", "could mean"),
+        ("Name,Min,Max,Einheit|x,1.425,1.575,V", "could mean"),
+        ('name,low,high|x,1.425,1.575|y,"0,5",', "could mean"),
     ],
 )
 def test_a_doubtful_sheet_is_refused_with_its_address(read, content, message):
@@ -158,6 +187,10 @@ def test_a_placeholder_never_swallows_a_real_value(read):
     assert read("Name,Max|Na,5", name="Na") == "x <= 5"
     for text in ("NA", "n/a", "-"):
         assert read(f"Name,Expected|x,{text}", value="EU") == f"x == {text!r}"
+
+
+def test_a_revision_letter_is_no_unit(read):
+    assert read("Name,Max,Rev|x,5,A", unit="mA") == "x <= 5"
 
 
 def test_an_exact_name_beats_a_variants_wildcard(read):
@@ -193,6 +226,8 @@ def test_a_measurement_named_like_a_comment_is_not_left_unjudged(read):
         ("RPM", "rpm", 1),
         ("COUNTS", "counts", 1),
         ("V/s", "mV/s", 1000),
+        ("cd", "mcd", 1000),
+        ("dBuV", "dB\u00b5V", 1),
         ("Mbps", "kb/s", 1000),
         *((*pair.split(), None) for pair in ("ms mS", "MB/s Mb/s", "MA A", "mhz MHz", "mhz Hz", "Pa pA")),
         *(

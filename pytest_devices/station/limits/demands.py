@@ -14,9 +14,9 @@ from pytest_devices.station.limits.titles import BOUNDS
 
 #: Each comparison's side, and whether it leaves out the limit itself.
 _SINGLE = {
-    **dict.fromkeys(("ge", "gte", ">=", "=>", "≥", "min", "atleast"), ("low", False)),
+    **dict.fromkeys(("ge", "gte", "geq", ">=", "=>", "≥", "≧", "min", "atleast"), ("low", False)),
     **dict.fromkeys(("gt", ">", "above", "greaterthan"), ("low", True)),
-    **dict.fromkeys(("le", "lte", "<=", "=<", "≤", "max", "atmost"), ("high", False)),
+    **dict.fromkeys(("le", "lte", "leq", "<=", "=<", "≤", "≦", "max", "atmost"), ("high", False)),
     **dict.fromkeys(("lt", "<", "below", "lessthan"), ("high", True)),
     **dict.fromkeys(("eq", "=", "==", "equal", "equals", "casesensitive"), ("equals", False)),
 }
@@ -31,10 +31,23 @@ COMPARISONS: dict[str, dict[str, bool]] = {
 }
 #: Real comparisons that one low and one high limit cannot express.
 UNSUPPORTED = ("ne", "!=", "<>", "≠", "ltgt", "lege", "legt", "ltge", "ignorecase", "outside")
-_SIGN = r"(?:[<>]=?|=[<>=]?|[≤≥]|min\b\.?|max\b\.?)"
-_UNIT = r"(?:[^\s\d<>=≤≥±+\-\u2212\u2013.,;~…][^\s<>=≤≥±+\u2212\u2013.,;~…-]*?(?: [^\W\d]+)??)"
-_QUANTITY = rf"{NUMERAL}\s*{_UNIT}??"
 _RELATIVE = {"%": 100, "ppm": 10**6}
+
+_MINUS_SIGNS = r"\-\u2212\u2013"
+_NOT_IN_A_UNIT = rf"\s<>=≤≥±+.,;~…{_MINUS_SIGNS}"
+#: It starts with no digit, and may have a second word, as in 'V rms'. It takes as little as it can.
+_UNIT = rf"(?:[^\d{_NOT_IN_A_UNIT}][^{_NOT_IN_A_UNIT}]*?(?: [^\W\d]+)??)"
+_QUANTITY = rf"{NUMERAL}\s*{_UNIT}??"
+_SIGN = r"[<>]=?|=[<>=]?|[≤≥]|min\b\.?|max\b\.?"
+
+_NUMBER_AND_UNIT = re.compile(rf"({NUMERAL})\s*({_UNIT})?")  # 50 mV
+_LAST_UNIT = re.compile(rf".*\d\s*({_UNIT})")
+_SIGN_FIRST = re.compile(rf"(?i)({_SIGN})\s*({_QUANTITY})")  # <5, max 5
+_SIGN_LAST = re.compile(rf"(?i)({_QUANTITY})\s+(max|(?<=[^\d\s] )min)\.?")  # 5 V min, but 5 min is a time
+_RANGE = re.compile(rf"({_QUANTITY})\s*(?:\.\.\.?|…|~|to|bis|[-\u2013])\s*({_QUANTITY})")  # 4..6
+_WITH_TOLERANCE = re.compile(rf"({_QUANTITY})\s*([±+].*)")  # 12 ±5%
+_BOTH_WAYS = re.compile(rf"(?:±|\+\s*/?\s*-|(?![-+]))\s*({_QUANTITY})")  # ±5, +/-5, 5
+_EACH_WAY = re.compile(rf"(?=[-+])({_QUANTITY})\s*[/;]?\s*(?=[-+])({_QUANTITY})")  # +5/-3
 
 
 def comparison_name(text: str) -> str:
@@ -91,15 +104,13 @@ class DemandReader:
                 self.demand.equals = self.number(signed[1], unit)
             else:
                 self._set(side, self.number(signed[1], unit), exclusive)
-        elif found := re.fullmatch(rf"({_QUANTITY})\s*((?:±|\+).*)", text):
+        elif found := _WITH_TOLERANCE.fullmatch(text):
             nominal, own_unit = same(found[1]), self._split(found[1])[1]
-            shared = re.fullmatch(rf".*\d\s*({_UNIT})", found[2])
+            shared = _LAST_UNIT.fullmatch(found[2])
             if not (own_unit or unit or self._row_unit) and shared and shared[1] not in _RELATIVE:
                 unit = shared[1]
             self.tolerance(nominal, unit, same(found[2]), "")
-        elif found := re.fullmatch(
-            rf"({_QUANTITY})\s*(?:\.\.\.?|…|~|to|bis|[-\u2013])\s*({_QUANTITY})", text
-        ):
+        elif found := _RANGE.fullmatch(text):
             unit = self._split(found[2])[1] or unit
             self._set("low", self.number(same(found[1]), unit), False)
             self._set("high", self.number(same(found[2]), unit), False)
@@ -132,6 +143,8 @@ class DemandReader:
 
     def nominal(self, text: str, unit: str) -> None:
         """With no tolerance it judges nothing, but it shows up limits that were meant as distances."""
+        if not re.search(r"\d", text):  # such as TBD
+            return
         bounds, number = self.demand.bounds, self.number(text, unit)
         if not bounds.get("low", number) <= number <= bounds.get("high", number):
             raise ValueError(
@@ -148,7 +161,7 @@ class DemandReader:
         return self.demand
 
     def _split(self, text: str) -> tuple[Fraction, str]:
-        found = re.fullmatch(rf"({NUMERAL})\s*({_UNIT})?", text.strip())
+        found = _NUMBER_AND_UNIT.fullmatch(text.strip())
         if found is None and self._row_unit and text.endswith(self._row_unit):
             found = re.fullmatch(rf"({NUMERAL})\s*({re.escape(self._row_unit)})", text)
         numeral, unit = (found[1], found[2] or "") if found else (text, "")
@@ -167,9 +180,9 @@ class DemandReader:
 
 def _split_sign(text: str) -> tuple[str, str] | None:
     """'<5' and '5 max' each give the comparison and the number."""
-    if found := re.fullmatch(rf"(?i)({_SIGN})\s*({_QUANTITY})", text):
+    if found := _SIGN_FIRST.fullmatch(text):
         sign, rest = found.groups()
-    elif found := re.fullmatch(rf"(?i)({_QUANTITY})\s+(max|(?<=[^\d\s] )min)\.?", text):  # '5 min' is a time
+    elif found := _SIGN_LAST.fullmatch(text):
         rest, sign = found.groups()
     else:
         return None
@@ -178,9 +191,9 @@ def _split_sign(text: str) -> tuple[str, str] | None:
 
 def _sides(text: str) -> dict[str, str]:
     text = re.sub("[\u2212\u2013]", "-", text)
-    if found := re.fullmatch(rf"(?:±|\+\s*/?\s*-|(?![-+]))\s*({_QUANTITY})", text):
+    if found := _BOTH_WAYS.fullmatch(text):
         return dict.fromkeys(("low", "high"), found[1])
-    if found := re.fullmatch(rf"(?=[-+])({_QUANTITY})\s*[/;]?\s*(?=[-+])({_QUANTITY})", text):
+    if found := _EACH_WAY.fullmatch(text):
         sides = {"high" if each[0] == "+" else "low": each for each in found.groups()}
         # In '+5/-3%' the unit is for both.
         if len(sides) == 2 and found[1][-1].isdigit():

@@ -9,18 +9,19 @@ from typing import NamedTuple
 
 from pytest_devices._common.numerals import NumeralReader, Stored
 from pytest_devices._common.spelling import suggest
-from pytest_devices._common.tables import ERROR_VALUE, Row, Table, column_letters, read_table
-from pytest_devices._common.units import is_unit
+from pytest_devices._common.tables import ERROR_VALUE, Row, Table, column_letters, heading, read_table
 from pytest_devices._common.userfiles import MEGABYTE, read_toml
 from pytest_devices.errors import ConfigError
 from pytest_devices.station.limits.layout import Column, Layout, find_layout, is_comment, is_header
 from pytest_devices.station.limits.rows import Cell, CellError, LimitRow, read_row
 from pytest_devices.station.limits.titles import BOUNDS, NUMERIC, read_title
+from pytest_devices.station.limits.unit_hints import UnitHint, in_heading, in_note
 
 SIZE_LIMIT = 2 * MEGABYTE
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LONGEST_NUMBER = 200
-_UNIT_IN_TEXT = re.compile(r"(?i)(?:[(\[]|\bin |\b(?:units?|einheit)\W+)([^\s()\[\],;:.]+)")
+_ENGLISH_TITLES = ("measurement", "name", "parameter", "unit", "units")
+_THREE_DECIMALS = re.compile(r"\d+\.\d\d[1-9]")
 
 
 class Aside(NamedTuple):
@@ -44,27 +45,27 @@ class LimitsFile:
 class _Entry(NamedTuple):
     place: str
     cells: dict[str, Cell]
-    #: The sheet's titles, and the heading of the row's section.
-    headings: tuple[Aside, ...] = ()
+    unit_hints: tuple[UnitHint, ...] = ()
 
 
 def read_limits(path: Path, sheet: str | None = None) -> LimitsFile:
-    file = LimitsFile(path)
+    file, likely_mark = LimitsFile(path), None
     if path.suffix.lower() == ".toml":
         entries = list(_toml_entries(path))
     else:
         # The code page is a guess, but a name or a unit that it garbles matches nothing, which is an error.
         table = read_table(path, "limits file", SIZE_LIMIT, is_header, sheet=sheet, encoding="cp1252")
-        entries = list(_table_entries(table, find_layout(table), file))
+        layout = find_layout(table)
+        entries, likely_mark = _table_entries(table, layout, file), _likely_mark(table, layout)
     numbers = [cell for entry in entries for role, cell in entry.cells.items() if role in NUMERIC]
-    numerals = NumeralReader(cell.text for cell in numbers)
-    for place, cells, headings in entries:
+    numerals = NumeralReader((cell.text for cell in numbers), likely_mark)
+    for place, cells, hints in entries:
         try:
             for cell in (cells[role] for role in NUMERIC if role in cells):
                 if len(cell.text) > _LONGEST_NUMBER:
                     raise CellError("it is not a number. Write a number such as 3.3.", cell)
-            file.rows.append(row := read_row(f"{path.name}, {place}", cells, numerals))
-            _check_headings(row, headings)
+            row = read_row(f"{path.name}, {place}", cells, numerals)
+            file.rows.append(dataclasses.replace(row, unit_hints=hints))
         except CellError as error:
             raise ConfigError(f"{path}, {place}{error}") from None
     if not file.rows:
@@ -73,7 +74,17 @@ def read_limits(path: Path, sheet: str | None = None) -> LimitsFile:
     return file
 
 
-def _table_entries(table: Table, layout: Layout, file: LimitsFile) -> Iterator[_Entry]:
+def _likely_mark(table: Table, layout: Layout) -> str | None:
+    """An English CSV's high limit of 3.465 shows a decimal point: were it 3465, no good unit would pass."""
+    columns = layout.columns
+    titles = [heading(columns[role].title) for role in ("measurement", "unit") if role in columns]
+    if table.delimiter != "," or "high" not in columns or not set(titles) <= set(_ENGLISH_TITLES):
+        return None
+    rows = (row for row in layout.rows if not is_comment(row, columns["measurement"].index))
+    return "." if any(_THREE_DECIMALS.fullmatch(row.text(columns["high"].index)) for row in rows) else None
+
+
+def _table_entries(table: Table, layout: Layout, file: LimitsFile) -> list[_Entry]:
     name = layout.columns["measurement"].index
 
     def aside(row: Row, *, is_heading: bool = False) -> Aside:
@@ -83,16 +94,32 @@ def _table_entries(table: Table, layout: Layout, file: LimitsFile) -> Iterator[_
         return file.asides[-1]
 
     file.note_columns = layout.notes
-    titles = headings = tuple(map(aside, layout.titles))
+    entries = []
+    # Hints of a unit: for the whole sheet, for this section, and in the headings since the last limit.
+    everywhere = in_heading(layout.columns["measurement"].title, "the header", binds=False)
+    section: list[UnitHint] = []
+    footers: list[UnitHint] = []
+    for row in layout.titles:
+        title = aside(row)
+        is_note = is_comment(row, name)
+        everywhere += (
+            in_note(title.text, title.where) if is_note else in_heading(title.text, title.where, binds=True)
+        )
     for row in layout.rows:
         if is_comment(row, name):
-            aside(row)
+            comment = aside(row)
+            everywhere += in_note(comment.text, comment.where)
         elif _is_heading(row, layout):
-            headings = (*titles, aside(row, is_heading=True))
-            if re.search(r"(?i)\bvariante?\b", headings[-1].text) and "variant" not in layout.columns:
+            title = aside(row, is_heading=True)
+            if re.search(r"(?i)\bvariante?\b", title.text) and "variant" not in layout.columns:
                 raise table.error(row, "a heading cannot choose the variant. Add a 'variant' column.")
+            section = in_heading(title.text, title.where, binds=True)
+            footers += in_heading(title.text, title.where, binds=False)
         else:
-            yield _Entry(f"row {row.number}", _cells(table, row, layout), headings)
+            notes = [hint for each in layout.notes for hint in in_note(row.text(each.index), "a note in it")]
+            entries.append(_Entry(f"row {row.number}", _cells(table, row, layout), (*section, *notes)))
+            footers = []
+    return [each._replace(unit_hints=(*everywhere, *each.unit_hints, *footers)) for each in entries]
 
 
 def _is_heading(row: Row, layout: Layout) -> bool:
@@ -118,15 +145,6 @@ def _cells(table: Table, row: Row, layout: Layout) -> dict[str, Cell]:
                 text = text.translate(_FULL_WIDTH)
             cells[role] = Cell(text, address, column.unit, column.exclusive)
     return cells
-
-
-def _check_headings(row: LimitRow, headings: tuple[Aside, ...]) -> None:
-    for heading in headings if row.demand.bounds and not row.demand.unit else ():
-        for word in _UNIT_IN_TEXT.findall(heading.text):
-            if is_unit(word) and (len(word) > 1 or word in "VAWs%") and word.lower() != "min":
-                raise CellError(
-                    f"it has no unit, but {heading.where} says '{heading.text}'. Add a 'unit' column."
-                )
 
 
 def _settle_not_applicable(rows: list[LimitRow]) -> list[LimitRow]:

@@ -1,6 +1,5 @@
 """Which column of a sheet is which. A column is a note only if its title or all its cells show that."""
 
-import difflib
 import re
 from dataclasses import dataclass
 
@@ -8,30 +7,16 @@ from pytest_devices._common.numerals import NUMERAL
 from pytest_devices._common.tables import ERROR_VALUE, Row, Table, column_letters, heading
 from pytest_devices._common.units import is_unit
 from pytest_devices.errors import ConfigError
-from pytest_devices.station.limits.demands import COMPARISONS, UNSUPPORTED, comparison_name
+from pytest_devices.station.limits.notes import is_note_title, looks_like_limit, may_compare, why_no_note
 from pytest_devices.station.limits.rows import DASHES
-from pytest_devices.station.limits.titles import NUMERIC, Title, is_title_part, read_title, spellings
+from pytest_devices.station.limits.titles import NUMERIC, Title, is_title_part, read_title
 
-_NOTE = re.compile(
-    r"(test |step |item |line |row |req |requirement |seq )?(no|nr|num|number|id|index|pos|position)"
-    r"|(.* )?(notes?|comments?|remarks?|description|kommentar|bemerkung(en)?|notiz|notas?|备注)( \d+)?"
-    r"|line|row|seq|sequence|order|序号|rev|revision|date|datum|changed|author|owner|ref|reference|source"
-    r"|req|requirement|section|group|category|method|(test )?conditions?|instrument|pin|test ?point|channel"
-    r"|operation|operator|op|station|stage|priority"
-)
-#: Such a column may say which products a row is for.
-_SCOPE = re.compile(
-    r"model|modell|product|produkt|sku|part( no| number)?|p n|pn|version|config(uration)?|option|region"
-    r"|market|applies to|applicable( to)?|valid for|only( for)?|(hw|hardware|board)( rev(ision)?)?"
-)
-#: Such a column may switch a row off: each title with the cells that would.
-_OFF = r"no?|nein|false|falsch|0|off|"
-_SWITCHES = {
-    r"enabled?|active|aktiv|used?|apply|run|valid|include|status|state": _OFF
-    + r"disabled|inactive|obsolete|deleted|removed|retired|deprecated|superseded|old|draft|skip(ped)?",
-    r"skip(ped)?|disabled?|inactive|obsolete|ignored?|deleted|exclude": rf"(?!({_OFF}n a)$).+",
-}
-_LIMIT_LIKE = re.compile(rf"(?i)(?:[<>=≤≥±~]|\+/?-|min|max)|{NUMERAL}(?:$|\s*(?:[±~…]|\+/?-|\.\.|to |- ?\d))")
+#: These titles may also head a step of production, or a person.
+_MAY_BE_NO_COMPARISON = ("operation", "operator", "op", "limit type")
+_COMPONENT = re.compile(r"[A-Z]{1,3}\d+")
+#: Row numbers. In the measurement's column, '#3v3' and '# 2 are left' are comments.
+_ROW_NUMBER = re.compile(r"#\s*[\w./-]*\d[\w./-]*$")
+_NUMBERED_NAME = re.compile(r"#\s*[\d.]+$|#[\d.]+[):]?\s")
 
 
 @dataclass(frozen=True)
@@ -59,9 +44,10 @@ def is_header(cells: list[str]) -> bool:
 
 def is_comment(row: Row, name_column: int) -> bool:
     """'#1' numbers a row, and '#REF!' is a broken formula: neither makes a comment."""
-    counter = r"#\s*\d" if name_column == 0 else r"#\s*[^\W\d]{0,3}[-.]?\d\S*$"
     first, name = row.text(0), row.text(name_column)
-    marked = (first.startswith("#") and not re.match(counter, first)) or re.match(r"#(?!\s*\d)", name)
+    marked = (name.startswith("#") and not _NUMBERED_NAME.match(name)) or (
+        name_column > 0 and first.startswith("#") and not _ROW_NUMBER.match(first)
+    )
     broken = len(row.cells) > 1 and (ERROR_VALUE.fullmatch(first) or ERROR_VALUE.fullmatch(name))
     return bool(marked and not broken)
 
@@ -84,7 +70,7 @@ def find_layout(table: Table) -> Layout:
     columns: dict[str, Column] = {}
     others = []
     for index, title in enumerate(found):
-        role = title and _role(title, cells[index], found)
+        role = title and _role(title, texts[index], cells[index], found)
         if not title or not role or (role == "measurement" and index != name):
             others.append(Column(index, texts[index]))
         elif role in columns:
@@ -96,8 +82,9 @@ def find_layout(table: Table) -> Layout:
             )
         else:
             columns[role] = Column(index, texts[index], title.unit, title.exclusive)
+    places = {role: column.index for role, column in columns.items()}
     for column in others:
-        if problem := _why_no_note(column, cells[column.index], data, columns):
+        if problem := why_no_note(column.title, column.index, data, places):
             raise _error(table, column, f"{problem} If it is only a note, head it 'note'.")
     return Layout(columns, [each for each in others if each.title or any(cells[each.index])], above, rows)
 
@@ -150,66 +137,21 @@ def _join(upper: Row, lower: list[str], *, strict: bool) -> list[str]:
         elif title and (title.role not in NUMERIC or (not meant and not strict)):
             both = text
         elif not title and not meant and not strict:
-            both = text or (own if _NOTE.fullmatch(heading(own)) else "")
+            both = text or (own if is_note_title(own) else "")
         texts.append(both)
     return texts
 
 
-def _role(title: Title, cells: list[str], found: list[Title | None]) -> str | None:
+def _role(title: Title, text: str, cells: list[str], found: list[Title | None]) -> str | None:
     """Some titles have two meanings, which the cells or the other columns settle."""
     roles = {each.role for each in found if each}
     if title.role == "comparison":
-        return title.role if any(map(_is_comparison, cells)) else None
+        is_sure = heading(text) not in _MAY_BE_NO_COMPARISON and not any(map(_COMPONENT.match, cells))
+        return title.role if is_sure or any(map(may_compare, cells)) else None
     if title.role == "value":
         if "tolerance" in roles and not roles & {"nominal", "equals"}:
             return "nominal"
         return "limit" if "comparison" in roles and not roles & {"limit", "low", "high"} else None
-    if title.role == "limit" and roles & {"low", "high"} and not any(map(_looks_like_limit, cells)):
+    if title.role == "limit" and roles & {"low", "high"} and not any(map(looks_like_limit, cells)):
         return None
     return title.role
-
-
-def _is_comparison(cell: str) -> bool:
-    return comparison_name(cell) in (*COMPARISONS, *UNSUPPORTED)
-
-
-def _looks_like_limit(cell: str) -> bool:
-    quantity = re.fullmatch(rf"{NUMERAL}\s*(.+)", cell)
-    words = re.match(r"(?i)(min|max)[^\W\d]", cell)
-    return bool((_LIMIT_LIKE.match(cell) and not words) or (quantity and is_unit(quantity[1])))
-
-
-def _why_no_note(column: Column, cells: list[str], rows: list[Row], known: dict[str, Column]) -> str | None:
-    title, filled = heading(column.title), [cell for cell in cells if cell]
-
-    def first(matches: list[bool]) -> str:
-        row = rows[matches.index(True)]
-        return f"'{row.text(column.index)}' in row {row.number}"
-
-    meant = read_title(column.title)
-    if not filled or _NOTE.fullmatch(title) or column.title in ("#", "\u2116"):
-        return None
-    if meant and meant.role == "measurement":
-        return None
-    for titles, off in _SWITCHES.items():
-        matches = [bool(cell and re.fullmatch(off, heading(cell) or "x")) for cell in cells]
-        if re.fullmatch(titles, title):
-            return (
-                f"may switch a row off, with {first(matches)}. Start that row with #."
-                if any(matches)
-                else None
-            )
-    if _SCOPE.fullmatch(title):
-        everywhere = len(set(cells)) == 1 and len(cells) > 1
-        return None if everywhere else "may say which products a row is for. If so, head it 'variant'."
-    matches = [_looks_like_limit(cell) or _is_comparison(cell) for cell in cells]
-    roles = ("unit", "variant", "pattern", "equals", "optional", *(NUMERIC if any(matches) else ()))
-    words = [word for role in roles if role not in known for word in spellings(role)]
-    if near := difflib.get_close_matches(title, words, n=1, cutoff=0.75):
-        return f"is not known. Did you mean '{near[0]}'?"
-    if "unit" not in known and all(is_unit(cell) or cell == "-" for cell in filled):
-        return "is not known, and holds units. Head it 'unit'."
-    counts_rows = column.index == 0 and filled == [str(number + 1) for number in range(len(filled))]
-    if any(matches) and not counts_rows:
-        return f"is not known, and {first(matches)} could be a limit. Head it 'low', 'high' or 'expected'."
-    return None

@@ -18,6 +18,7 @@ from pytest_devices.station.limits.demands import Demand, check_order
 from pytest_devices.station.limits.files import LimitsFile
 from pytest_devices.station.limits.rows import TRUTHS, CellError, LimitRow
 from pytest_devices.station.limits.titles import BOUNDS
+from pytest_devices.station.limits.unit_hints import contradiction
 
 
 def _key(text: str) -> str:
@@ -181,6 +182,11 @@ def _changes(row: LimitRow, name: str, value: object, unit: str) -> tuple[dict[s
 
 
 def _in_unit(demand: Demand, unit: str, row: LimitRow, name: str) -> Iterator[tuple[str, object]]:
+    if demand.bounds and not demand.unit and (hint := contradiction(row.unit_hints, unit)):
+        raise ConfigError(
+            f"{row.where}: it has no unit, but {hint.source}, and the plan measures '{name}' in "
+            f"'{unit or 'no unit'}'. Add a 'unit' column."
+        )
     unitless = not demand.unit or (not unit and demand.unit in ("NA", "na", "none", "None"))
     if (scale := 1 if unitless else factor(demand.unit, unit)) is None:
         raise ConfigError(

@@ -11,6 +11,7 @@ from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.tables import ERROR_VALUE
 from pytest_devices.station.limits.demands import COMPARISONS, Demand, DemandReader, comparison_name
 from pytest_devices.station.limits.titles import BOUNDS, NUMERIC
+from pytest_devices.station.limits.unit_hints import UnitHint
 
 TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "x", "1", "wahr", "ja", "vrai", "oui"), True),
@@ -20,6 +21,16 @@ TRUTHS = {
 DASHES = ("-", "--", "\u2013", "\u2014")
 _NOT_APPLICABLE = ("n/a", "n.a.", "na")
 _EVERY_VARIANT = (*DASHES, "*", "all", "any", "alle")
+#: Such as =B1, =SUM(A1:A2) or =2*3. '=5' is a limit.
+_FORMULA = re.compile(r"=[\w$'(\[]*[A-Za-z$'(\[]|=\d+[-+*/]")
+_NO_SINGLE_VARIANT = re.compile(
+    r"""
+      [*,;\n]                                     # a wildcard or a list
+    | ["\u201c\u201d\u3003] | ^(ditt?o|''|\^)$  # as in the row above
+    | ^(not[ ]|except[ ]|!)
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 _TOLERANCES = {"tolerance": "", "tolerance_low": "low", "tolerance_high": "high"}
 
 
@@ -50,6 +61,7 @@ class LimitRow:
     pattern: str = ""
     variant: str = ""
     optional: bool = False
+    unit_hints: tuple[UnitHint, ...] = ()
 
 
 @contextlib.contextmanager
@@ -63,7 +75,7 @@ def _reading(cell: Cell | None) -> Iterator[None]:
 def read_row(where: str, cells: Mapping[str, Cell], numerals: NumeralReader) -> LimitRow:
     """`cells` are those that are not empty, by their column's role."""
     for cell in cells.values():
-        if ERROR_VALUE.fullmatch(cell.text) or re.match(r"=[\w$'(\[]*[A-Za-z$'(\[]|=\d+[-+*/]", cell.text):
+        if ERROR_VALUE.fullmatch(cell.text) or _FORMULA.match(cell.text):
             raise CellError(
                 f"'{cell.text}' is a spreadsheet's error, or a formula with no result. Mend it.",
                 cell,
@@ -197,6 +209,6 @@ def _as_number(cell: Cell, reader: DemandReader) -> Demand | CellError:
 def _variant(cell: Cell | None) -> str:
     if cell is None or cell.text.lower() in _EVERY_VARIANT:
         return ""
-    if re.search(r'[*,;"\u201c\u201d\u3003\n]|^(ditto|dito|\'\'|\^)$|^(not|except) |^!', cell.text.lower()):
+    if _NO_SINGLE_VARIANT.search(cell.text):
         raise CellError(f"'{cell.text}' is not one variant's name. Give each variant a row.", cell)
     return cell.text
