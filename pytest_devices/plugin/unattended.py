@@ -74,8 +74,14 @@ class Unattended(logging.Handler):
                 self._processes.discard(process)
             return code
 
+        def let_go(process: object) -> None:
+            """A process that is told to end may well exit as if it had raised."""
+            self._gather_processes()
+            self._processes.discard(process)
+
         _tap(patch, kind, "start", after=note_start)
-        _tap(patch, kind, "close", before=lambda _: self._gather_processes())
+        for name in ("close", "terminate", "kill"):
+            _tap(patch, kind, name, before=let_go)
         patch.setattr(kind, "exitcode", property(read_exit_code))
 
     def _gather_processes(self) -> None:

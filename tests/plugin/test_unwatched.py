@@ -96,15 +96,15 @@ def ended():
     process.join()
     return process
 
+def test_pool():
+    with multiprocessing.get_context("fork").Pool(1) as pool: pool.apply(abs, [1])
+
 def test_looked(): assert ended().exitcode == 1
 def test_did_not(): ended()
 def test_closed(): ended().close()
 """
-    assert list(run_source(tmp_path, plan, "", "--station-continue").steps.values()) == [
-        "pass",
-        "error",
-        "error",
-    ]
+    run = run_source(tmp_path, plan, "", "--station-continue")
+    assert list(run.steps.values()) == ["pass", "pass", "error", "error"]
 
 
 def test_an_emulated_monitor_samples_during_a_real_sleep(lamp_folder):
