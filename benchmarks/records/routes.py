@@ -73,15 +73,20 @@ TASKS = {
 
 
 def measure(addresses, folder, sizes, turns):
-    """Median milliseconds at each size, taken in turn so that the machine's load falls on both alike."""
-    stores = []
     for address, units in zip(addresses, sizes, strict=True):
         fill(address, units)
-        stores.append(open_store(address, folder, station=f"of{units}"))
+    return compare(addresses, folder, sizes, turns)
+
+
+def compare(addresses, folder, sizes, turns):
+    """Median milliseconds at each size, taken in turn so that the machine's load falls on both alike."""
+    stores = [
+        open_store(each, folder, station=f"of{size}") for each, size in zip(addresses, sizes, strict=True)
+    ]
     figures = {}
     for name, task in TASKS.items():
         times = [[], []]
-        for units in zip(*(random.Random(name).sample(range(1, size), turns) for size in sizes), strict=True):
+        for units in zip(*(random.sample(range(1, size), turns) for size in sizes), strict=True):
             for store, unit, taken in zip(stores, units, times, strict=True):
                 began = time.perf_counter()
                 task(store, unit)

@@ -5,11 +5,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.speed import cdm, cold, line, wires
+from benchmarks.speed import cdm, cold, history, line, wires
 
 _CASES = [
     *(wires.p900, wires.modbus, wires.da07, wires.awp300, cdm.cdm),
     *(line.verdict, cold.cold, line.slots, cold.unrelated, cold.scaling),
+    *(history.quality, history.routes),
 ]
 
 
@@ -18,6 +19,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"by default all: {', '.join(cases)}")
     parser.add_argument("--openhtf", default=sys.executable, metavar="PYTHON", help="one that has OpenHTF")
+    parser.add_argument("--databases", type=Path, metavar="FOLDER", help="keep the large ones here (7 GB)")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(cases):
         parser.error(f"there is no case {', '.join(unknown)}. Choose from: {', '.join(cases)}")

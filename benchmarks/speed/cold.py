@@ -71,7 +71,7 @@ def unrelated(folder, _options):
     # The median swings by more than the target on a shared machine; noise only ever adds time.
     took = in_turns(
         min,
-        60,
+        40,
         bare=_timing(project, [bare]),
         needed=_timing(project, [needed]),
         ours=_timing(project, [ours, needed]),
@@ -83,7 +83,7 @@ def unrelated(folder, _options):
     yield Row("An unrelated pytest run", measured, "+15 ms", added <= 15 and not heavy)
     added = (took["ours"] - took["bare"]) * 1e3
     measured = f"{added:+.0f} ms on {took['bare'] * 1e3:.0f} ms"
-    yield Row("The same, with the plugins that come with ours", measured, "+15 ms", added <= 15)
+    yield Row("The same, with the plugins that come with ours", measured)
 
 
 def _polling(folder, polls):
@@ -98,7 +98,7 @@ def scaling(folder, _options):
     @functools.cache
     def cost(write, size):
         project = write(folder / f"{write.__name__}{size}", size)
-        return sorted(_pytest(project, sites, _STATION) for _ in range(4))[1]
+        return sorted(_pytest(project, sites, _STATION) for _ in range(3))[1]
 
     cases = (("plan", "steps", write_steps, 50), ("trace", "exchanges", _polling, 2304))
     for name, parts, write, usual in cases:

@@ -18,11 +18,12 @@ from pytest_devices.devices.p900.emulator.network import DEMO_PASSWORD, PASSWORD
 
 _ROOT = Path(__file__).parents[2]
 _BURST, _SLOTS = 30, 32
+_labels = itertools.count()
 _SETTLE = 0.4  # for the process that has just reported to exit
 
 
 def _test_one_in_each_slot(line):
-    units = [line.start(None) for _ in line.slots]
+    units = [line.start(f"B-{next(_labels)}") for _ in line.slots]
     wait_until(line, lambda: all(unit.verdict for unit in units))
     assert all(unit.verdict.outcome == "pass" for unit in units), [unit.verdict for unit in units]
 
@@ -30,7 +31,7 @@ def _test_one_in_each_slot(line):
 def verdict(folder, options):
     loop = [options.openhtf, str(Path(__file__).with_name("openhtf_loop.py"))]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    labels, waits, recoveries = itertools.count(), [], []
+    waits, recoveries = [], []
 
     def ours():
         seconds = seconds_of(lambda: _test_one_in_each_slot(line))
@@ -40,7 +41,7 @@ def verdict(folder, options):
         return seconds
 
     def openhtf():
-        print(next(labels), file=rival.stdin)
+        print(next(_labels), file=rival.stdin)
         answer = rival.stdout.readline()
         assert answer, "OpenHTF did not run. Name a Python that has it with --openhtf."
         return float(answer)
@@ -53,7 +54,7 @@ def verdict(folder, options):
         cycle = seconds_of(lambda: [_test_one_in_each_slot(line) for _ in range(_BURST)]) / _BURST
     ratio = took["ours"] / took["openhtf"]
     measured = f"{ratio:.2f} x OpenHTF ({took['ours'] * 1e3:.0f} ms; {took['openhtf'] * 1e3:.0f} ms)"
-    yield Row("Scan to verdict on disk, 50 steps of 5 measurements", measured, "1 x", ratio <= 1)
+    yield Row("Scan to verdict on disk, 50 steps of 5 measurements", measured, "0.6 x", ratio <= 0.6)
     wait, sustained = statistics.median(waits) / took["ours"], cycle / took["ours"] - 1
     yield Row("From that verdict to a ready slot", f"{wait:.2f} x the run", "1 x", wait <= 1)
     work = f"The same, with {_BURST} units scanned the moment that the last is judged"

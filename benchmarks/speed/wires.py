@@ -69,7 +69,7 @@ def awp300(folder, _options):
 
 
 def modbus(folder, _options):
-    for baudrate, polls, most in ((9600, 25, 1.05), (115200, 200, 1.15)):
+    for baudrate, polls, most in ((9600, 8, 1.05), (115200, 60, 1.15)):
         with emulated("modbus", folder / "port", f"baudrate={baudrate}") as port:
             each = _poll_times(port, baudrate, polls, folder / "trace.jsonl")
         silence = 0.00175 if baudrate > 19200 else 3.5 * _BITS_A_BYTE / baudrate
@@ -102,4 +102,4 @@ def _poll_times(port, baudrate, polls, trace):
         with meter.serial:
             return time_a_poll(lambda: meter.read_registers(0, 10))
 
-    return medians(7, ours=ours, pymodbus=pymodbus, minimalmodbus=minimal)
+    return medians(15, ours=ours, pymodbus=pymodbus, minimalmodbus=minimal)

@@ -10,10 +10,10 @@ from pytest_devices.language.catalogues import load_words
 from pytest_devices.language.words import Words
 from pytest_devices.plugin.console import UnitRequest
 from pytest_devices.station.file import StationFile
-from pytest_devices.station.limits import Limits, load_limits
 
 if TYPE_CHECKING:
     from pytest_devices.reporting.labels.delivery import Labeller
+    from pytest_devices.station.limits import Limits
     from pytest_devices.station.replaying import Recording
 
 
@@ -23,7 +23,7 @@ class RunOptions:
     seed: int
     answers: list[str]
     replay: "Recording | None"
-    limits: Limits | None
+    limits: "Limits | None"
     labeller: "Labeller | None"
     keep_going: bool
     destructive: bool
@@ -54,12 +54,17 @@ class RunOptions:
             from pytest_devices.reporting.labels.delivery import Labeller
 
             labeller = Labeller(station, station.document.label)
+        limits = None
+        if station.limits:
+            from pytest_devices.station.limits import load_limits
+
+            limits = load_limits(station)
         return cls(
             unit=UnitRequest(label, option.station_operator, option.station_lot or table.lot),
             seed=table.seed if option.station_seed is None else option.station_seed,
             answers=option.station_answer,
             replay=replay,
-            limits=load_limits(station),
+            limits=limits,
             labeller=labeller,
             keep_going=option.station_continue,
             destructive=option.station_destructive,

@@ -5,15 +5,18 @@ import hashlib
 import time
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pytest_devices.errors import DevicesError
 from pytest_devices.records.run_folder import run_folders
-from pytest_devices.reporting.labels.delivery import Labeller
 from pytest_devices.reporting.remaking import record_of, remake
 from pytest_devices.station.file import StationFile
 from pytest_devices.station.pruning import Pruner, archive_of
 from pytest_devices.store.database import Database
 from pytest_devices.store.locks import FileLock
+
+if TYPE_CHECKING:
+    from pytest_devices.reporting.labels.delivery import Labeller
 
 #: A power cut harms only what was written in its last minute or so.
 _CHECKED_AFTER_BOOT = 64
@@ -23,7 +26,7 @@ _PRUNING_SECONDS = 1.0
 _MANY_FOLDERS, _REST = 1000, 3600.0
 
 
-def keep_up(station: StationFile, database: Database | None, labeller: Labeller | None) -> list[str]:
+def keep_up(station: StationFile, database: Database | None, labeller: "Labeller | None") -> list[str]:
     """Returns what the operator should know. `database` is None while it is offline."""
     key = hashlib.sha256(repr((station.name, station.reports)).encode()).hexdigest()[:12]
     stamp = station.state_folder / f"upkeep-{key}"
@@ -41,7 +44,7 @@ def keep_up(station: StationFile, database: Database | None, labeller: Labeller 
 
 
 def _mend_after_boot(
-    station: StationFile, database: Database | None, labeller: Labeller | None, stamp: Path
+    station: StationFile, database: Database | None, labeller: "Labeller | None", stamp: Path
 ) -> list[str]:
     booted, notes = time.time() - time.monotonic(), []
     if booted <= _time_of(stamp) <= time.time():

@@ -3,6 +3,7 @@
 import contextlib
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pytest_devices._common.files import delete_folder
 from pytest_devices.errors import RecordError
@@ -12,13 +13,15 @@ from pytest_devices.reporting import earlier_runs
 from pytest_devices.reporting.allure_results import Results
 from pytest_devices.reporting.allure_units import whole_results
 from pytest_devices.reporting.earlier_runs import NO_EARLIER_RUNS, EarlierRuns
-from pytest_devices.reporting.labels.delivery import Labeller
 from pytest_devices.reporting.pages import is_whole
 from pytest_devices.reporting.unit_page import write_plain_page
 from pytest_devices.reporting.wire import Wire
 from pytest_devices.store.database import Database
 from pytest_devices.store.finding import run_of_folder
 from pytest_devices.store.queries import document_of
+
+if TYPE_CHECKING:
+    from pytest_devices.reporting.labels.delivery import Labeller
 
 REPORT = "report.html"
 
@@ -35,7 +38,7 @@ def record_of(folder: Path, database: Database | None) -> RunRecord | None:
 
 
 def remake(
-    record: RunRecord, folder: Path, database: Database | None, labeller: Labeller | None = None
+    record: RunRecord, folder: Path, database: Database | None, labeller: "Labeller | None" = None
 ) -> list[Path]:
     """Returns what was made. A label is only kept in the folder, as it may have been printed already."""
     page, results = folder / REPORT, folder / "allure-results"

@@ -31,7 +31,8 @@ metadata = sa.MetaData()
 
 
 def _partial_index(name: str, *columns: str, where: str) -> sa.Index:
-    return sa.Index(name, *columns, sqlite_where=sa.text(where), postgresql_where=sa.text(where))
+    """The migrations make it on PostgreSQL too. To say so here would import that dialect in every run."""
+    return sa.Index(name, *columns, sqlite_where=sa.text(where))
 
 
 def _log(name: str, *contents: sa.Column[Any] | sa.Index) -> sa.Table:

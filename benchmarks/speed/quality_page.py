@@ -1,31 +1,22 @@
-"""`pytest-devices quality` on units of 50 measurements: 100,000 in 4 s, and a million in 40 s and 1 GB.
+"""`pytest-devices quality` on a made-up history of units with 50 measurements. A million take 4.5 GB."""
 
-python -m benchmarks.quality_page [--units 1000000] [--keep line.db]
-
-A million units take about 4 GB of disk.
-"""
-
-import argparse
-import multiprocessing
 import os
 import sqlite3
 import subprocess
 import sys
 import time
 from contextlib import closing
-from pathlib import Path
 
-from benchmarks.records.support import make_record, scratch
+from benchmarks.records.support import make_record
 from pytest_devices.reporting.quality.sample import fill_history
 
-SECONDS_A_MILLION, LEAST_SECONDS, MEGABYTES = 40, 4, 1000
 #: More units than this are copies under other names, since saving each takes milliseconds.
 MADE_UP = 10_000
 # A filter makes the command look up each unit's attempts outside it, even if it lets every run through.
 CASES = {"no filter": [], "with --since": ["--since", "2000-01-01"]}
 
 
-def _fill(database, units):
+def fill(database, units):
     template = make_record(steps=10, measurements=5, product="board")
     for step in template.steps:
         step.duration = 1.5
@@ -52,7 +43,7 @@ def _copy(connection, runs, copy):
         connection.execute(f"INSERT INTO {table} SELECT {cells} FROM {table} WHERE {key} <= {runs}")
 
 
-def _measure(database, page, options):
+def measure(database, page, options):
     command = [sys.executable, "-c", "from pytest_devices.cli import main; main()", "quality"]
     started = time.perf_counter()
     child = subprocess.Popen(
@@ -62,31 +53,3 @@ def _measure(database, page, options):
     assert status == 0
     megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--units", type=int, default=100_000)
-    parser.add_argument("--keep", type=Path, help="A database to fill once and use again.")
-    options = parser.parse_args()
-    met = True
-    with scratch() as folder:
-        database, page = options.keep or folder / "line.db", folder / "quality.html"
-        if not database.exists():
-            # In a process of its own, since a child's peak memory starts from its parent's.
-            filler = multiprocessing.Process(target=_fill, args=(database, options.units))
-            filler.start()
-            filler.join()
-            assert filler.exitcode == 0
-        for name, flags in CASES.items():
-            wall, cpu, megabytes = sorted(_measure(database, page, flags) for _ in range(3))[1]
-            size = page.stat().st_size / 1000
-            print(f"{name}: {wall:.1f} s wall, {cpu:.1f} s CPU, {megabytes:.0f} MB, a page of {size:.0f} kB")
-            met &= (
-                wall < max(SECONDS_A_MILLION * options.units / 1e6, LEAST_SECONDS) and megabytes < MEGABYTES
-            )
-    sys.exit(not met)
-
-
-if __name__ == "__main__":
-    main()

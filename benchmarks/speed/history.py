@@ -1,0 +1,49 @@
+"""Pages and queries on a long history. With `--databases`, each is filled once and used again."""
+
+import contextlib
+import multiprocessing
+import shutil
+
+from benchmarks.records import routes as route_queries
+from benchmarks.speed import quality_page
+from benchmarks.speed.support import Row
+
+_SMALL, _LARGE = 10_000, 1_000_000
+
+
+def _filled(folder, name, fill, units):
+    if not (database := folder / f"{name}-{units}" / "line.db").exists():
+        partial = folder / f"{name}-{units}.partial"
+        with contextlib.suppress(FileNotFoundError):
+            shutil.rmtree(partial)
+        partial.mkdir(parents=True)
+        # In a process of its own, since a child's peak memory starts from its parent's.
+        filler = multiprocessing.Process(target=fill, args=(str(partial / database.name), units))
+        filler.start()
+        filler.join()
+        assert filler.exitcode == 0
+        partial.rename(database.parent)
+    return database
+
+
+def quality(folder, options):
+    for units, runs, most in ((100_000, 3, 4), (_LARGE, 1, 40)):
+        database = _filled(options.databases or folder, "quality", quality_page.fill, units)
+        for case, flags in quality_page.CASES.items():
+            taken = sorted(quality_page.measure(database, folder / "page.html", flags) for _ in range(runs))
+            seconds, _, megabytes = taken[runs // 2]
+            yield Row(
+                f"The quality page, {units:,} units of 50 measurements, {case}",
+                f"{seconds:.1f} s, {megabytes:.0f} MB",
+                f"{most} s, 1 GB",
+                seconds <= most and megabytes <= 1000,
+            )
+
+
+def routes(folder, options):
+    # Each check uses up a retest, and in the small database the same units would soon be drawn again.
+    small = _filled(folder, "routes", route_queries.fill, _SMALL)
+    large = _filled(options.databases or folder, "routes", route_queries.fill, _LARGE)
+    for task, took in route_queries.compare([str(small), str(large)], folder, (_SMALL, _LARGE), 300).items():
+        measured = f"{took['ratio']:.2f} x the time ({took['large']:.2f} ms; {took['small']:.2f} ms)"
+        yield Row(f"A {task}, at {_LARGE:,} units against {_SMALL:,}", measured, "2 x", took["ratio"] <= 2)
