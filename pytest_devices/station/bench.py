@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pytest_devices.devices.base import CanSettings, Driver
 from pytest_devices.devices.calls import CallSettings
 from pytest_devices.emulation.machine import Emulator
-from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError, UnitError
+from pytest_devices.errors import ConfigError, DevicesError, PortError, StationError
 from pytest_devices.ports.clock import RealClock, VirtualClock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.trace import Trace
@@ -219,7 +219,7 @@ class Bench:
     def _inspect(self, driver: Driver[Any]) -> None:
         try:
             driver._inspect()
-        except UnitError as error:
+        except DevicesError as error:
             self._defects.setdefault(str(error), error)
 
     @contextmanager

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from pytest_devices.devices.base import CanSettings, Driver
 from pytest_devices.devices.can.protocol import WrittenFrame
 from pytest_devices.devices.serial.protocol import late_seconds
-from pytest_devices.errors import ConfigError, InvalidValueError, ReplyError
+from pytest_devices.errors import ConfigError, InvalidValueError
 from pytest_devices.ports.can.frame import check_sendable
 from pytest_devices.ports.can.link import CanLink, Frame
 
@@ -83,7 +83,7 @@ class Can(Driver[CanLink]):
         self.send(id, data, remote=remote, extended=extended, fd=fd)
         try:
             return self.receive(reply, timeout, starts=starts, extended=extended)
-        except ReplyError:
+        except BaseException:  # also after a time limit, or on a bus that seemed dead
             self._late_until[sender] = self.link.clock.now() + late_seconds(self._settings.timeout)
             raise
 

@@ -14,7 +14,14 @@ from pytest_devices.devices.console.settings import ConsoleSettings, readings
 from pytest_devices.devices.console.shell import Account, Session
 from pytest_devices.devices.console.terminal import Terminal
 from pytest_devices.devices.outputs import Result, last_words, line_with, shown
-from pytest_devices.errors import ConfigError, InvalidValueError, PortError, ProtocolError, RefusedError
+from pytest_devices.errors import (
+    ConfigError,
+    InvalidValueError,
+    PortError,
+    ProtocolError,
+    RefusedError,
+    UnitError,
+)
 from pytest_devices.ports.serial.link import SerialLink
 
 Pattern = str | re.Pattern[str]
@@ -136,24 +143,33 @@ class Console(Driver[SerialLink]):
             with contextlib.suppress(PortError):  # which stopped it, and is reported
                 self._session.interrupt()
         alarm, self._screen.alarm = self._screen.alarm, None
+        errors = []
         try:
             for command in commands:
-                self._run(command, None)
+                try:
+                    self._run(command, None)
+                except UnitError as error:  # the next may still switch something off
+                    errors.append(error)
+                    alarm, self._screen.alarm = alarm or self._screen.alarm, None
         finally:
             self._screen.alarm = alarm or self._screen.alarm
+        if errors:
+            raise errors[0]
 
     def _inspect(self) -> None:
         if self._is_watched:
             with self.link.exchange():
                 self._terminal.catch_up()
             self._terminal.raise_alarm()
+            if self._terminal.loss and self._settings._fatal():  # a panic may have been in it
+                raise self._terminal.loss
 
     def _before_restart(self) -> None:
         self._terminal.catch_up()
         self._screen.clear()
         self._session.kind, self._session.prompt_owed = None, True
         if not self._is_watched:  # whatever firmware the unit came with is not under test
-            self._screen.alarm = None
+            self._screen.alarm = self._terminal.loss = None
 
     def _watch(self) -> None:
         self._is_watched = True

@@ -9,6 +9,7 @@ from pytest_devices.devices.console.settings import ConsoleSettings
 from pytest_devices.devices.outputs import LONGEST_OUTPUT
 from pytest_devices.errors import PortError, ReplyError, UnitError
 from pytest_devices.ports.serial.link import Found, SerialLink
+from pytest_devices.ports.serial.port import OverrunError
 
 #: Seconds of silence after which what it sees counts, or None if it sees nothing.
 Look = Callable[[], float | None]
@@ -21,6 +22,8 @@ class Terminal:
         self.link = link
         self.screen = Screen(settings)
         self.heard_at = link.clock.now()
+        #: Output was lost while nobody was reading.
+        self.loss: PortError | None = None
         self._newline = settings.newline
         self._catch_ups = 0
         self._pressed_at = 0.0
@@ -68,11 +71,14 @@ class Terminal:
         if recorded := trace.recorded_inputs.get((link.name, name)):
             link.clock.sleep(self._pressed_at + float(recorded[0]) + _ROUNDING - link.clock.now())
         began, heard = link.clock.now(), False
-        with contextlib.suppress(PortError):
+        try:
             while not link.is_gone() and self._read(0.0, lambda: 0.0):
                 heard = True
                 if link.clock.now() > began + _CATCH_UP_SECONDS:
                     break
+        except PortError as error:
+            if OverrunError.WORDS in str(error):  # which the port says only once
+                self.loss = self.loss or error
         self.screen.look_for_alarm()
         if heard or before_a_wait:
             trace.recall(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
+from types import AsyncGeneratorType, CoroutineType, GeneratorType
 from typing import Any
 
 from pytest_devices.devices.base import Driver
@@ -44,7 +45,7 @@ class Python(Driver[ObjectLink]):
             with self._explained(settings.switch_power):
                 owner, name = self._owner(settings.switch_power.split("."))
                 if is_callable(owner, name):
-                    getattr(owner, name)(on)
+                    _done(settings.switch_power, getattr(owner, name)(on))
                 else:
                     setattr(owner, name, on)
         self._do_all(settings.power_on if on else settings.power_off)
@@ -106,7 +107,7 @@ class Python(Driver[ObjectLink]):
             return setattr(owner, name, (action.args or [])[0])
         if action.args is None and not is_callable(owner, name):
             return getattr(owner, name)
-        return getattr(owner, name)(*action.args or (), **action.kwargs)
+        return _done(text, getattr(owner, name)(*action.args or (), **action.kwargs))
 
     def _owner(self, names: list[str]) -> tuple[Proxy, str]:
         return reduce(getattr, names[:-1], self._object), names[-1]
@@ -119,3 +120,14 @@ class Python(Driver[ObjectLink]):
             raise
         except Exception as error:
             raise StationError(f"{self.link}: {text} failed: {type(error).__name__}: {error}") from None
+
+
+def _done(text: str, result: Any) -> Any:
+    """A method that is async, or that yields, has not even begun when its call returns."""
+    if isinstance(result, CoroutineType):
+        result.close()
+    if isinstance(result, CoroutineType | GeneratorType | AsyncGeneratorType):
+        raise ConfigError(
+            f"'{text}' is async or a generator, so calling it did nothing. Name a plain method that runs it."
+        )
+    return result

@@ -228,7 +228,7 @@ class Serial(Driver[SerialLink]):
     def _awaiting_reply(self) -> Iterator[None]:
         try:
             yield
-        except ReplyError:
+        except BaseException:  # a time limit too, after which a suite goes on to its next test
             if self._reply_due:
                 self._late_until = self.link.clock.now() + late_seconds(self._settings.timeout)
             raise

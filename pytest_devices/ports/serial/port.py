@@ -58,9 +58,12 @@ class Handshake:
 class OverrunError(PortError):
     """Raised once for each loss. The port can still be read."""
 
+    #: By these words a loss is known in a trace too, and so in a replay.
+    WORDS = "lost bytes"
+
     def __init__(self, port: str) -> None:
         super().__init__(
-            f"Port {port} lost bytes: its queue filled while nobody was reading. Read a long reply as it "
+            f"Port {port} {self.WORDS}: its queue filled while nobody was reading. Read a long reply as it "
             "comes rather than after a sleep, or set flow_control."
         )
 

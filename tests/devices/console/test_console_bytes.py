@@ -6,12 +6,14 @@ from pytest_devices import (
     ConfigError,
     InvalidValueError,
     NoReplyError,
+    PortError,
     ProtocolError,
     RefusedError,
     ReplyError,
     Secret,
     UnitError,
 )
+from pytest_devices.ports.serial.port import OverrunError
 from tests.devices.console.console_support import literal
 
 PROMPT = b"\x1b[1;32muart:~$ \x1b[m"
@@ -169,3 +171,26 @@ def test_a_login_that_the_station_cannot_answer_is_its_error():
 def test_a_bad_argument_is_refused(call):
     with pytest.raises(InvalidValueError):
         call(zephyr())
+
+
+def test_a_panic_cannot_hide_in_output_that_was_lost():
+    def overrun(_timeout):
+        del board.link._port.read
+        raise OverrunError("COM5")
+
+    board = zephyr()
+    board.link._port.read = overrun
+    for _ in range(2):
+        with pytest.raises(PortError, match="lost bytes"):
+            board._inspect()
+
+
+def test_every_command_that_makes_safe_is_tried():
+    replies = (b"pump off\r\nno pump\r\n" + PROMPT, b"heat off\r\n" + PROMPT)
+    keys = {"make_safe": ["pump off", "heat off"], "refusals": ["no pump"]}
+    board, sent, _ = literal(BOOT, *replies, prompt="uart:~$ ", shell="plain", **keys)
+    board.wait_for_boot()
+    board.state_unknown = True
+    with pytest.raises(RefusedError, match="no pump"):
+        board.make_safe()
+    assert sent[-1].startswith(b"heat off")

@@ -1,3 +1,5 @@
+import pytest
+
 from pytest_devices.devices.registry import device_type
 from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.trace import Trace
@@ -27,3 +29,12 @@ def scripted(kind, *replies, **keys):
 
 def defects(kind):
     return [fault.name for fault in device_type(kind).faults]
+
+
+def stop_the_next_wait(link):
+    def stop(*_, **__):
+        del link.receive
+        raise KeyboardInterrupt
+
+    link.receive = stop
+    return pytest.raises(KeyboardInterrupt)

@@ -4,7 +4,7 @@ import pytest
 
 from pytest_devices import ConfigError, Frame, InvalidValueError, NoReplyError, PortError, UnitError
 from pytest_devices.devices.can.protocol import parse_frame
-from tests.devices.generic.generic_support import bench_of, defects, emulated
+from tests.devices.generic.generic_support import bench_of, defects, emulated, stop_the_next_wait
 
 NODE = {
     "replies": {"600#01": "580#01 0C E9", "600#02": ["580#7F", "580#02 2A"], "18FF0001#R": "18FF0001#05"},
@@ -61,6 +61,14 @@ def test_a_late_reply_is_never_the_next_answer():
             answers[count] = node.request(0x600, bytes([count]), reply=0x580).data[0]
     assert list(answers) == list(answers.values())
     assert 50 < len(answers) < 100
+
+
+def test_the_reply_to_a_request_that_was_stopped_is_not_the_next_answer():
+    replies = {"600#01": "580#01", "600#02": "580#02"}
+    node = emulated("can", timeout=3, faults=["late"], emulator={"replies": replies})
+    with stop_the_next_wait(node.link):
+        node.request(0x600, b"\x01", reply=0x580)
+    assert node.request(0x600, b"\x02", reply=0x580, timeout=30).data == b"\x02"
 
 
 def test_an_absent_node_does_not_hold_up_another():

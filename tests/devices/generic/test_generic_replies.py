@@ -6,7 +6,7 @@ from pytest_devices import NoReplyError, ProtocolError, RefusedError, open_devic
 from pytest_devices.devices.scpi import OverloadError
 from pytest_devices.devices.serial import DEVICE
 from pytest_devices.emulation.virtual_serial import connect
-from tests.devices.generic.generic_support import scripted
+from tests.devices.generic.generic_support import scripted, stop_the_next_wait
 from tests.ports.port_support import Far
 from tests.support import Scripted, needs_pty
 
@@ -151,3 +151,10 @@ def test_a_long_block_through_pyvisa(kind):
         port = f"ASRL{far.port}::INSTR" if kind == "pty" else f"TCPIP::127.0.0.1::{far.port[19:]}::SOCKET"
         with open_device("scpi", port, visa_library="@py", error_queue=False, timeout=30) as scope:
             assert scope.block("CURV?") == data
+
+
+def test_the_reply_to_a_query_that_was_stopped_does_not_answer_the_next():
+    device, _ = scripted("serial", [(0.5, b"5.0\n")], [(0.6, b"0.1\n")])
+    with stop_the_next_wait(device.link):
+        device.query("volts")
+    assert device.query("amps") == "0.1"

@@ -56,6 +56,9 @@ class Practice:
     def everything(self):
         return {"a": (1, b"\xff", float("inf")), 2: [Point(1, 2), Reading(3.3, Mode.DC), {Decimal("1.10")}]}
 
+    async def stop_later(self, on=False):
+        self.log("stopped")
+
     def overload(self):
         raise OverRangeError(1, 99)
 

@@ -155,3 +155,9 @@ def test_two_runs_share_no_object_unless_their_keys_differ():
 def test_a_bad_key(keys, words):
     with pytest.raises(StationError, match=words):
         bench_of(**keys).driver("meter")
+
+
+@pytest.mark.parametrize("keys", [{"make_safe": "stop_later"}, {"switch_power": "stop_later"}])
+def test_an_async_action_is_not_taken_for_done(keys):
+    (problem,) = bench_of(**keys).secure()
+    assert "may not be safe" in str(problem) and "is async" in str(problem)
