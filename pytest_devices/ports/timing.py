@@ -43,6 +43,8 @@ class TimingLog:
 
     def close(self) -> None:
         with self._writing, contextlib.suppress(OSError):
-            files, self._scheduler, self._file = (self._scheduler, self._file), None, None
-            for file in filter(None, files):
+            file, self._file = self._file, None
+            if self._scheduler:
+                self._scheduler.close()
+            if file:
                 file.close()

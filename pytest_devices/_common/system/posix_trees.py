@@ -81,7 +81,7 @@ def children() -> frozenset[int]:
     try:
         if sys.platform == "linux":  # this reaps nothing, and one call shows that there are none
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-        pids = []
+        pids: list[bytes] = []
         for task in os.listdir("/proc/self/task"):
             with open(f"/proc/self/task/{task}/children", "rb", buffering=0) as file:
                 pids += file.read().split()

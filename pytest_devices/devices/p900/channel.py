@@ -127,7 +127,9 @@ class Channel:
         magic = self.link.nonce(_MAGIC_NUMBERS) if self._magic is None else (self._magic + 1) % _MAGIC_NUMBERS
         self._magic = magic
         key = (payload, control, magic)
-        request, frame, meaning = self._encoded_ahead.pop(key, None) or self._encode(*key)
+        request, frame, meaning = (
+            self._encoded_ahead[key] if key in self._encoded_ahead else self._encode(*key)
+        )
         if bad_crc:
             frame = frame[:-1] + bytes([frame[-1] ^ 0xFF])
         if (free_at := _free_at.get(self.link)) is None:
