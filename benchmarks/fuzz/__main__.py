@@ -83,9 +83,10 @@ def _fuzz(target, seeds: list[bytes], longest: int, options: argparse.Namespace,
             return (data[:at] + run + data[at:])[:longest]
         return atheris.Mutate(data, longest)
 
-    # libFuzzer's own timeout is by the wall clock, which a busy computer would trip.
+    # libFuzzer's own limits are by the wall clock, which a busy computer would trip.
     flags = [f"-max_total_time={options.seconds}", f"-seed={options.seed}", f"-max_len={longest}"]
-    flags += ["-timeout=1200", f"-artifact_prefix={folder}/stuck-", "-print_final_stats=1", str(corpus)]
+    flags += ["-timeout=1200", "-report_slow_units=1200", f"-artifact_prefix={folder}/stuck-"]
+    flags += ["-print_final_stats=1", str(corpus)]
     signal.signal(signal.SIGVTALRM, _too_slow)
     atheris.Setup([target.__name__, *flags], test, custom_mutator=mutate)
     atheris.Fuzz()
