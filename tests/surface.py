@@ -8,13 +8,12 @@ from pathlib import Path
 
 import typer
 
-from pytest_devices import Driver, cli
+from pytest_devices import Claim, Driver, Measure, Monitor, Operator, Params, Serials, Station, Unit, cli
 from pytest_devices.line.panel.api import api_routes
-from pytest_devices.plugin import entry, fixtures
-from pytest_devices.plugin.operator import Operator
-from pytest_devices.plugin.serials import Serials
-from pytest_devices.station.params import Params
-from pytest_devices.station.schema import Document
+from pytest_devices.line.panel.pages import page_routes
+from pytest_devices.plugin import entry
+from pytest_devices.serials.pools import PoolSettings
+from pytest_devices.station.schema import Document, Wiring
 
 LISTING = Path(__file__).with_name("public_surface.txt")
 _PACKAGES = sorted(
@@ -25,7 +24,9 @@ MODULES = [
     "pytest_devices.modbus",
     *(f"pytest_devices.devices.{each}" for each in _PACKAGES),
 ]
-_FIXTURE_TYPES = [fixtures.Station, fixtures.Unit, fixtures.Measure, Operator, Params, Serials]
+_FIXTURE_TYPES = [Station, Unit, Measure, Operator, Params, Serials]
+#: A plan holds these, so the attributes that their methods set count too.
+_HELD_BY_PLANS = [*_FIXTURE_TYPES, Claim, Monitor, Driver]
 
 
 def _call(name, function):
@@ -45,6 +46,9 @@ def _members(name, kind):
             if member == "__call__" or not member.startswith(("_", "model_")):
                 value = getattr(kind, member, None)
                 yield _call(f"{name}.{member}", value) if inspect.isfunction(value) else f"{name}.{member}"
+    if kind in _HELD_BY_PLANS:
+        assigned = re.findall(r"self\.([a-z]\w*)(?:: [^=]+)? = ", inspect.getsource(kind))
+        yield from (f"{name}.{member}" for member in assigned)
 
 
 def _python():
@@ -83,6 +87,8 @@ def _keys():
     schema = Document.model_json_schema()
     for table, form in {"file": schema, **schema["$defs"]}.items():
         yield from (f"key {table}.{key}" for key in form.get("properties", ()))
+    for table in (Wiring, PoolSettings):
+        yield from (f"key {table.__name__}.{key}" for key in table.model_fields)
     for point in distribution("pytest-devices").entry_points.select(group="pytest_devices.devices"):
         name, kind = point.name, point.load()
         yield from (f"key {name}.{key}" for key in kind.settings.model_fields)
@@ -90,11 +96,21 @@ def _keys():
         yield from (f"fault {name}:{fault.name}" for fault in kind.faults)
 
 
+def _routes():
+    for route in (*api_routes(None), *page_routes(None)):
+        path = route.path.partition("{")[0]
+        if not path.endswith((".css", ".js")):
+            yield f"route {path}"
+        if "POST" in route.methods:
+            _, body, _ = route.endpoint.args
+            yield from (f"route {path} {key}" for key in body.model_fields)
+
+
 def surface():
-    options = re.findall(r'"(--station[\w-]*)"', inspect.getsource(entry))
+    options = (f"option {each}" for each in re.findall(r'"(--station[\w-]*)"', inspect.getsource(entry)))
     markers = (f"marker {text.partition(':')[0]}" for text in entry._MARKERS)
-    routes = (f"route {route.path}" for route in api_routes(None))
-    return {*_python(), *_commands(), *_keys(), *(f"option {each}" for each in options), *markers, *routes}
+    hooks = _members("hook", entry.Hooks)
+    return {*_python(), *_commands(), *_keys(), *_routes(), *options, *markers, *hooks}
 
 
 if __name__ == "__main__":

@@ -48,12 +48,12 @@ class Slave(SerialEmulator):
     def write(self, table: Table, start: int, values: Sequence[int], now: float) -> None:
         raise NotImplementedError
 
-    def longest_pause(self) -> float:
+    def _longest_pause(self) -> float:
         """Seconds of silence after which an unfinished frame is dropped."""
         return self._framing.longest_pause(self.baudrate, self.byte_time)
 
     def receive(self, data: bytes, now: float) -> Iterable[Output[bytes]]:
-        if now - len(data) * self.byte_time - self._heard_at > self.longest_pause():
+        if now - len(data) * self.byte_time - self._heard_at > self._longest_pause():
             self._buffer = b""
         self._heard_at = now
         self._buffer += data

@@ -106,8 +106,8 @@ class Serials:
 
         number = run.trace.recall(run.bench.now(), "serials", pool, from_ledger)
         claim = taken[0] if taken else Claim(ClaimRecord(pool=pool, number=number, state="in_doubt"))
-        claim.listeners.append(lambda ending, _: run.note_serial(number if ending == "confirmed" else None))
-        run.note_claim(claim.record)
+        claim._listeners.append(lambda ending, _: run.note_serial(number if ending == "confirmed" else None))
+        run.note_claim(claim._record)
         return claim
 
     @contextmanager

@@ -13,17 +13,17 @@ class Claim:
     """A number that is in doubt until it is confirmed or released."""
 
     def __init__(self, record: ClaimRecord, *listeners: Callable[[Ending, str], None]) -> None:
-        self.record = record
+        self._record = record
         #: Each hears the ending and its reason, in turn. If one raises, the number stays in doubt.
-        self.listeners = list(listeners)
+        self._listeners = list(listeners)
 
     @property
     def number(self) -> int | str:
-        return self.record.number
+        return self._record.number
 
     @property
     def state(self) -> str:
-        return self.record.state
+        return self._record.state
 
     def confirm(self) -> None:
         """The unit has been read back and holds the number."""
@@ -39,6 +39,6 @@ class Claim:
         if self.state != "in_doubt":
             cure = " Claim again." if self.state == "released" else ""
             raise ConfigError(f"The number {self.number} is {self.state}, so it cannot be {ending}.{cure}")
-        for listener in self.listeners:
+        for listener in self._listeners:
             listener(ending, reason)
-        self.record.state = ending
+        self._record.state = ending

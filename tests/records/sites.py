@@ -39,6 +39,6 @@ class Site:
             self.warnings = store.warnings + store.ledger.check_pools()
             claim = store.ledger.claim("main", run_id=record.id, label=label)
             claim.confirm()
-            record.serial, record.claims = claim.number, [claim.record]
+            record.serial, record.claims = claim.number, [claim._record]
             store.finish(record, self.folder / "reports" / record.id)
         return claim.number

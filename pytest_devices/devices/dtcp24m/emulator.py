@@ -43,7 +43,7 @@ class Dtcp24mEmulator(Slave):
         self._powered_at = now
         return ()
 
-    def longest_pause(self) -> float:
+    def _longest_pause(self) -> float:
         return self.byte_time
 
     def answer(self, request: pdu.Request, now: float) -> pdu.Reply | None:
