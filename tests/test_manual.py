@@ -96,6 +96,15 @@ def test_a_pages_commands_print_what_it_shows(tmp_path, page):
         assert all(line in output for line in shown.splitlines()), f"{command}\n{output}"
 
 
+def test_each_message_of_the_troubleshooting_page_is_in_the_source():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("pytest_devices/**/*.py"))
+    source = re.sub(r'"\n\s*f?"', "", source)  # joins a text that takes several lines
+    tables = re.findall(r"(?m)^\| It says .*\n((?:\|.*\n)+)", PAGES["docs/troubleshooting.md"])
+    cells = "".join(re.findall(r"(?m)^\| (.*?) \|", "".join(tables)))
+    pieces = [piece for message in re.findall(r"`(.+?)`", cells) for piece in message.split("...")]
+    assert pieces and [piece for piece in pieces if piece.strip() not in source] == []
+
+
 def anchors(text):
     titles = re.findall(r"(?m)^#+ (.*)", text)
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
