@@ -65,6 +65,8 @@ class Numbering:
         self._number = number
         self._intent = intent
         self._receipt: receipt.Receipt | None = None
+        #: The other numbers that answered after the write.
+        self._strangers: set[int | None] = set()
 
     def run(self) -> None:
         channel = self._channel
@@ -166,6 +168,13 @@ class Numbering:
         try:
             return channel.patiently(ask_again)
         except ReplyError as error:
+            residents = channel.settings.residents
+            if residents is not None and len(unlisted := self._strangers - set(residents)) == 1:
+                channel.serial = unlisted.pop()
+                raise ReadBackError(
+                    f"{self._link}: the number {self._number} was sent, and now only module {channel.serial} "
+                    "answers. Unless 'residents' lacks that module, the unit stored it, for good."
+                ) from error
             raise NoReplyError(
                 f"{self._link}: the serial number {self._number} was sent, but no proof came and the unit "
                 "no longer answers. It may hold that number or another. Set it aside."
@@ -187,6 +196,7 @@ class Numbering:
         def judge(line: Line) -> str | None:
             if line.source == "mark" or telling([line]):
                 return None
+            self._strangers.update(reply.sender for reply in _holders(request, [line]))
             return request.mismatch(line) or "it is from another module"
 
         first = channel.await_line(

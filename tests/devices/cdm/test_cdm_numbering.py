@@ -17,7 +17,7 @@ from pytest_devices import (
 from pytest_devices.devices.cdm import SerialBits, Style
 from pytest_devices.devices.cdm.emulator import Module
 from pytest_devices.emulation.machine import Output
-from tests.devices.cdm.cdm_support import FRESH, answer, bench, drive, programmed, sealed, spy
+from tests.devices.cdm.cdm_support import FRESH, answer, at_sentence, bench, drive, programmed, sealed, spy
 from tests.support import Scripted
 
 BEFORE = answer(b"S:_;S:_;h:0B;H:A")
@@ -175,6 +175,14 @@ def test_only_a_unit_proven_fresh_releases_its_number(adapter):
 def test_a_half_written_number_is_named(adapter):
     cdm, device = programmed(adapter=adapter, style=Style.LASER if adapter else Style.SERIAL)
     device.unit.memory.dead_cells = {11}
+    in_doubt(cdm, ReadBackError)
+    assert cdm.serial == device.unit.serial == 1023
+
+
+def test_a_half_written_number_is_named_on_the_bus_though_its_reply_is_lost():
+    cdm, device = programmed(adapter=True, neighbours=[Module(5, Style.LASER)], residents=(5,))
+    device.unit.memory.dead_cells = {11}
+    at_sentence(device, b"S=", lambda: lose_replies(device.unit, [0]))
     in_doubt(cdm, ReadBackError)
     assert cdm.serial == device.unit.serial == 1023
 
