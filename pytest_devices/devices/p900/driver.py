@@ -81,7 +81,9 @@ class P900(Driver[SerialLink]):
         given = {each.name: values[each] for each in parameters.PACKET_SIZES if each in values}
         if len(given) == 1 and parameters.BY_NAME["factory_defaults"] not in values:
             held = self.read_many(each.name for each in parameters.PACKET_SIZES if each not in values)
-            parameters.check_values([*given.items(), *held.items()])
+            # Only their order: what the modem holds is not the profile's to put right.
+            sizes = {**given, **held}
+            parameters.check_packet_sizes(*(int(sizes[each.name]) for each in parameters.PACKET_SIZES))
         access.write(self._channel, values)
         self.save()
         access.verify(self._channel, values)

@@ -49,13 +49,16 @@ def check_values(values: Iterable[tuple[Key, object]]) -> dict[Parameter, int | 
             raise InvalidValueError(f"{_title(parameter)} is given twice. Keep one.")
         checked[parameter] = _check_value(parameter, value)
     if all(each in checked for each in PACKET_SIZES):
-        smallest, largest = (int(checked[each]) for each in PACKET_SIZES)
-        if smallest > largest:
-            raise InvalidValueError(
-                f"packet_size_min (S111) would be {smallest}, above packet_size_max (S112) at {largest}. "
-                "Give both, the minimum no larger than the maximum."
-            )
+        check_packet_sizes(*(int(checked[each]) for each in PACKET_SIZES))
     return checked
+
+
+def check_packet_sizes(smallest: int, largest: int) -> None:
+    if smallest > largest:
+        raise InvalidValueError(
+            f"packet_size_min (S111) would be {smallest}, above packet_size_max (S112) at {largest}. "
+            "Give both, the minimum no larger than the maximum."
+        )
 
 
 def _check_value(parameter: Parameter, value: object) -> int | str:

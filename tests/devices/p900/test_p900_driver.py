@@ -257,6 +257,13 @@ def test_the_gap_is_waited_for_once(gap_after_reply, delay, seconds):
     assert modem.link.clock.now() - started == pytest.approx(seconds, abs=0.0002)
 
 
+def test_a_profile_is_not_refused_for_a_size_that_the_modem_came_with():
+    modem, _ = logged_in()
+    assert not modem.request(bytes.fromhex("04 06 00 00")).error
+    modem.apply_profile({"S112": 100})
+    assert modem.read_many(["S111", "S112"]) == {"S111": 0, "S112": 100}
+
+
 def test_a_profile_with_one_packet_size_is_checked_against_the_modems_other():
     modem, device = logged_in()
     modem.apply_profile({"S111": 50, "S112": 100})
