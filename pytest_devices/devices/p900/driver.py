@@ -82,7 +82,7 @@ class P900(Driver[SerialLink]):
         if len(given) == 1 and parameters.BY_NAME["factory_defaults"] not in values:
             held = self.read_many(each.name for each in parameters.PACKET_SIZES if each not in values)
             # Only their order: what the modem holds is not the profile's to put right.
-            sizes = {**given, **held}
+            sizes = dict([*given.items(), *held.items()])
             parameters.check_packet_sizes(*(int(sizes[each.name]) for each in parameters.PACKET_SIZES))
         access.write(self._channel, values)
         self.save()
