@@ -12,6 +12,7 @@ from pytest_devices._common.system.machine import machine_id, network_share
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.home_ledger import Claimant, Span, overlap
 from pytest_devices.store import facts
+from pytest_devices.store.schema import numbers
 from pytest_devices.store.sqlite import SqliteDatabase
 
 _PLACE = "here place "
@@ -33,6 +34,16 @@ def admit(connection: sa.Connection, database: SqliteDatabase, claimant: Claiman
     if facts.get(connection, _PLACE + key) != here:
         facts.put(connection, _PLACE + key, here)
     return None
+
+
+def note_filled(connection: sa.Connection, database: SqliteDatabase) -> None:
+    """The file has taken in another's numbers here, so a copy shows even before a station has run on it."""
+    key, here, _ = _places(connection, database)
+    series, ordinal = (numbers.c.pool, numbers.c.series), numbers.c.ordinal
+    used = sa.select(*series, sa.func.min(ordinal), sa.func.max(ordinal)).group_by(*series)
+    rows = connection.execute(used.where(~numbers.c.sandbox, ordinal.is_not(None)))
+    here["spans"][""] = list(map(list, rows))
+    facts.put(connection, _PLACE + key, here)
 
 
 def declare_moved(connection: sa.Connection, database: SqliteDatabase) -> str | None:

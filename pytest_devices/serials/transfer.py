@@ -74,6 +74,8 @@ def transfer(source: Database, target: Database, progress: Progress, signed: str
     with target.writing() as connection:
         for identity in included:
             facts.put(connection, f"includes {identity}", source.name)
+        if isinstance(target, SqliteDatabase):
+            places.note_filled(connection, target)
         facts.drop(connection, filling)
         facts.add_note(connection, f"Took in the ledger of {source.name}. {signed}")
     new_runs = copy_tables(source, target, progress)

@@ -154,6 +154,14 @@ def test_a_copied_folder_stops_until_it_is_declared_a_move(site, cli):
     assert copy.number() == 101
 
 
+def test_a_file_filled_by_a_copy_knows_its_place_before_the_first_run(site, cli):
+    station = site()
+    station.number()
+    cli("database", "copy", station.file, station.folder / "new.db")
+    stops(copy_of(station.write("new.db"), "b"), "is a copy of")
+    assert station.number() == 101
+
+
 @pytest.mark.parametrize(("where", "name"), [(socket, "gethostname"), (places, "machine_id")])
 def test_the_same_path_on_a_second_computer_is_a_copy(site, monkeypatch, where, name):
     station = site()
