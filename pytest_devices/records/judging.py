@@ -28,7 +28,7 @@ _SHOWN_CHARACTERS = 120
 _LONGEST_NUMBER_BITS = 2000
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True, slots=True)  # not frozen, which would make one four times as slowly
 class Criteria:
     low: float | None = None
     high: float | None = None

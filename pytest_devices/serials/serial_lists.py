@@ -9,7 +9,6 @@ import sqlalchemy as sa
 
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.numbers import identity_of
-from pytest_devices.serials.list_files import read_list
 from pytest_devices.serials.pools import Pool
 from pytest_devices.serials.stops import refuse_closed
 from pytest_devices.store import facts
@@ -26,6 +25,8 @@ def load_file(database: Database, pool: Pool, pools: Sequence[Pool]) -> None:
     with database.reading() as connection:
         if pool.file is None or facts.get(connection, checked):
             return
+    from pytest_devices.serials.list_files import read_list  # which few runs need
+
     where = {name: getattr(pool.settings, name) for name in ("column", "sheet", "encoding")}
     found = read_list(pool.file, pool.name, **where, **pool.settings.list_rules)
     add_numbers(database, pool, pools, found, source=pool.file, who="station file")

@@ -20,6 +20,7 @@ class StationStore(Store):
     def __init__(self, database: str, state_folder: Path, claimant: Claimant) -> None:
         super().__init__(database, state_folder=state_folder, real=claimant.is_real)
         self._scratch = claimant.scratch
+        self._share = None if self.database.remote else network_share(Path(self.database.name))
         self.ledger = Ledger(self, claimant)
         try:
             self.ledger.open()
@@ -31,7 +32,7 @@ class StationStore(Store):
     def warnings(self) -> list[str]:
         """For every run, and for `doctor`."""
         warnings = [SCRATCH_WARNING] if self._scratch else []
-        if not self.database.remote and (share := network_share(Path(self.database.name))):
+        if share := self._share:
             warnings.append(
                 f"The database {self.database.name} is on a network share ({share}), where SQLite can lose "
                 "records and give out a number twice. Move it to a local disk or, if computers share it, to "

@@ -11,6 +11,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pytest_devices._common.system.shared import ENDING_SECONDS, Ended
@@ -81,11 +82,8 @@ def children() -> frozenset[int]:
     try:
         if sys.platform == "linux":  # this reaps nothing, and one call shows that there are none
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-        pids: list[bytes] = []
-        for task in os.listdir("/proc/self/task"):
-            with open(f"/proc/self/task/{task}/children", "rb", buffering=0) as file:
-                pids += file.read().split()
-        return frozenset(map(int, pids))
+        lists = [(task / "children").read_bytes() for task in Path("/proc/self/task").iterdir()]
+        return frozenset(map(int, b" ".join(lists).split()))
     except ChildProcessError:
         return frozenset()
     except OSError:  # this is not Linux, or a thread has just ended
