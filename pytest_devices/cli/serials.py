@@ -25,12 +25,14 @@ from pytest_devices.serials.home_ledger import HomeLedger
 from pytest_devices.serials.ledger import low_mark
 from pytest_devices.serials.life import STATES
 from pytest_devices.serials.list_files import read_list
+from pytest_devices.serials.places import note_import
 from pytest_devices.serials.serial_lists import add_numbers, load_file
 from pytest_devices.serials.stops import why_stopped
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
 from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.queries import RunFilter, summaries
+from pytest_devices.store.sqlite import SqliteDatabase
 from pytest_devices.store.store import Store
 
 app = typer.Typer(no_args_is_help=True, help="Look after the ledger of serial numbers.")
@@ -174,6 +176,8 @@ def import_list(
         added = add_numbers(
             admin.database, pools[pool], admin.pools, found, source=file, who=who or login_name()
         )
+        if isinstance(admin.database, SqliteDatabase):
+            note_import(admin.database, pools[pool])
         free, _ = admin.free(pools[pool])
     known = f"; {len(found) - added:,} were listed already" if added < len(found) else ""
     print(

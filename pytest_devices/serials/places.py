@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from pytest_devices._common.system.machine import machine_id, network_share
 from pytest_devices.errors import ConfigError
 from pytest_devices.serials.home_ledger import Claimant, Span, overlap
+from pytest_devices.serials.pools import Pool
 from pytest_devices.store import facts
 from pytest_devices.store.schema import numbers
 from pytest_devices.store.sqlite import SqliteDatabase
@@ -44,6 +45,15 @@ def note_filled(connection: sa.Connection, database: SqliteDatabase) -> None:
     rows = connection.execute(used.where(~numbers.c.sandbox, ordinal.is_not(None)))
     here["spans"][""] = list(map(list, rows))
     facts.put(connection, _PLACE + key, here)
+
+
+def note_import(database: SqliteDatabase, pool: Pool) -> None:
+    """So too for a list that is imported here, unless the file has come from elsewhere."""
+    with database.writing() as connection:
+        key, here, others = _places(connection, database)
+        if not others:
+            here["spans"][pool.series] = [[pool.name, pool.series, pool.first, pool.last]]
+            facts.put(connection, _PLACE + key, here)
 
 
 def declare_moved(connection: sa.Connection, database: SqliteDatabase) -> str | None:

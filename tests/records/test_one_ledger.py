@@ -162,6 +162,17 @@ def test_a_file_filled_by_a_copy_knows_its_place_before_the_first_run(site, cli)
     assert station.number() == 101
 
 
+def test_a_file_with_an_imported_list_knows_its_place_before_the_first_run(site, cli):
+    station = site(first=None, more="imported = true")
+    (station.folder / "list.csv").write_text("Serial\nA1\nA2\n")
+    cli("serials", "import", "main", station.folder / "list.csv", station)
+    copy = copy_of(station, "b")
+    stops(copy, "is a copy of")
+    assert station.number() == "A1"
+    cli("database", "moved", copy)
+    assert copy.number() == "A1"
+
+
 @pytest.mark.parametrize(("where", "name"), [(socket, "gethostname"), (places, "machine_id")])
 def test_the_same_path_on_a_second_computer_is_a_copy(site, monkeypatch, where, name):
     station = site()
