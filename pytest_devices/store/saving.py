@@ -142,7 +142,9 @@ def _insert_run(connection: sa.Connection, row: dict[str, Any]) -> object:
         if isinstance(cell, datetime):
             convert = schema.runs.c[name].type.dialect_impl(dialect).bind_processor(dialect)
             cells[name] = convert(cell) if convert else cell
-    statement = f'{_statement(connection, schema.runs, list(cells))} ON CONFLICT (id) DO NOTHING RETURNING "key"'
+    statement = (
+        f'{_statement(connection, schema.runs, list(cells))} ON CONFLICT (id) DO NOTHING RETURNING "key"'
+    )
     return connection.exec_driver_sql(statement, tuple(cells.values())).scalar()
 
 

@@ -186,8 +186,10 @@ def test_a_step_keeps_its_log_and_the_verdict_counts_what_nothing_judged(lamp_fo
     plan = """
 import logging
 from pytest_devices import Claim, Measure, Monitor, Operator, Params, Serials, Station, Unit
-def test_a(station: Station, measure: Measure, unit: Unit, operator: Operator, params: Params, serials: Serials):
-    given = {Station: station, Measure: measure, Unit: unit, Operator: operator, Params: params, Serials: serials}
+def test_a(station: Station, measure: Measure, unit: Unit, operator: Operator, params: Params,
+           serials: Serials):
+    given = {Station: station, Measure: measure, Unit: unit, Operator: operator, Params: params,
+             Serials: serials}
     assert all(isinstance(each, kind) for kind, each in given.items())
     station.sleep(2)
     logging.getLogger("jig").info("emulated: %s", station.emulated)

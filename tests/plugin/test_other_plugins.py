@@ -68,7 +68,9 @@ PLUGINS = {
         '@then("the supply is good")\ndef supply_is_good(measure): measure("supply", volts(), low=11)',
     ),
     "pytest-check": Plugin(
-        "check", imports="from pytest_check import check", step=THEN_CLAIMS.format("check.greater(volts(), 11)")
+        "check",
+        imports="from pytest_check import check",
+        step=THEN_CLAIMS.format("check.greater(volts(), 11)"),
     ),
     "pytest-custom-exit-code": Plugin("custom_exit_code", "--suppress-tests-failed-exit-code"),
     "pytest-dependency": Plugin(
@@ -88,7 +90,8 @@ PLUGINS = {
     "pytest-timeout": Plugin(
         "timeout",
         "--timeout-method=thread --timeout=60",
-        '@pytest.mark.timeout(0.2 if volts() < 11 else 60)\ndef test_supply(): time.sleep(20 * (os.environ["UNIT"] == "bad"))',
+        "@pytest.mark.timeout(0.2 if volts() < 11 else 60)\n"
+        'def test_supply(): time.sleep(20 * (os.environ["UNIT"] == "bad"))',
         outcomes=("pass", "error"),
     ),
     "pytest-trio": Plugin("trio", step=f"@pytest.mark.trio\nasync {MEASURES}"),
