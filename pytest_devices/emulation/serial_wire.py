@@ -95,7 +95,11 @@ class SerialWire:
         return arrived
 
     def next_at(self) -> float:
-        return min(self._next_device_event(), self._to_host[0].end if self._to_host else math.inf)
+        return min(self._next_device_event(), self.reply_ends_at())
+
+    def reply_ends_at(self) -> float:
+        """Infinity if nothing is on its way to the host."""
+        return self._to_host[0].end if self._to_host else math.inf
 
     def cut_power(self, now: float, seconds: float = POWER_CUT_SECONDS) -> None:
         self._advance(now)

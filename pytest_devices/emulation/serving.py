@@ -1,6 +1,7 @@
 """Serves an emulated wire in real time to any other program, on a pty or a loopback TCP port."""
 
 import contextlib
+import math
 import os
 import select
 import socket
@@ -10,12 +11,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from pytest_devices.emulation.serial_wire import ByteWire
+from pytest_devices.emulation.serial_wire import ByteWire, SerialWire
 from pytest_devices.errors import PortError
-from pytest_devices.ports.clock import RealClock
+from pytest_devices.ports.clock import OVERSLEEP, RealClock
 
-# How often a long reply is passed on while it is still being sent, and `stop` is looked at.
-_TICK = 0.01
+# How often a long reply is passed on while it is still being sent; and, between replies, `stop` is looked at.
+_TICK, _IDLE_TICK = 0.01, 0.05
 _STALL = 1.0
 _LONG_REPLY = 1024
 
@@ -114,7 +115,14 @@ def serve(wire: ByteWire, endpoint: Endpoint, stop: threading.Event) -> None:
         while not stop.is_set():
             if data := wire.read(clock.now()):
                 endpoint.write(data)
-            if data := endpoint.read(min(max(wire.next_at() - clock.now(), 0), _TICK)):
+            due, ends = wire.next_at(), wire.reply_ends_at() if isinstance(wire, SerialWire) else None
+            early = OVERSLEEP if due == ends else 0.0
+            wait = due - early - clock.now()
+            if early and wait <= 0:  # so that a reply ends on time, as a device's does
+                data = wire.read(due)
+                clock.sleep(due - clock.now())
+                endpoint.write(data)
+            if data := endpoint.read(min(max(wait, 0), _IDLE_TICK if ends == math.inf else _TICK)):
                 wire.write(data, clock.now())
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from typing import Protocol
 
-# The system wakes a sleeper about this late, which is 2% of a Modbus poll at 115200 baud.
-_OVERSLEEP = 0.00015
+# The system wakes a sleeper up to this late, which is 3% of a Modbus poll at 115200 baud.
+OVERSLEEP = 0.0002
 
 
 class Clock(Protocol):
@@ -33,8 +33,8 @@ class RealClock:
 
     def sleep(self, seconds: float) -> None:
         end = time.perf_counter() + seconds
-        if seconds > _OVERSLEEP:
-            time.sleep(seconds - _OVERSLEEP)
+        if seconds > OVERSLEEP:
+            time.sleep(seconds - OVERSLEEP)
         while time.perf_counter() < end:
             pass
 

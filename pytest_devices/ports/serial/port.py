@@ -7,6 +7,7 @@ import select
 import socket
 import struct
 import sys
+import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ else:
 
 # Changing pyserial's timeout reprograms the port, so reads wait in slices of a fixed length.
 _READ_SLICE = 0.01
+# A thread that has just asked lets no other in, so on a tty it need not wake as often.
+_REPLY_SLICE = 0.05
 _WRITE_TIMEOUT = 2.0
 _READ_LIMIT = 65536
 # Windows keeps 4 kB unless it is asked for more, and drops the rest without a word.
@@ -103,6 +106,7 @@ class PyserialPort:
         self._full, self._suspect_until = False, -math.inf
         self._is_tty = sys.platform != "win32" and type(port) is serial.Serial
         self._overruns = _count_overruns(port) if self._is_tty else None
+        self._asker: int | None = None
         self._is_com = hasattr(port, "set_buffer_size")
         self._is_socket = name.lower().startswith("socket://")
         # A thread of pyserial's fills this one's queue, and may not have run since the bytes came.
@@ -133,6 +137,7 @@ class PyserialPort:
     def write(self, data: bytes) -> None:
         # The timeout is for each write, so no write may hold more than the wire takes in half of it.
         piece = max(1, int(_WRITE_TIMEOUT / 2 / self.byte_time)) if self._sliced else len(data)
+        self._asker = threading.get_ident()
         try:
             self._port.write(data[:piece])
             for start in range(piece, len(data), piece or 1):
@@ -195,7 +200,9 @@ class PyserialPort:
     def _read_tty(self, timeout: float) -> bytes:
         """Two system calls where pyserial makes five. A Modbus silent interval starts only after them."""
         descriptor = self._port.fileno()  # raises once the port is closed
-        if not select.select([descriptor], [], [], min(timeout, _READ_SLICE))[0]:
+        asker, self._asker = self._asker, None
+        longest = _REPLY_SLICE if asker == threading.get_ident() else _READ_SLICE
+        if not select.select([descriptor], [], [], min(timeout, longest))[0]:
             return b""
         try:
             data = os.read(descriptor, _READ_LIMIT)
