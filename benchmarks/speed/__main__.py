@@ -10,7 +10,7 @@ from benchmarks.speed import cdm, cold, history, line, wires
 _CASES = [
     *(wires.p900, wires.modbus, wires.da07, wires.awp300, cdm.cdm),
     *(line.verdict, cold.cold, line.slots, cold.unrelated, cold.scaling),
-    *(history.quality, history.routes),
+    *(history.quality, history.routes, history.exports),
 ]
 
 

@@ -1,28 +1,32 @@
 """Pages and queries on a long history. With `--databases`, each is filled once and used again."""
 
 import contextlib
+import io
 import multiprocessing
 import shutil
+from functools import partial
 
 from benchmarks.records import routes as route_queries
+from benchmarks.records.support import make_record
 from benchmarks.speed import quality_page
-from benchmarks.speed.support import Row
+from benchmarks.speed.support import Row, seconds_of
+from pytest_devices.reporting.exports import FORMATS
 
 _SMALL, _LARGE = 10_000, 1_000_000
 
 
 def _filled(folder, name, fill, units):
     if not (database := folder / f"{name}-{units}" / "line.db").exists():
-        partial = folder / f"{name}-{units}.partial"
+        unfinished = folder / f"{name}-{units}.partial"
         with contextlib.suppress(FileNotFoundError):
-            shutil.rmtree(partial)
-        partial.mkdir(parents=True)
+            shutil.rmtree(unfinished)
+        unfinished.mkdir(parents=True)
         # In a process of its own, since a child's peak memory starts from its parent's.
-        filler = multiprocessing.Process(target=fill, args=(str(partial / database.name), units))
+        filler = multiprocessing.Process(target=fill, args=(str(unfinished / database.name), units))
         filler.start()
         filler.join()
         assert filler.exitcode == 0
-        partial.rename(database.parent)
+        unfinished.rename(database.parent)
     return database
 
 
@@ -47,3 +51,11 @@ def routes(folder, options):
     for task, took in route_queries.compare([str(small), str(large)], folder, (_SMALL, _LARGE), 300).items():
         measured = f"{took['ratio']:.2f} x the time ({took['large']:.2f} ms; {took['small']:.2f} ms)"
         yield Row(f"A {task}, at {_LARGE:,} units against {_SMALL:,}", measured, "2 x", took["ratio"] <= 2)
+
+
+def exports(_folder, _options):
+    runs, rates = [make_record(steps=10, measurements=5) for _ in range(200)], []
+    for name, each in FORMATS.items():
+        each.write(runs[:1], io.BytesIO())  # for its imports
+        rates.append(f"{len(runs) / seconds_of(partial(each.write, runs, io.BytesIO())):,.0f} to {name}")
+    yield Row("Exporting runs of 50 measurements, a second", ", ".join(rates))

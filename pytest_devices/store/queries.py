@@ -21,7 +21,6 @@ from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import decode
 from pytest_devices.store.database import Database
 from pytest_devices.store.opening import open_database
-from pytest_devices.store.packing import finite
 from pytest_devices.store.saving import indexed, key_of
 from pytest_devices.store.schema import run_contents, run_numbers, runs
 
@@ -168,29 +167,3 @@ def conditions(where: RunFilter) -> Iterator[sa.ColumnElement[bool]]:
         yield runs.c.started_utc >= where.since
     if where.until:
         yield runs.c.started_utc < where.until
-
-
-class _Column(NamedTuple):
-    name: str
-    high: float | None
-    start: int
-    stop: int
-
-
-class _NumericRun(NamedTuple):
-    run: RunSummary
-    columns: list[_Column]
-    values: list[float]
-
-
-def numeric_runs(database: Database, where: RunFilter) -> Iterator[_NumericRun]:
-    """Each run's last finite readings. `readings.pages` replaces this."""
-    for run, record in zip(summaries(database, where), records(database, where), strict=True):
-        found = _NumericRun(run, [], [])
-        for each in (each for step in record.steps for each in step.measurements):
-            points = each.value if isinstance(each.value, list) else [each.value]
-            if numbers := [number for point in points if (number := finite(point)) is not None]:
-                start = len(found.values)
-                found.columns.append(_Column(each.name, each.high, start, start + len(numbers)))
-                found.values.extend(numbers)
-        yield found
