@@ -75,10 +75,14 @@ class Turns:
         """From now on no other thread can keep this one from making the device safe."""
         self._closer = self._me()
 
+    def is_contended(self) -> bool:
+        """Whether `give_way` has anything to do."""
+        return bool(self._queue) or self._holder is not self._me()
+
     def give_way(self) -> None:
         """Called between the reads of a wait, which lets others in unless it is for a reply."""
-        me = self._me()
-        if self._queue or self._holder is not me:
+        if self.is_contended():
+            me = self._me()
             with self._changed:
                 if self._holder is me and not me.asked:
                     self._release()

@@ -191,7 +191,8 @@ class CanLink(Link):
 
     def _await_frames(self, deadline: float) -> bool:
         """False once the deadline has passed, with all that was queued by then in the inbox."""
-        self._let_others_in()
+        if self._turns.is_contended():
+            self._let_others_in()
         if self.clock.now() >= deadline:
             self._fetch(self._inbox, everything=True)  # a busy computer may have slept through the reply
             return False
