@@ -16,7 +16,8 @@ from pytest_devices.reporting.pages import write_page
 from pytest_devices.reporting.quality import quality_page
 from pytest_devices.reporting.story import render_stories, result_word
 from pytest_devices.station.file import load_station
-from pytest_devices.store.queries import RunFilter, open_database
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.queries import RunFilter
 
 _TIME_LIMIT = 120.0
 #: The stage, the label, whether the unit is faulty, and what must come of it.

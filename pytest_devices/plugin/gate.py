@@ -18,7 +18,8 @@ from pytest_devices.factory.overrides import send_overrides
 from pytest_devices.factory.parts import build_in
 from pytest_devices.factory.past import later_than, read_past, read_repairs
 from pytest_devices.plugin.markers import has_marker
-from pytest_devices.plugin.outcomes import Problem, classify
+from pytest_devices.plugin.outcomes import classify
+from pytest_devices.records.evidence import Problem
 from pytest_devices.records.judging import NOT_GIVEN, clean_identifier
 from pytest_devices.records.model import Notice, Override, Part, RunRecord
 

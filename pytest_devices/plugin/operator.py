@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pytest_devices.errors import ConfigError, OperatorError
-from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.questions import Kind, Question
 from pytest_devices.plugin.run import Run
+from pytest_devices.records.evidence import Problem
 from pytest_devices.records.judging import clean, clean_value
 from pytest_devices.records.model import Prompt
 

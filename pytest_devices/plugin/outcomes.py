@@ -11,8 +11,6 @@ from pytest_devices.errors import DevicesError, OperatorError, StationError, Uni
 from pytest_devices.plugin.interruptions import TimeLimitReached
 from pytest_devices.records.evidence import Problem
 
-__all__ = ["SKIPS", "WORST_FIRST", "Problem", "classify", "failed_check", "first_line", "leaves"]
-
 #: For the one outcome of several workers.
 WORST_FIRST = ("aborted", "fail", "error", "pass", "incomplete")
 SKIPS = (pytest.skip.Exception, unittest.SkipTest)

@@ -14,7 +14,7 @@ from pytest_devices.plugin.junit import add_verdict_to_junit
 from pytest_devices.plugin.logs import StepLog
 from pytest_devices.plugin.markers import check_markers, marked_faults
 from pytest_devices.plugin.options import RunOptions
-from pytest_devices.plugin.outcomes import Problem, classify
+from pytest_devices.plugin.outcomes import classify
 from pytest_devices.plugin.phases import Phases
 from pytest_devices.plugin.plan import Plan, PlanFinder
 from pytest_devices.plugin.reports import Reports
@@ -23,6 +23,7 @@ from pytest_devices.plugin.steps import StepRunner
 from pytest_devices.plugin.supervision import Supervision
 from pytest_devices.plugin.verdict import Ending, exit_code, show_ending
 from pytest_devices.plugin.workers import refuse_in_worker, send_to_controller
+from pytest_devices.records.evidence import Problem
 from pytest_devices.records.verdict import live_failures
 from pytest_devices.station.file import StationFile, add_faults
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pytest_devices.errors import ConfigError, InvalidValueError, NotWrittenError, UnitError
-from pytest_devices.plugin.outcomes import Problem
 from pytest_devices.plugin.run import Run
 from pytest_devices.ports.trace import Entry
+from pytest_devices.records.evidence import Problem
 from pytest_devices.records.model import ClaimRecord
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.serials.claim import Claim

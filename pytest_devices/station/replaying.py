@@ -12,7 +12,7 @@ from pytest_devices.emulation.replay import SAME_AGAIN, RecordedExchanges, Repla
 from pytest_devices.errors import ConfigError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial.link import BEFORE_ECHO, ECHO
+from pytest_devices.ports.serial.intake import BEFORE_ECHO, ECHO
 from pytest_devices.ports.trace import Entry, Trace, read_trace
 from pytest_devices.station.connecting import link_name, link_over
 from pytest_devices.station.device_config import DeviceConfig

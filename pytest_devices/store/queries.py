@@ -20,20 +20,8 @@ from pytest_devices.records.model import Outcome, RunRecord
 from pytest_devices.records.numbers import identity_of
 from pytest_devices.records.run_json import decode
 from pytest_devices.store.database import Database
-from pytest_devices.store.opening import open_database
 from pytest_devices.store.saving import indexed, key_of
 from pytest_devices.store.schema import run_contents, run_numbers, runs
-
-__all__ = [
-    "RunFilter",
-    "RunSummary",
-    "conditions",
-    "count_outcomes",
-    "document_of",
-    "open_database",
-    "records",
-    "summaries",
-]
 
 _PAGE = 1000
 

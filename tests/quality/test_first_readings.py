@@ -17,7 +17,8 @@ import pytest
 from pytest_devices.records.model import Attempt, Step
 from pytest_devices.reporting.quality import words
 from pytest_devices.store import packing, readings
-from pytest_devices.store.queries import RunFilter, open_database
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.queries import RunFilter
 from tests.reporting.samples import measured, record
 
 DICE = np.random.default_rng

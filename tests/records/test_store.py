@@ -18,7 +18,8 @@ from pytest_devices.records.model import RECORD_FORMAT, ClaimRecord, DeviceRecor
 from pytest_devices.records.run_json import read_run_json, write_run_json
 from pytest_devices.store import migrations, queries, schema
 from pytest_devices.store.backup import back_up
-from pytest_devices.store.queries import RunFilter, open_database, records, summaries
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.queries import RunFilter, records, summaries
 from tests.records.helpers import issue
 
 POOL = make_pool(first=100, last=199)

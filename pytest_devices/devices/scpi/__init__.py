@@ -1,9 +1,10 @@
 """A SCPI supply or meter: through PyVISA, or on any serial port or socket."""
 
 from pytest_devices.devices.base import DeviceType
-from pytest_devices.devices.scpi.driver import OverloadError, Scpi, ScpiSettings
+from pytest_devices.devices.scpi.driver import Scpi
 from pytest_devices.devices.scpi.emulator import EmulatorSettings, ScpiEmulator
 from pytest_devices.devices.scpi.faults import FAULTS
+from pytest_devices.devices.scpi.session import OverloadError, ScpiSettings
 from pytest_devices.devices.scpi.visa import open_link
 
 __all__ = ["DEVICE", "OverloadError", "Scpi"]

@@ -17,8 +17,6 @@ from pytest_devices.errors import (
 )
 from pytest_devices.ports.serial.link import SerialLink
 
-__all__ = ["OverloadError", "Scpi", "ScpiSettings"]
-
 ResultT = TypeVar("ResultT")
 # A supply rounds a setting to its resolution, which is 10 mV or 10 mA at the coarsest that is accepted.
 _ROUNDING = 0.0051

@@ -11,7 +11,7 @@ from pytest_devices.errors import NoReplyError, PortError, ProtocolError
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
 from pytest_devices.ports.serial.echo import terminal_echo
-from pytest_devices.ports.serial.intake import BEFORE_ECHO, ECHO, STEP, Intake, hex_fields
+from pytest_devices.ports.serial.intake import STEP, Intake, hex_fields
 from pytest_devices.ports.serial.lent import LentSerial
 from pytest_devices.ports.serial.port import (
     ClosedPort,
@@ -22,8 +22,6 @@ from pytest_devices.ports.serial.port import (
     Signal,
 )
 from pytest_devices.ports.trace import Trace
-
-__all__ = ["BEFORE_ECHO", "ECHO", "LONGEST_FRAME", "Found", "SerialLink"]
 
 MessageT = TypeVar("MessageT")
 LONGEST_FRAME = 128 << 20

@@ -2,7 +2,8 @@
 
 from pytest_devices.reporting.quality.analysis import analyse
 from pytest_devices.reporting.quality.page import render_page
-from pytest_devices.store.queries import RunFilter, open_database
+from pytest_devices.store.opening import open_database
+from pytest_devices.store.queries import RunFilter
 
 __all__ = ["quality_page"]
 

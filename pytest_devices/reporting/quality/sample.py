@@ -17,8 +17,6 @@ from pytest_devices.reporting.wording import is_number
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.saving import save_run
 
-__all__ = ["fill_history"]
-
 _FIXTURES = [(station, slot) for station in ("line-1", "line-2") for slot in "1234"]
 _WORN = ("line-2", "3")
 _DAYS, _LOTS = 20, 40
