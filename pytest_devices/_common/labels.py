@@ -7,6 +7,8 @@ import unicodedata
 from pytest_devices.errors import ConfigError
 
 LONGEST_LABEL = 200
+#: For `str.translate`: the full-width forms that an input method types, as ASCII.
+FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 PROBLEMS = {
     "undecodable": "The label '{label}' cannot be decoded. Scan it again, or save the list as UTF-8.",
     "several": "The scan '{label}' holds more than one label. Scan one label at a time.",
@@ -28,7 +30,7 @@ _NOT_TEXT = re.compile(
 _SYMBOLOGY = re.compile(r"\A(?:\s*\][A-Za-z][0-9A-Za-z])+")
 #: What an input method or a word processor makes of plain characters.
 _PLAIN = (
-    {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+    FULL_WIDTH
     | dict.fromkeys((*range(0x2010, 0x2016), 0x2212), ord("-"))
     | dict.fromkeys((0xA0, 0x202F, 0x3000), ord(" "))
 )

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 
+from pytest_devices._common.labels import FULL_WIDTH
 from pytest_devices._common.numerals import NumeralReader
 from pytest_devices.language.words import Words
 
@@ -18,7 +19,7 @@ _WORDS = {
     "nio, n.i.o, 否, 不, 不是, 不对, 不合格, 不通过, 失败",
 }
 #: What an input method types for plain characters.
-_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {0x3002: ord("."), 0x3000: ord(" ")}
+_NARROW = FULL_WIDTH | {0x3002: ord("."), 0x3000: ord(" ")}
 _THOUSAND_OR_FRACTION = re.compile(r"([-+\u2212\u2013]?[1-9]\d{0,2})([.,])(\d{3})")
 
 

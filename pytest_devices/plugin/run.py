@@ -28,6 +28,7 @@ from pytest_devices.records.evidence import Problem
 from pytest_devices.records.free_data import storable_table
 from pytest_devices.records.judging import clean, clean_identifier, clean_value
 from pytest_devices.records.model import ClaimRecord, Step
+from pytest_devices.records.run_folder import STARTED_FORMAT
 from pytest_devices.records.run_json import write_run_json
 from pytest_devices.records.second_check import objections_to_pass
 from pytest_devices.records.verdict import Planned, StepResult, Verdict, fold, name_some, step_result
@@ -105,7 +106,7 @@ class Run:
         self.gate.recognise_golden()
         record.unit, record.started, self._began = record.label, timestamp(), time.perf_counter()
         name = file_name(record.label or record.product)
-        self.folder = station.reports / f"{datetime.now():%Y%m%d-%H%M%S}-{name}-{record.id[:8]}"
+        self.folder = station.reports / f"{datetime.now():{STARTED_FORMAT}}-{name}-{record.id[:8]}"
         self.has_begun = True
         try:
             self._open_folder()

@@ -13,7 +13,8 @@ Outcome = Literal["pass", "fail", "error", "aborted", "incomplete"]
 StepOutcome = Literal["pass", "fail", "error", "aborted", "skipped", "not_run"]
 Blame = Literal["unit", "station", "operator"]
 PROBLEMS: tuple[StepOutcome, ...] = ("fail", "error", "aborted")
-#: A number that is not finite is stored as the text "NaN", "Infinity" or "-Infinity"; bytes as hex.
+NOT_FINITE = ("NaN", "Infinity", "-Infinity")
+#: A number that is not finite is stored as a text of `NOT_FINITE`; bytes as hex.
 Scalar = bool | int | float | str | None
 Value = Scalar | list[Scalar]
 

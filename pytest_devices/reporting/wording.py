@@ -7,9 +7,17 @@ from datetime import datetime
 from typing import NamedTuple, TypeGuard
 
 from pytest_devices.records.judging import is_within
-from pytest_devices.records.model import PROBLEMS, LogLine, Measurement, RunRecord, Step, Value, unjudged
+from pytest_devices.records.model import (
+    NOT_FINITE,
+    PROBLEMS,
+    LogLine,
+    Measurement,
+    RunRecord,
+    Step,
+    Value,
+    unjudged,
+)
 
-NOT_FINITE = ("NaN", "Infinity", "-Infinity")
 _DIGITS, _TYPED_DIGITS, _EXACT_DIGITS = 7, 13, 17
 _LISTED_VALUES = 6
 

@@ -11,11 +11,9 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pytest_devices.records.model import PROBLEMS, Measurement, RunRecord, Step
+from pytest_devices.records.model import NOT_FINITE, PROBLEMS, Measurement, RunRecord, Step
 from pytest_devices.records.readings import OVERLOAD
 from pytest_devices.records.run_json import to_json
-
-_NO_NUMBERS = ("NaN", "Infinity", "-Infinity")
 
 
 class Column(NamedTuple):
@@ -145,9 +143,7 @@ def _numbers(each: Measurement) -> Iterator[tuple[str, Limits, float]]:
         return
     has_limits = limits.low is not None or limits.high is not None
     has_gaps = len(numbers) < len(points) or not points
-    if has_gaps and (
-        has_limits or (each.outcome == "fail" and any(point in _NO_NUMBERS for point in points))
-    ):
+    if has_gaps and (has_limits or (each.outcome == "fail" and any(point in NOT_FINITE for point in points))):
         numbers = [math.nan]
     if numbers:
         for part, bounds in series_parts(limits) if isinstance(each.value, list) else [("", limits)]:

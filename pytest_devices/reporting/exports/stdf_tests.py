@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pytest_devices.records.model import Measurement
+from pytest_devices.records.model import NOT_FINITE, Measurement
 from pytest_devices.reporting import wording
 from pytest_devices.reporting.exports.stdf_fields import Kind, pack_record, spelt, texts
 
@@ -126,7 +126,7 @@ def _limits(measurement: Measurement) -> tuple[float | None, float | None]:
 
 
 def _as_float(value: object) -> float | None:
-    return float(str(value)) if wording.is_number(value) or value in wording.NOT_FINITE else None
+    return float(str(value)) if wording.is_number(value) or value in NOT_FINITE else None
 
 
 def _r4(value: float) -> float:

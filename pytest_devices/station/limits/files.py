@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_devices._common.labels import FULL_WIDTH
 from pytest_devices._common.numerals import NumeralReader, Stored
 from pytest_devices._common.spelling import suggest
 from pytest_devices._common.tables import ERROR_VALUE, Row, Table, column_letters, heading, read_table
@@ -18,7 +19,6 @@ from pytest_devices.station.limits.titles import BOUNDS, NUMERIC, read_title
 from pytest_devices.station.limits.unit_hints import UnitHint, in_heading, in_note
 
 SIZE_LIMIT = 2 * MEGABYTE
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LONGEST_NUMBER = 200
 _ENGLISH_TITLES = ("measurement", "name", "parameter", "unit", "units")
 _THREE_DECIMALS = re.compile(r"\d+\.\d\d[1-9]")
@@ -142,7 +142,7 @@ def _cells(table: Table, row: Row, layout: Layout) -> dict[str, Cell]:
             if column.index in row.struck:
                 raise ConfigError(f"{where}: it is struck through. Clear that, or start the row with #.")
             if role in NUMERIC and not isinstance(text, Stored):
-                text = text.translate(_FULL_WIDTH)
+                text = text.translate(FULL_WIDTH)
             cells[role] = Cell(text, address, column.unit, column.exclusive)
     return cells
 

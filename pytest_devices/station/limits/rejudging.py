@@ -9,13 +9,12 @@ from typing import NamedTuple
 from pytest_devices._common.labels import label_key
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.judging import Criteria, explain_failure, judge
-from pytest_devices.records.model import Measurement, RunRecord, Scalar, Step
+from pytest_devices.records.model import NOT_FINITE, Measurement, RunRecord, Scalar, Step
 from pytest_devices.station.limits.files import LimitsFile
 from pytest_devices.station.limits.matching import Limits
 
 #: For a failed run that stopped before its last step.
 MAY_PASS = "may pass"
-_NOT_FINITE = ("NaN", "Infinity", "-Infinity")
 
 
 class Change(NamedTuple):
@@ -30,7 +29,7 @@ def criteria_of(measurement: Measurement) -> tuple[object, Criteria]:
     """A recorded value, and what it was judged by."""
 
     def restored(value: Scalar) -> object:
-        return float(value) if isinstance(value, str) and value in _NOT_FINITE else value
+        return float(value) if isinstance(value, str) and value in NOT_FINITE else value
 
     shared = {each.name for each in dataclasses.fields(Criteria)} & vars(measurement).keys()
     value = measurement.value
