@@ -13,6 +13,11 @@ def printable(text: str) -> str:
     return _CONTROLS.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
 
 
+def visible(value: object) -> object:
+    """A template's value, as HTML and XML cannot hold control characters. Markup and numbers stay."""
+    return printable(value) if type(value) is str and not value.isprintable() else value
+
+
 def from_here(path: Path) -> Path:
     path = system.plain_path(path)
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

@@ -1,6 +1,5 @@
 """`pytest-devices export`"""
 
-import os
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pytest_devices._common.files import discard, rename
+from pytest_devices._common.atomic import replacing
 from pytest_devices._common.spelling import suggest
 from pytest_devices.cli import filters
 from pytest_devices.cli.common import DatabaseOption, OptionalStationOption
@@ -102,20 +101,11 @@ def _format(name: str | None, output: Path | None) -> Format:
 def _write_whole(path: Path, chosen: Format, runs: _Counted) -> list[str] | None:
     """An export that stops half way must not be taken for a whole one."""
     is_stream = path.exists() and not path.is_file()  # such as a named pipe
-    partial = path if is_stream else path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = partial.open("wb")
-        try:
-            with file:
-                warnings = chosen.write(runs, file)
-            if not is_stream:
-                rename(partial, path)
-        finally:
-            if not is_stream:
-                discard(partial)
+        with path.open("wb") if is_stream else replacing(path) as file:
+            return chosen.write(runs, file)
     except OSError as error:
         raise RecordError(
             f"Cannot write {path}: {error.strerror}. Close it, free some space or name another file."
         ) from None
-    return warnings

@@ -12,7 +12,7 @@ import jinja2
 from jinja2.bccache import Bucket
 
 from pytest_devices._common.atomic import make_folder, write_atomically
-from pytest_devices._common.terminal import printable
+from pytest_devices._common.terminal import visible
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.reporting import wording
 
@@ -34,17 +34,13 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
             super().dump_bytecode(bucket)
 
 
-def _visible(value: object) -> object:
-    return printable(value) if type(value) is str and not value.isprintable() else value
-
-
 @functools.cache
 def environment(folder: Path = TEMPLATES) -> jinja2.Environment:
     """Escapes every value, and shows control characters as `\\x1b`."""
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(folder),
         autoescape=True,
-        finalize=_visible,
+        finalize=visible,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,

@@ -10,7 +10,7 @@ from jinja2.sandbox import SandboxedEnvironment
 
 from pytest_devices._common.secrets import MASK, has_secrets
 from pytest_devices._common.spelling import suggest
-from pytest_devices._common.terminal import printable
+from pytest_devices._common.terminal import visible
 from pytest_devices._common.userfiles import MEGABYTE, read_text
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.model import RunRecord
@@ -37,7 +37,7 @@ class LabelTemplate:
             undefined=jinja2.StrictUndefined,
             keep_trailing_newline=True,
             autoescape=self.suffix == ".svg",
-            finalize=lambda value: (zpl.hold if self.suffix == ".zpl" else _visible)(_unaltered(value)),
+            finalize=lambda value: (zpl.hold if self.suffix == ".zpl" else visible)(_unaltered(value)),
         )
         if self.suffix == ".svg":
             environment.globals["barcode"] = lambda value, *box, **named: svg.barcode(
@@ -71,11 +71,6 @@ def _unaltered(value: object) -> object:
             "Record that text with measure(), and print it from `values`."
         )
     return value
-
-
-def _visible(value: object) -> object:
-    """XML cannot hold control characters."""
-    return printable(value) if type(value) is str else value
 
 
 def _facts(record: RunRecord) -> dict[str, Any]:
