@@ -23,8 +23,9 @@ from pytest_devices.station.bench import Bench
 from pytest_devices.station.connecting import build_emulator
 from pytest_devices.station.file import Overrides, load_station
 from pytest_devices.station.replaying import Recording
-from tests.line.line_support import eventually, line_of, write_project
+from tests.line.line_support import line_of, write_project
 from tests.support import needs_pty, run_pytest, run_source
+from tests.system.system_support import eventually
 
 STATION = "--station=stations/board.toml"
 #: Leaves a line in `started` each time that it is started for more than its version.

@@ -2,12 +2,12 @@
 
 import json
 import shutil
-import time
 
 from pytest_devices.line.launch import Launch
 from pytest_devices.line.line import Line
 from pytest_devices.station.file import Overrides
 from tests import lamp
+from tests.system.system_support import eventually
 
 TWO_SLOTS = "[slots.A]\n[slots.B]\n"
 PIN = "8642"
@@ -42,14 +42,6 @@ def write_project(folder, plan=lamp.PLAN, keys="", tables="", devices=lamp.STATI
 def line_of(folder, *more_stations, **overrides):
     names = ["station.toml", *more_stations]
     return Line(*(Launch(station=folder / name, overrides=Overrides(**overrides)) for name in names))
-
-
-def eventually(look, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (seen := look()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
-    return seen
 
 
 def finished(unit):

@@ -17,8 +17,9 @@ from pytest_devices.cli import main
 from pytest_devices.line.panel.server import build_app
 from pytest_devices.line.shift import Shift
 from pytest_devices.station.people import pin_matches
-from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, eventually, line_of, records, write_project
+from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, line_of, records, write_project
 from tests.support import run_pytest
+from tests.system.system_support import eventually
 
 APPROVED = {"supervisor": "li", "pin": PIN}
 

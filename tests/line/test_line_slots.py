@@ -9,8 +9,9 @@ from pytest_devices import ConfigError
 from pytest_devices.line import slot
 from pytest_devices.line.refusals import NotNowError
 from tests.lamp import PLAN, LampEmulator
-from tests.line.line_support import TWO_SLOTS, eventually, finished, line_of, records, write_project
+from tests.line.line_support import TWO_SLOTS, finished, line_of, records, write_project
 from tests.support import needs_pty, on_pty
+from tests.system.system_support import eventually
 
 BY_LABEL = """
 import os, re, time, pytest

@@ -8,8 +8,9 @@ import sys
 import pytest
 
 from tests.lamp import PLAN
-from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, eventually, records, write_project
+from tests.line.line_support import BENT, PEOPLE, PIN, TWO_SLOTS, records, write_project
 from tests.support import needs_pty
+from tests.system.system_support import eventually
 
 COMMAND = [sys.executable, "-m", "pytest_devices", "run", "--station", "station.toml"]
 PATTERN = r"label_pattern = '\d{3}-\d{3}'"

@@ -9,7 +9,8 @@ from pytest_devices import ConfigError
 from pytest_devices.line.panel.server import TOKEN_VARIABLE, build_app, serve
 from pytest_devices.records.run_json import write_run_json
 from tests.lamp import PLAN
-from tests.line.line_support import eventually, line_of, records, write_project
+from tests.line.line_support import line_of, records, write_project
+from tests.system.system_support import eventually
 
 TOKEN = "a-long-enough-token"
 RUN = "20260101-120000-unit-0123abcd"

@@ -10,6 +10,7 @@ from benchmarks.records.support import open_store
 from pytest_devices.cli import main
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.schema import metadata
+from tests.records.helpers import Network
 from tests.records.sites import Site
 from tests.records.stages import Stage
 
@@ -107,6 +108,13 @@ def stages(tmp_path):
     yield open_one
     for each in opened:
         each.store.close()
+
+
+@pytest.fixture
+def network(cluster, server_address):
+    relay = Network(cluster, server_address)
+    yield relay
+    relay.close()
 
 
 @pytest.fixture

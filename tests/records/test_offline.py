@@ -6,17 +6,15 @@ from benchmarks.records.support import make_pool, make_record, query
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.serials.admin import LedgerAdmin
 from pytest_devices.store import connection, postgres
-from tests.records.helpers import Network, arrive, claim, issue
+from tests.records.helpers import arrive, claim, issue
 
 POOL = make_pool(first=100, last=199, lease=4)
 
 
 @pytest.fixture
-def network(cluster, server_address, monkeypatch):
+def network(network, monkeypatch):
     monkeypatch.setattr(connection, "PAUSE", 0)
-    relay = Network(cluster, server_address)
-    yield relay
-    relay.close()
+    return network
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from pytest_devices.plugin import upkeep
 from pytest_devices.records.run_json import read_run_json
 from pytest_devices.station.file import load_station
 from pytest_devices.store.queries import RunFilter, records
-from tests.records.helpers import Network, issue
+from tests.records.helpers import issue
 from tests.support import ROOT, run_pytest
 
 POOL = make_pool(first=100, last=199, lease=4)
@@ -27,12 +27,6 @@ DAMAGE = {
     "NUL head": lambda data: bytes(20) + data[20:],
     "another's bytes": lambda data: b"\xff\xfe[1]\n7\n{}\n" + data[30:],
 }
-
-
-@pytest.fixture
-def network(cluster, server_address):
-    yield (relay := Network(cluster, server_address))
-    relay.close()
 
 
 def images_of_a_run(folder):

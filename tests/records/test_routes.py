@@ -13,16 +13,9 @@ from pytest_devices.factory.parts import build_in
 from pytest_devices.factory.route import check_again
 from pytest_devices.factory.story import find_stories
 from pytest_devices.records.model import Part
-from tests.records.helpers import Network, arrive, issue
+from tests.records.helpers import arrive, issue
 
 REQUIRES = "requires = ['ict']\n"
-
-
-@pytest.fixture
-def network(cluster, server_address):
-    relay = Network(cluster, server_address)
-    yield relay
-    relay.close()
 
 
 def test_only_the_latest_real_pass_lets_a_unit_on(stages, address):
