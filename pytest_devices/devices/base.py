@@ -11,7 +11,7 @@ from pytest_devices._common.settings import Settings
 from pytest_devices.ports.can.frame import BusFormat
 from pytest_devices.ports.clock import Clock
 from pytest_devices.ports.link import Link
-from pytest_devices.ports.serial.port import Handshake
+from pytest_devices.ports.serial.port import Handshake, LineFormat
 from pytest_devices.ports.trace import Trace
 from pytest_devices.ports.turns import make_calls_atomic
 
@@ -50,6 +50,9 @@ class SerialSettings(DeviceSettings):
     dtr: bool = True
     rts: bool = True
     flow_control: Literal["none", "rtscts", "xonxoff", "dsrdtr"] = "none"
+
+    def _line_format(self) -> LineFormat:
+        return LineFormat(self.baudrate, self.bytesize, self.parity, self.stopbits)
 
     def _handshake(self) -> Handshake:
         return Handshake(*(self._port_key(SerialSettings, key) for key in ("dtr", "rts", "flow_control")))

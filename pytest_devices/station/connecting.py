@@ -91,7 +91,7 @@ def link_over(
         raise ConfigError(
             f"{name} is neither a serial nor a CAN device, so it has no wire to emulate or replay."
         )
-    line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+    line = settings._line_format()
     opener = None if wire else partial(open_serial, port, line, settings._handshake())
     opened = opener() if opener else virtual_port(wire, clock, line)
     echo = echo and settings.echo

@@ -12,7 +12,6 @@ from pytest_devices.devices.console.settings import ConsoleSettings, Shell
 from pytest_devices.devices.outputs import Lines
 from pytest_devices.devices.scripts import OwnFault, Replies, Reply
 from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
-from pytest_devices.ports.serial.port import LineFormat
 
 FIELD = re.compile(r"\{(\w+)\}")
 _NUMBER = re.compile(r"\d+(?:\.(\d+))?")
@@ -39,7 +38,7 @@ class EmulatorSettings(Settings):
 
 class ConsoleEmulator(SerialEmulator):
     def __init__(self, settings: ConsoleSettings, table: EmulatorSettings) -> None:
-        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        line = settings._line_format()
         self.baudrate, self.bits_per_byte = line.baudrate, line.bits_per_byte
         self._settings, self._table = settings, table
         self.replies, self.stored = dict(table.replies), dict(table.stored)

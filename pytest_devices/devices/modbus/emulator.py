@@ -10,7 +10,6 @@ from pytest_devices.devices.modbus.driver import ModbusSettings
 from pytest_devices.modbus import pdu
 from pytest_devices.modbus.framing import FRAMINGS
 from pytest_devices.modbus.slave import IllegalRequestError, Slave, Table
-from pytest_devices.ports.serial.port import LineFormat
 
 _TABLES: tuple[Table, ...] = ("coils", "discrete_inputs", "holding_registers", "input_registers")
 
@@ -66,7 +65,7 @@ class ModbusSlave(Slave):
 
     def __init__(self, settings: ModbusSettings) -> None:
         super().__init__(settings.address, FRAMINGS[settings.framing])
-        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        line = settings._line_format()
         self.baudrate, self.bits_per_byte = line.baudrate, line.bits_per_byte
 
 

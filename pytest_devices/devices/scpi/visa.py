@@ -26,7 +26,7 @@ def open_link(opening: Opening) -> SerialLink | None:
     if opening.emulators or "::" not in opening.port or "://" in opening.port:
         return None
     settings = opening.settings
-    line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+    line = settings._line_format()
     opener = partial(VisaPort, opening.port, settings)
     port = opener()
     return SerialLink(
@@ -45,7 +45,7 @@ class VisaPort:
     def __init__(self, name: str, settings: Any) -> None:
         self.name = name
         self.baudrate: int = settings.baudrate
-        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        line = settings._line_format()
         is_serial = name.upper().startswith("ASRL")
         self.byte_time = line.bits_per_byte / line.baudrate if is_serial else 0.0
         self._is_stream = is_serial or name.upper().endswith("::SOCKET")

@@ -9,7 +9,6 @@ from pytest_devices._common.settings import Settings
 from pytest_devices.devices.base import SerialSettings
 from pytest_devices.devices.serial.driver import LineSettings
 from pytest_devices.emulation.machine import Cut, Output, SerialEmulator
-from pytest_devices.ports.serial.port import LineFormat
 
 _LONGEST_LINE = 4096
 _NUMBER = re.compile(r"\d+(?:\.(\d+))?")
@@ -25,7 +24,7 @@ class EmulatorSettings(Settings):
 
 class LineEmulator(SerialEmulator):
     def __init__(self, settings: SerialSettings) -> None:
-        line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+        line = settings._line_format()
         self.baudrate, self.bits_per_byte = line.baudrate, line.bits_per_byte
         self.pending = b""
 

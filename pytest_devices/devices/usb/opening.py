@@ -8,7 +8,7 @@ from pytest_devices.devices.usb.emulator import UsbEmulator
 from pytest_devices.emulation.serial_wire import ByteWire, SerialWire
 from pytest_devices.emulation.usb_replay import ReplayedControl
 from pytest_devices.emulation.virtual_serial import virtual_port
-from pytest_devices.ports.serial.port import LineFormat, SerialPort
+from pytest_devices.ports.serial.port import SerialPort
 from pytest_devices.ports.usb.address import UsbAddress, is_usb, parse_usb
 from pytest_devices.ports.usb.devices import list_devices
 from pytest_devices.ports.usb.link import Control, UsbLink
@@ -26,7 +26,7 @@ def open_link(opening: Opening) -> UsbLink:
     port = UsbPort(
         name,
         wanted,
-        _line(opening),
+        opening.settings._line_format(),
         backend=backend,
         detach=detach,
         timeout=timeout,
@@ -36,7 +36,7 @@ def open_link(opening: Opening) -> UsbLink:
 
 
 def replay_link(opening: Opening, recorded_wire: Callable[[str], ByteWire]) -> UsbLink:
-    bulk = virtual_port(recorded_wire(opening.name), opening.clock, _line(opening))
+    bulk = virtual_port(recorded_wire(opening.name), opening.clock, opening.settings._line_format())
     return _link(opening, bulk, ReplayedControl(opening.name, recorded_wire, opening.clock), echo=False)
 
 
@@ -52,11 +52,6 @@ def _plug_in(opening: Opening) -> tuple[UsbAddress, Any]:
     return UsbAddress(position="1-1"), backend
 
 
-def _line(opening: Opening) -> LineFormat:
-    settings = opening.settings
-    return LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
-
-
 def _link(opening: Opening, bulk: SerialPort, control: Control, *, echo: bool) -> UsbLink:
     # An emulated device has one function, whichever the port names.
     named = is_usb(opening.port) and not opening.emulators
@@ -69,6 +64,6 @@ def _link(opening: Opening, bulk: SerialPort, control: Control, *, echo: bool) -
         patience=opening.settings.enumeration_timeout,
         interface=parse_usb(opening.port).interface if named else None,
         echo=echo,
-        line=_line(opening),
+        line=opening.settings._line_format(),
         timeout=opening.settings.timeout,
     )

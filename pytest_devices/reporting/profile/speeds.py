@@ -10,7 +10,6 @@ from pytest_devices.devices.calls import CallSettings
 from pytest_devices.emulation.can_wire import frame_seconds
 from pytest_devices.ports.can.frame import Frame
 from pytest_devices.ports.serial.intake import BEFORE_ECHO, ECHO
-from pytest_devices.ports.serial.port import LineFormat
 from pytest_devices.ports.trace import Entry
 from pytest_devices.reporting.profile.reading import RecordedRun
 
@@ -94,7 +93,7 @@ class Speeds:
         if isinstance(settings, CanSettings):
             return Speed(settings.bitrate, is_can=True, data_rate=settings.data_bitrate)
         if isinstance(settings, SerialSettings):
-            line = LineFormat(settings.baudrate, settings.bytesize, settings.parity, settings.stopbits)
+            line = settings._line_format()
             return Speed(line.baudrate, line.bits_per_byte)
         if not isinstance(settings, CallSettings):
             self._unknown.add(link)
