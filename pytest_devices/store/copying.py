@@ -8,7 +8,6 @@ No table can be forgotten: `tables_to_copy` refuses a schema with one that follo
 - One with `info={"ledger": True}` is merged by `serials.merging`.
 """
 
-import importlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -17,6 +16,7 @@ import sqlalchemy as sa
 
 from pytest_devices.store import schema
 from pytest_devices.store.database import Database
+from pytest_devices.store.saving import insert_once
 from pytest_devices.store.schema import runs
 
 #: Hears what is being done, how many rows have been, and how many there are.
@@ -103,8 +103,7 @@ def _copy_runs(source: Database, target: Database, lacking: list[Row], parts: li
     with source.reading() as connection:
         contents = {table: _of_runs(connection, table, list(ids)) for table in parts}
     with target.writing(exclusive=False) as connection:
-        dialect = importlib.import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
-        insert = dialect.insert(runs).on_conflict_do_nothing(index_elements=["id"])
+        insert = insert_once(connection, runs)
         entered = connection.execute(insert.returning(runs.c.id, runs.c.key), list(map(cells_of, lacking)))
         keys = {row.id: row.key for row in entered}
         for table, rows in contents.items():
