@@ -33,7 +33,7 @@ first = 2000
 last = 2999
 """
 #: Their transcripts show a database with a past.
-NOT_REPEATABLE = ("docs/database.md", "docs/serial-numbers.md")
+NOT_REPEATABLE = ("docs/database.md", "docs/run-folders.md", "docs/serial-numbers.md")
 
 
 def blocks(page, *languages):

@@ -13,7 +13,11 @@ from pytest_devices.emulation.virtual_serial import connect
 from pytest_devices.ports.trace import Trace
 from tests.support import Scripted
 
-_WITH_A_TERMINAL = "import os, sys; os.login_tty(0); os.execvp(sys.argv[1], sys.argv[1:])"
+# A suite that runs in the background inherits an ignored Ctrl-C, which a board's shell does not have.
+_WITH_A_TERMINAL = (
+    "import os, signal, sys; signal.signal(signal.SIGINT, signal.SIG_DFL);"
+    "os.login_tty(0); os.execvp(sys.argv[1], sys.argv[1:])"
+)
 
 
 @contextlib.contextmanager

@@ -48,8 +48,9 @@ def test_faults_that_cost_only_time(fault):
     assert holds_what_was_wanted(station)
 
 
-# The plan itself judges the others, which are values that a station arrives with.
-MISBEHAVIOURS = [each for each in DEVICE.faults if not each.name.endswith(("_mac", "_subnet"))]
+# The plan itself judges the others, which are values that a station arrives with, and a
+# clock's rate, which shows only over the time that a whole station's snapshot takes.
+MISBEHAVIOURS = [each for each in DEVICE.faults if not each.name.endswith(("_mac", "_subnet", "fast_clock"))]
 
 
 @pytest.mark.parametrize("fault", MISBEHAVIOURS, ids=lambda fault: fault.name)

@@ -25,6 +25,11 @@ def test_a_write_that_spills_fails_the_unit(tmp_path):
     assert (run.outcome, run.values["other_changes"]) == ("fail", "settings.local_port: 10001 -> 65535")
 
 
+def test_a_clock_that_runs_fast_fails_the_unit(tmp_path):
+    run = run_plan(tmp_path, *PLAN, "--station-fault=da07:fast_clock")
+    assert (run.outcome, "clock_error is" in run.record["reason"]) == ("fail", True), run.output
+
+
 @pytest.mark.parametrize("fault", ["zero_mac", "blank_mac", "illegal_subnet"])
 def test_a_station_that_cannot_work_on_a_network_fails_unwritten(tmp_path, fault):
     run = run_plan(tmp_path, *PLAN, f"--station-fault=da07:{fault}")
