@@ -8,9 +8,12 @@ from pytest_devices.devices.p900 import load_profile
 from pytest_devices.devices.scpi.protocol import error_code
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.records.model import RunRecord, from_dict
+from pytest_devices.records.run_json import decode, encode
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
+from pytest_devices.store.journal import dead_runs
+from tests.support import ROOT
 
 LONG, LONG_HEX, NESTED = "9" * 5000, "0x" + "F" * 4000, "(" * 600
 LIMIT = '[[limit]]\nmeasurement = "supply"\n'
@@ -49,6 +52,18 @@ def test_long_runs_of_one_character_are_read_in_linear_time():
 def test_a_record_whose_format_is_no_number_is_not_stored_unreadable():
     with pytest.raises(RecordError, match="format nan"):
         from_dict(RunRecord, {"format": float("nan")})
+
+
+def test_no_journal_keeps_a_station_from_starting(tmp_path):
+    (sample,) = ROOT.glob("tests/records/formats/state-1/running/*.jsonl")
+    text = sample.read_text(encoding="utf-8")
+    (tmp_path / "far.jsonl").write_text(text.replace("/reports/", f"/{'x' * 400}/"))
+    nested = f'"retries": [NaN, {"[" * 600}{"]" * 600}]'
+    (tmp_path / "deep.jsonl").write_text(text.replace('"retries": []', nested))
+    found = list(dead_runs(tmp_path))
+    assert all(decode(encode(record)).outcome == "aborted" for record, _ in found)
+    assert any("x" * 400 in str(folder) for _, folder in found)
+    assert len(found) + len(list(tmp_path.glob("*.damaged"))) == 2
 
 
 def test_a_replayed_frame_with_no_identifier():

@@ -72,8 +72,8 @@ def restore_document(document: bytes, folder: Path) -> bool:
 
 def read_run_json(path: Path) -> RunRecord:
     """Read a run.json, given its path or its folder."""
-    path = path / RUN_JSON if path.is_dir() else path
     try:
+        path = path / RUN_JSON if path.is_dir() else path
         return decode(path.read_bytes())
     except OSError as error:
         raise RecordError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -21,7 +21,7 @@ from pytest_devices._common.files import delete, discard
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step, from_dict, to_dict
 from pytest_devices.records.run_folder import EvidenceFiles
-from pytest_devices.records.run_json import read_run_json, to_json
+from pytest_devices.records.run_json import decode, encode, read_run_json, to_json
 from pytest_devices.store import damage
 from pytest_devices.store.locks import FileLock
 
@@ -150,7 +150,8 @@ def _rebuild(path: Path) -> tuple[RunRecord, Path]:
     unsaved = next((entry["unsaved"] for entry in later if "unsaved" in entry), None)
     if unsaved and (record.outcome == "pass" or record.reason == KILLED):
         record.outcome, record.reason, record.blame = "error", unsaved, "station"
-    return record, folder
+    # One that cannot be stored and read again fails here, where its journal is set aside.
+    return decode(encode(record)), folder
 
 
 def _replay(head: dict[str, Any], entries: list[dict[str, Any]]) -> RunRecord:
