@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from pytest_devices._common.atomic import make_folder, write_atomically
 from pytest_devices._common.labels import label_key
+from pytest_devices._common.system import long_path
 from pytest_devices.factory.notices import notice, place
 from pytest_devices.factory.past import columns, unsent_rows
 from pytest_devices.records.model import Notice, RunRecord, Step
@@ -154,7 +155,7 @@ def _has_bad_value(step: Step) -> bool:
 
 
 def _shift_file(station: StationFile) -> Path:
-    return station.state_folder / "shifts" / _file_name(station)
+    return long_path(station.state_folder) / "shifts" / _file_name(station)
 
 
 def _file_name(station: StationFile) -> str:

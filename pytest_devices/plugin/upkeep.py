@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pytest_devices._common.system import long_path
 from pytest_devices.errors import DevicesError
 from pytest_devices.records.run_folder import run_folders
 from pytest_devices.reporting.remaking import record_of, remake
@@ -29,7 +30,7 @@ _MANY_FOLDERS, _REST = 1000, 3600.0
 def keep_up(station: StationFile, database: Database | None, labeller: "Labeller | None") -> list[str]:
     """Returns what the operator should know. `database` is None while it is offline."""
     key = hashlib.sha256(repr((station.name, station.reports)).encode()).hexdigest()[:12]
-    stamp = station.state_folder / f"upkeep-{key}"
+    stamp = long_path(station.state_folder) / f"upkeep-{key}"
     lock = FileLock(stamp.with_suffix(".lock"))
     if not lock.acquire(timeout=0):  # another slot is at it
         return []

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from pytest_devices._common.atomic import make_folder, write_atomically
+from pytest_devices._common.system import long_path
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.run_json import disk_error
 from pytest_devices.serials import memory
@@ -96,7 +97,7 @@ class _Note:
 class HomeLedger:
     def __init__(self, store: Store, claimant: Claimant) -> None:
         self._store, self._state, self._claimant = store, store.state, claimant
-        self._folder = store.state.root / "stations"
+        self._folder = long_path(store.state.root) / "stations"
         name = hashlib.sha256(repr((claimant.key, claimant.trial_database)).encode()).hexdigest()[:12]
         self._path = self._folder / f"{name}.json"
         self._remembered = not claimant.is_real
