@@ -5,6 +5,7 @@ takes more than two seconds of CPU time counts as a crash.
 """
 
 import argparse
+import itertools
 import json
 import os
 import random
@@ -58,13 +59,17 @@ def _targets():
 
 
 def _fuzz(target, seeds: list[bytes], longest: int, options: argparse.Namespace, folder: Path) -> None:
-    """In a process of its own, which libFuzzer ends."""
+    """In a process of its own, which ends here."""
     (corpus := folder / "corpus").mkdir()
     for index, each in enumerate(seeds):
         (corpus / str(index)).write_bytes(each)
-    crashes = {}
+    crashes, inputs = {}, itertools.count()
 
     def test(data: bytes) -> None:
+        tried = next(inputs)
+        if time.process_time() > options.seconds:
+            (folder / "inputs").write_text(str(tried))
+            os._exit(0)
         if crash := _crash_of(target, data, _SLOW_SECONDS):
             place, error = crash
             if place not in crashes or len(data) < crashes[place][0]:
@@ -84,9 +89,8 @@ def _fuzz(target, seeds: list[bytes], longest: int, options: argparse.Namespace,
         return atheris.Mutate(data, longest)
 
     # libFuzzer's own limits are by the wall clock, which a busy computer would trip.
-    flags = [f"-max_total_time={options.seconds}", f"-seed={options.seed}", f"-max_len={longest}"]
-    flags += ["-timeout=1200", "-report_slow_units=1200", f"-artifact_prefix={folder}/stuck-"]
-    flags += ["-print_final_stats=1", str(corpus)]
+    flags = [f"-seed={options.seed}", f"-max_len={longest}", "-timeout=3600", "-report_slow_units=3600"]
+    flags += [f"-artifact_prefix={folder}/stuck-", str(corpus)]
     signal.signal(signal.SIGVTALRM, _too_slow)
     atheris.Setup([target.__name__, *flags], test, custom_mutator=mutate)
     atheris.Fuzz()
@@ -121,11 +125,11 @@ def _run(name: str, target: tuple, options: argparse.Namespace) -> bool:
                 os._exit(1)
         _, status, usage = os.wait4(child, 0)
         log = (folder / "log").read_text(errors="replace")
-        runs = re.search(r"number_of_executed_units: (\d+)", log)
+        inputs = int(path.read_text()) if (path := folder / "inputs").exists() else 0
         crashes = json.loads(path.read_text()) if (path := folder / "crashes.json").exists() else {}
         print(
             f"{name}: {time.monotonic() - began:.0f} s, {usage.ru_utime + usage.ru_stime:.0f} s of CPU time, "
-            f"{int(runs[1]) if runs else 0:,} inputs, {len(crashes)} kinds of crash"
+            f"{inputs:,} inputs, {len(crashes)} kinds of crash"
         )
         for place, (_, error, data) in crashes.items():
             print(f"  {place}: {error!a}\n    {bytes.fromhex(data)!r}")
@@ -140,7 +144,7 @@ def _run(name: str, target: tuple, options: argparse.Namespace) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fuzz", description=__doc__)
     parser.add_argument("targets", nargs="*", help="by default, all")
-    parser.add_argument("--seconds", type=int, default=15, help="for each target")
+    parser.add_argument("--seconds", type=int, default=15, help="of CPU time, for each target")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     targets = _targets()
