@@ -1,6 +1,7 @@
 """The line runner: one unit against OpenHTF, and 32 slots against one."""
 
 import contextlib
+import importlib.metadata
 import itertools
 import os
 import statistics
@@ -112,3 +113,8 @@ def slots(folder, _options):
 
 # Before the first line starts its fork server, whose environment every unit inherits.
 os.environ[PASSWORD_VARIABLE] = DEMO_PASSWORD
+os.environ["PYTEST_ADDOPTS"] = " ".join(
+    f"-p no:{plugin.name}"
+    for plugin in importlib.metadata.entry_points(group="pytest11")
+    if plugin.dist.name in ("hypothesis", "pytest-timeout", "pytest-xdist")  # no station has the dev extra
+)

@@ -3,6 +3,8 @@
 Those sent within a step stay small: one write sends them whole, so an interrupt cannot cut one in two.
 """
 
+import pickle
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -124,6 +126,19 @@ Event = (
     | Judged
     | Reported
 )
+
+
+#: Those that nobody waits for.
+Routine = StepStarted | Countdown | Measured | Progressed | Printed | StepFinished
+
+
+def pack(batch: Iterable[tuple[object, ...]]) -> bytes:
+    """As plain tuples, which pickle writes several times as fast."""
+    return pickle.dumps([(type(each), *each) for each in batch])
+
+
+def unpack(data: bytes) -> list[Ready | NotReady | Event]:
+    return [kind(*fields) for kind, *fields in pickle.loads(data)]
 
 
 class Answer(NamedTuple):

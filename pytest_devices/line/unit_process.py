@@ -36,8 +36,9 @@ _SHOWN_CHARACTERS = 200
 _CLEAN_UP, _REPORTING = 25.0, 60.0
 # Windows interrupts no wait on a lock, so waits are short.
 _WAIT_SLICE = 0.1
-# Each write wakes the line, so a few measurements wait a moment for the next message and go with it.
+# A few results wait a moment for the next message, and go with it in one write.
 _MOST_HELD, _HOLD_SECONDS = 8, 0.05
+_YIELD_SECONDS = 0.002
 
 
 def serve_one_unit(connection: Connection, arguments: list[str], log: Path, pace: float) -> None:
@@ -60,7 +61,7 @@ class _LineConsole(Console):
         self._running = self._stopped = False
         self._places: dict[str, int] = {}
         self._progress: messages.Progressed | None = None
-        self._held: list[messages.Measured] = []
+        self._held: list[messages.Measured | messages.StepFinished] = []
         self._is_holding = threading.Event()
         for work in (self._take_orders, self._send_what_is_held):
             threading.Thread(target=work, daemon=True).start()
@@ -86,7 +87,7 @@ class _LineConsole(Console):
         sources = Sources.of(self._files(run), (self._created, time.time_ns()))
         for item in run.plan.items:
             _ = item.location  # pytest works it out once, and would otherwise do so within the step
-        run.gate.warm_up()
+        run.warm_up()
         gc.freeze()  # or the first collection would walk every library, in the unit's time
         self._send(messages.Ready(sources, run.record.steps))
         request = self._requests.get()
@@ -110,13 +111,7 @@ class _LineConsole(Console):
         name, value, unit = measurement.name, measurement.value, measurement.unit
         if not wording.is_number(value):
             value = wording.read(measurement).value[:_SHOWN_CHARACTERS]
-        message = messages.Measured(name[:_SHOWN_CHARACTERS], value, unit, wording.result_of(measurement))
-        with self._sending:
-            self._held.append(message)
-        if len(self._held) >= _MOST_HELD:
-            self._send()
-        elif not self._is_holding.is_set():
-            self._is_holding.set()
+        self._hold(messages.Measured(name[:_SHOWN_CHARACTERS], value, unit, wording.result_of(measurement)))
 
     def progress(self, label: str, done: int, total: int) -> None:
         progress = messages.Progressed(label[:_SHOWN_CHARACTERS], min(100 * done // max(total, 1), 100))
@@ -129,7 +124,7 @@ class _LineConsole(Console):
 
     def step_finished(self, step: Step) -> None:
         self._progress = None
-        self._send(messages.StepFinished(self._places[step.nodeid], step.outcome, step.duration))
+        self._hold(messages.StepFinished(self._places[step.nodeid], step.outcome, step.duration))
 
     def ask(self, question: Question) -> str:
         prompt = secrets.token_hex(8)
@@ -148,7 +143,9 @@ class _LineConsole(Console):
     def verdict(self, record: RunRecord, folder: Path | None) -> None:
         self._running = False
         self._send(messages.Judged.of(record, []))
-        system.lower_priority()  # the reports give way to the units under test
+        # The reports give way to the units under test, and first to the line, which shows the verdict.
+        system.lower_priority()
+        time.sleep(_YIELD_SECONDS)
 
     def reported(self, problems: list[str]) -> None:
         self._send(messages.Reported(problems))
@@ -177,11 +174,19 @@ class _LineConsole(Console):
         # Also those that do not exist yet.
         return files | {folder / "conftest.py" for plan in run.plan.files for folder in plan.parents}
 
-    def _send(self, *more: object) -> None:
+    def _hold(self, message: messages.Measured | messages.StepFinished) -> None:
+        with self._sending:
+            self._held.append(message)
+        if len(self._held) >= _MOST_HELD:
+            self._send()
+        elif not self._is_holding.is_set():
+            self._is_holding.set()
+
+    def _send(self, *more: tuple[object, ...]) -> None:
         with self._sending, contextlib.suppress(OSError):  # with the line gone, the record still gets saved
             batch, self._held = [*self._held, *more], []
             if batch:
-                self._connection.send(batch)
+                self._connection.send_bytes(messages.pack(batch))
 
     def _send_what_is_held(self) -> None:
         while self._is_holding.wait():

@@ -16,6 +16,8 @@ from pytest_devices.line.warm_start import process_context
 
 Message = messages.Ready | messages.NotReady | messages.Event
 _LOOK_SECONDS = 0.25
+#: A write that wakes its reader costs the unit as much as a whole step, so a run of them is read in turns.
+_PAUSE_SECONDS = 0.003
 _SHOWN_OUTPUT = 600
 
 
@@ -103,11 +105,13 @@ class Worker:
         if self._ours not in awake:
             return not awake
         try:
-            batch = self._ours.recv()
+            batch = messages.unpack(self._ours.recv_bytes())
         except (EOFError, OSError):
             return False
         for message in batch:
             if isinstance(message, messages.Started | messages.Judged):
                 self.has_unit = isinstance(message, messages.Started)
             self._on_message(self, message)
+        if isinstance(batch[-1], messages.Routine) and not wait([self._ours], 0):
+            time.sleep(_PAUSE_SECONDS)
         return True

@@ -161,8 +161,9 @@ class Measure:
         subject = run.witness.next_of("measurement", str(name))
         with _ReportingErrors(run, subject):
             _check_name(name)
-            others = {"unit": unit, "equals": equals, "pattern": pattern, "x": x, "x_unit": x_unit}
-            criteria = criteria_of(name, low, high, nominal, tolerance, **others)
+            criteria = criteria_of(name, low, high, nominal, tolerance)
+            criteria.unit, criteria.equals, criteria.pattern = unit, equals, pattern
+            criteria.x, criteria.x_unit = x, x_unit
             criteria = run.limits.apply(name, value, criteria) if run.limits else criteria
             measurement = judge(name, value, criteria)
         if (

@@ -36,9 +36,8 @@ class Gate:
         self._passes: dict[str, RunRecord] = {}
 
     def warm_up(self) -> None:
-        """Before the scan: a query's first use compiles it."""
         if not self._run.store.offline:
-            with contextlib.suppress(DevicesError), self._run.store.database.reading() as connection:
+            with self._run.store.database.reading() as connection:
                 read_past(connection, "", self._record.is_practice)
                 read_repairs(connection, "", self._record.is_practice)
 

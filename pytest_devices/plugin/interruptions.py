@@ -135,7 +135,7 @@ class Interruptions:
     def _enforce(self, part: "_Part") -> None:
         """In a thread of its own, from the stop until the part is left."""
         self._count_down(_TO_END)
-        while not part.left.wait(_LOOK_SECONDS) and not self._given_up:
+        while not part.is_left_within(_LOOK_SECONDS) and not self._given_up:
             if part.unraised:
                 part.end_programs()  # which frees a step that waits for one
             # An abort can afford to let a vendor's library finish writing; a time limit has waited already.
@@ -157,8 +157,9 @@ class _Part:
     def __init__(self, owner: Interruptions, time_limit: float | None, abortable: bool) -> None:
         self.abortable = abortable
         self.error: BaseException | None = None
-        self.unraised = self.is_cornered = False
-        self.left = threading.Event()
+        self.unraised = self.is_cornered = self.is_left = False
+        #: Made only for a part that is stopped.
+        self._left: threading.Event | None = None
         self._owner, self._limit = owner, time_limit
         self._timer: threading.Timer | None = None
         self._enforcer: threading.Thread | None = None
@@ -177,8 +178,9 @@ class _Part:
     def __exit__(self, *exception: object) -> None:
         __tracebackhide__ = True
         owner = self._owner
-        owner._part = None
-        self.left.set()
+        owner._part, self.is_left = None, True
+        if self._left:
+            self._left.set()
         self.stop_timer()
         if self._enforcer and self._enforcer.ident:
             self._enforcer.join()
@@ -194,11 +196,15 @@ class _Part:
     def seconds_stopped(self) -> float:
         return time.monotonic() - self._stopped_at
 
+    def is_left_within(self, seconds: float) -> bool:
+        self._left = self._left or threading.Event()
+        return self.is_left or self._left.wait(seconds)
+
     def stop(self, error: BaseException) -> None:
         if self._enforcer is None:
             self._stopped_at = time.monotonic()
         self.error, self.unraised = error, True
-        if self._enforcer is None and not self.left.is_set():
+        if self._enforcer is None and not self.is_left:
             self._enforcer = threading.Thread(target=self._owner._enforce, args=(self,), daemon=True)
             self._enforcer.start()
         self._owner._wake()

@@ -14,29 +14,45 @@ class RetryGroup(NamedTuple):
     power_cycle: bool
 
 
+class Marks(NamedTuple):
+    faults: tuple[str, ...]
+    retries: int
+    group: RetryGroup | None
+    #: 0 for none, whatever the station's.
+    time_limit: float | None
+
+
+_READ = pytest.StashKey[tuple[int, Marks]]()
+
+
 def has_marker(item: pytest.Item, name: str) -> bool:
     return item.get_closest_marker(name) is not None
 
 
-def marked_faults(item: pytest.Item) -> tuple[str, ...]:
-    return tuple(str(fault) for marker in item.iter_markers("fault") for fault in marker.args)
+def marks_of(item: pytest.Item) -> Marks:
+    """They are asked for in every phase, so they are read again only when a fixture has added one."""
+    count, marks = item.stash.get(_READ, (0, None))
+    if marks is None or count != len(item.own_markers):
+        faults = tuple(str(fault) for marker in item.iter_markers("fault") for fault in marker.args)
+        retries = int(_argument(item, "retry", 1) or 0)
+        marks = Marks(faults, retries, _group(item), _argument(item, "time_limit", None))
+        item.stash[_READ] = len(item.own_markers), marks
+    return marks
 
 
-def marked_retries(item: pytest.Item) -> int:
-    marker = item.get_closest_marker("retry")
-    return int(_number(item, "retry", (*marker.args, *marker.kwargs.values(), 1)[0])) if marker else 0
+def check_markers(item: pytest.Item, *, has_power: bool) -> None:
+    if (group := marks_of(item).group) and group.power_cycle and not has_power:
+        raise ConfigError(
+            f"{item.nodeid}: power_cycle=True needs a supply. Name one under [power] in the station file."
+        )
 
 
-def marked_time_limit(item: pytest.Item, default: float | None) -> float | None:
-    marker = item.get_closest_marker("time_limit")
-    return (
-        _number(item, "time_limit", (*marker.args, *marker.kwargs.values(), default)[0])
-        if marker
-        else default
-    )
+def _argument(item: pytest.Item, name: str, default: int | None) -> float | None:
+    marker = item.get_closest_marker(name)
+    return _number(item, name, (*marker.args, *marker.kwargs.values(), default)[0]) if marker else None
 
 
-def marked_group(item: pytest.Item) -> RetryGroup | None:
+def _group(item: pytest.Item) -> RetryGroup | None:
     for node, marker in item.iter_markers_with_node("retry_group"):
         given = {"times": 1, "power_cycle": False, **dict(zip(("times",), marker.args, strict=False))}
         given |= marker.kwargs
@@ -46,15 +62,6 @@ def marked_group(item: pytest.Item) -> RetryGroup | None:
             )
         return RetryGroup(node, int(_number(item, "retry_group", given["times"])), bool(given["power_cycle"]))
     return None
-
-
-def check_markers(item: pytest.Item, *, has_power: bool) -> None:
-    marked_retries(item)
-    marked_time_limit(item, None)
-    if (group := marked_group(item)) and group.power_cycle and not has_power:
-        raise ConfigError(
-            f"{item.nodeid}: power_cycle=True needs a supply. Name one under [power] in the station file."
-        )
 
 
 def _number(item: pytest.Item, name: str, value: object) -> float:

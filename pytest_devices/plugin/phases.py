@@ -14,7 +14,7 @@ from _pytest.runner import call_and_report
 from pytest_devices.errors import DevicesError
 from pytest_devices.plugin.body import Body
 from pytest_devices.plugin.interruptions import TimeLimitReached
-from pytest_devices.plugin.markers import has_marker, marked_time_limit
+from pytest_devices.plugin.markers import has_marker, marks_of
 from pytest_devices.plugin.monitors import StoppedByMonitor
 from pytest_devices.plugin.outcomes import SKIPS, failed_check, leaves
 from pytest_devices.plugin.run import Run
@@ -48,8 +48,8 @@ class Phases:
         self._shown: set[int] = set()
 
     def time_limit(self, item: pytest.Item) -> float | None:
-        limits = (self._own_limit(item), self._timeouts.get(item))
-        return min(filter(None, limits), default=None)
+        own, theirs = self._own_limit(item), self._timeouts.get(item)
+        return min(own, theirs) if own and theirs else own or theirs or None
 
     def setup(self, item: pytest.Item) -> pytest.TestReport:
         self._shown = set()
@@ -89,9 +89,12 @@ class Phases:
     def _take_in(self, report: pytest.TestReport, when: Maker) -> None:
         """What only the report tells: an xfail, or another plugin's failure or skip."""
         witness = self._witness
-        failures = [each for each in witness.failures() if each.attempt == witness.place.attempt]
-        if report.skipped and hasattr(report, "wasxfail"):
+        if report.passed:
+            if when == "call" and self._called_whole:
+                witness.add("completed")
+        elif report.skipped and hasattr(report, "wasxfail"):
             if self._run.plan.regression:
+                failures = [each for each in witness.failures() if each.attempt == witness.place.attempt]
                 witness.add(Skip(f"Expected to fail: {describe(failures) or report.wasxfail}", "xfail"))
                 return
             del report.wasxfail
@@ -101,15 +104,15 @@ class Phases:
             witness.add(failed_check(_crash_message(report)), CODE)
         elif report.skipped and isinstance(report.longrepr, tuple):
             witness.add(Skip(clean(report.longrepr[2].removeprefix("Skipped: "))))
-        elif report.passed and when == "call" and self._called_whole:
-            witness.add("completed")
 
     def _unshown(self, when: Maker, is_shown_anyway: bool = False) -> list[Fact]:
         """Live failures for this phase's report. An earlier try's wait for their phase to run again."""
+        if not (failures := self._witness.failures()):
+            return []
         attempt = self._witness.place.attempt
         news = [
             each
-            for each in self._witness.failures()
+            for each in failures
             if (each.attempt == attempt or _ORDER.index(each.by) <= _ORDER.index(when))
             and id(each) not in self._shown
         ]
@@ -159,9 +162,9 @@ class Phases:
         __tracebackhide__ = True
         # unittest keeps a step's exceptions to itself, and a plugin may have swallowed one.
         kept = [*body.errors, *(each.value for each in vars(item).get("_excinfo") or ())]
-        for error in (each for each in kept if not isinstance(each, SKIPS)):
-            self._witness.add_error(error, CODE)
         if kept:
+            for error in (each for each in kept if not isinstance(each, SKIPS)):
+                self._witness.add_error(error, CODE)
             return
         if unfinished := body.why_unfinished():
             raise unfinished
@@ -196,15 +199,15 @@ class Phases:
     def _watching(self, when: Maker) -> Iterator[None]:
         """Record what a phase raises, and raise what it only recorded, as other plugins expect."""
         __tracebackhide__ = True
-        self._inside = True
+        self._inside, unhook = True, self._run.unattended.hook()
         try:
-            with self._run.unattended.hooked():
-                yield
+            yield
         except BaseException as error:
             for leaf in (each for each in leaves(error) if not isinstance(each, SKIPS)):
                 self._witness.add_error(leaf, CODE)
             raise
         finally:
+            unhook()
             self._inside = False
             self._run.gather()
         if news := self._unshown(when):
@@ -280,7 +283,8 @@ class Phases:
         pytest.skip(reason)
 
     def _own_limit(self, item: pytest.Item) -> float | None:
-        return marked_time_limit(item, self._run.station.document.station.step_time_limit)
+        marked = marks_of(item).time_limit
+        return self._run.station.document.station.step_time_limit if marked is None else marked
 
     def _on_real_port(self, item: pytest.Item) -> bool:
         devices = self._run.station.devices

@@ -1,5 +1,6 @@
 """One unit's run: its evidence, its record, its devices and its store. The sequencer drives it."""
 
+import contextlib
 import re
 import time
 from collections.abc import Hashable
@@ -65,7 +66,7 @@ class Run:
         self.has_begun = False
         self.startup_problem = ""
         self.replay: Replay | None = None
-        self.witness = Witness(lambda: self.bench.now() if hasattr(self, "bench") else 0.0)
+        self.witness = Witness()
         self.unattended = Unattended(self.witness)
         self.monitors = Monitors(self)
         self.record = blank_record(station, plan, options, list(self.steps.values()))
@@ -97,6 +98,14 @@ class Run:
         assert self._store, "no step runs without a store"
         return self._store
 
+    def warm_up(self) -> None:
+        """While the slot waits for a scan, as the first use of a query, a lock or a pattern is slow."""
+        file_name(timestamp())
+        disk_warnings(self.station)
+        with contextlib.suppress(DevicesError):  # the run finds it again
+            self.store.warm_up()
+            self.gate.warm_up()
+
     def begin(self, request: UnitRequest) -> None:
         record, station = self.record, self.station
         record.id = request.id or record.id
@@ -126,6 +135,7 @@ class Run:
             wait_for_ports=self.options.in_worker,
             programs=self.interruptions.programs,
         )
+        self.witness.now = self.bench.now
         self.trace.mark_stretch(0.0, "")
         self.console.run_started(record, self.folder)
 

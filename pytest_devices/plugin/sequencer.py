@@ -1,7 +1,7 @@
 """Runs a plan's steps in order as one unit, and sees that the run ends in a record."""
 
 import contextlib
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from functools import cache, partial
 
 import pytest
@@ -12,7 +12,7 @@ from pytest_devices.plugin.console import Console
 from pytest_devices.plugin.handoff import hand_off
 from pytest_devices.plugin.junit import add_verdict_to_junit
 from pytest_devices.plugin.logs import StepLog
-from pytest_devices.plugin.markers import check_markers, marked_faults
+from pytest_devices.plugin.markers import check_markers, marks_of
 from pytest_devices.plugin.options import RunOptions
 from pytest_devices.plugin.outcomes import classify
 from pytest_devices.plugin.phases import Phases
@@ -65,7 +65,7 @@ class Sequencer:
             self._plan = plan = self._finder.plan(items)
             for item in items:
                 check_markers(item, has_power=self._station.document.power is not None)
-                add_faults(self._station.devices, marked_faults(item))
+                add_faults(self._station.devices, marks_of(item).faults)
             if self._options.in_worker and not plan.regression:
                 raise DevicesError(
                     "A production plan tests one unit in order, so pytest-xdist cannot share it out. "
@@ -88,7 +88,7 @@ class Sequencer:
         self._plan.put_in_order(session.items)  # again, since --ff and its like come later still
         self.run = run = Run(self._station, self._plan, self._options, self._console)
         self._config.stash[CURRENT_RUN] = run
-        with contextlib.closing(run):
+        with contextlib.closing(run), self._in_charge(session, run):
             request = self._console.next_unit(self._options.unit)
             if request is None:
                 session.items.clear()
@@ -100,23 +100,27 @@ class Sequencer:
                     run.begin(request)
                 return (yield from self._run_steps(session, run))
 
-    def _run_steps(self, session: pytest.Session, run: Run) -> Generator[None, object, object]:
-        config, self._connection = self._config, None
-        self._phases = Phases(run, self._connect)
+    @contextlib.contextmanager
+    def _in_charge(self, session: pytest.Session, run: Run) -> Iterator[None]:
+        """Before the scan, as pytest is slow to take in a plugin."""
+        self._phases, self._connection = Phases(run, self._connect), None
         self._steps = StepRunner(run, self._phases, self._before_step)
+        with pytest.MonkeyPatch.context() as patch, contextlib.ExitStack() as undo:
+            for plugin in (self._phases, self._steps):
+                self._config.pluginmanager.register(plugin)
+                undo.callback(self._config.pluginmanager.unregister, plugin)
+            # pytest works this out a dozen times in each step, and no conftest is loaded from now on.
+            patch.setattr(session, "gethookproxy", cache(session.gethookproxy))
+            yield
+
+    def _run_steps(self, session: pytest.Session, run: Run) -> Generator[None, object, object]:
         broken_plan = not run.plan.regression and any(each.failed for each in run.plan.unloaded)
         if (run.startup_problem or broken_plan) and not self._options.in_worker:
             session.items.clear()
         try:
             with contextlib.ExitStack() as watching:
-                for plugin in (self._phases, self._steps):
-                    config.pluginmanager.register(plugin)
-                    watching.callback(config.pluginmanager.unregister, plugin)
-                # pytest works this out a dozen times in each step, and no conftest is loaded from now on.
-                patch = watching.enter_context(pytest.MonkeyPatch.context())
-                patch.setattr(session, "gethookproxy", cache(session.gethookproxy))
                 watching.enter_context(run.unattended.installed())
-                watching.enter_context(StepLog(run).installed(config))
+                watching.enter_context(StepLog(run).installed(self._config))
                 watching.callback(self._wind_down)
                 return (yield)
         except (session.Failed, session.Interrupted):
@@ -139,18 +143,18 @@ class Sequencer:
 
     def _connection_for(self, item: pytest.Item) -> object:
         """Steps with the same value share open devices. Under xdist, each file lets go of its ports."""
-        return marked_faults(item), item.path if self._options.in_worker else None
+        return marks_of(item).faults, item.path if self._options.in_worker else None
 
     def _connect(self, item: pytest.Item) -> None:
-        run, connection = self.run, self._connection_for(item)
+        run = self.run
         if run.startup_problem:
             raise StationError(run.startup_problem)
         run.gate.spare_golden(item)
         if self._connection is None:
-            run.bench.add_faults(marked_faults(item))
-            self._connection = connection
-        together = (each for each in item.session.items if self._connection_for(each) == connection)
+            run.bench.add_faults(marks_of(item).faults)
+            self._connection = self._connection_for(item)
         if not run.bench.prepared:
+            together = (each for each in item.session.items if self._connection_for(each) == self._connection)
             used = {name for each in together for name in getattr(each, "fixturenames", ())}
             self._supervision.before_power()
             run.bench.prepare(used & run.station.devices.keys())

@@ -8,7 +8,7 @@ from typing import Any
 import pytest
 
 from pytest_devices.errors import DevicesError
-from pytest_devices.plugin.markers import RetryGroup, marked_group, marked_retries
+from pytest_devices.plugin.markers import RetryGroup, marks_of
 from pytest_devices.plugin.phases import Phases
 from pytest_devices.plugin.run import Run
 
@@ -41,7 +41,7 @@ class StepRunner:
                 if self._repeat_up_to(item, group):
                     reports.clear()
                     self._take_turn(item, nextitem, reports)
-            if marked_group(item):
+            if marks_of(item).group:
                 self._phases.tear_down_the_rest(item, keep=nextitem)
         finally:
             self._log(item, reports)
@@ -76,9 +76,9 @@ class StepRunner:
                 item._request, item.funcargs = False, None
 
     def _call(self, item: pytest.Item) -> pytest.TestReport:
-        retries = marked_retries(item)
+        retries = marks_of(item).retries
         while True:
-            report = self._phases.call(item, may_retry=bool(retries or marked_group(item)))
+            report = self._phases.call(item, may_retry=bool(retries or marks_of(item).group))
             if not (retries and self._can_take_again([item], "call")):
                 return report
             retries -= 1
@@ -110,7 +110,7 @@ class StepRunner:
         return self.done[first:]
 
     def _group_to_repeat(self, item: pytest.Item) -> RetryGroup | None:
-        if not self._witness.evidence.has_failures or not (group := marked_group(item)):
+        if not self._witness.evidence.has_failures or not (group := marks_of(item).group):
             return None
         members = self._members(item, group)
         has_tries = self._repeats[members[0]] < group.times

@@ -43,7 +43,7 @@ class Unattended(logging.Handler):
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         future, asyncio_log = concurrent.futures.Future, logging.getLogger("asyncio")
-        with pytest.MonkeyPatch.context() as patch, self.hooked():
+        with pytest.MonkeyPatch.context() as patch:
             _tap(patch, threading.Thread, "start", before=self._witness.adopt)
             _tap(patch, future, "set_exception", before=self._note_unread)
             for name in ("result", "exception"):
@@ -57,9 +57,11 @@ class Unattended(logging.Handler):
             if processes := sys.modules.get("multiprocessing.process"):
                 self._watch_processes(patch, processes.BaseProcess)
             asyncio_log.addHandler(self)
+            unhook = self.hook()
             try:
                 yield
             finally:
+                unhook()
                 asyncio_log.removeHandler(self)
 
     def _watch_processes(self, patch: pytest.MonkeyPatch, kind: Any) -> None:
@@ -94,9 +96,8 @@ class Unattended(logging.Handler):
                 )
                 self._witness.add(Problem("error", "station", text))
 
-    @contextlib.contextmanager
-    def hooked(self) -> Iterator[None]:
-        """Also for each phase, as pytest 8 puts in hooks of its own there, and so may a plan."""
+    def hook(self) -> Callable[[], None]:
+        """Gives its undoing. Also for each phase, as pytest 8 puts in its own there, and so may a plan."""
         for_threads, for_the_rest = threading.excepthook, sys.unraisablehook
 
         def on_unraisable(details: Any) -> None:
@@ -107,21 +108,21 @@ class Unattended(logging.Handler):
             else:
                 for_the_rest(details)
 
-        threading.excepthook, sys.unraisablehook = self._on_thread_exception, on_unraisable
-        try:
-            yield
-        finally:
+        def unhook() -> None:
             threading.excepthook, sys.unraisablehook = for_threads, for_the_rest
+
+        threading.excepthook, sys.unraisablehook = self._on_thread_exception, on_unraisable
+        return unhook
 
     def gather(self) -> None:
         """Take in the failures that wait to be asked for: of futures, tasks, processes and pytest-check."""
         while self._unread:
             self._witness.add_error(self._unread.popitem()[1])
-        if threading.current_thread() is threading.main_thread():
+        log = sys.modules.get("pytest_check.check_log")
+        if (self._processes or self._tasks or log) and threading.current_thread() is threading.main_thread():
             self._gather_processes()
             for task in [each for each in list(self._tasks) if getattr(each, "_log_traceback", False)]:
                 self._witness.add_error(task.exception())
-            log = sys.modules.get("pytest_check.check_log")
             for text in log.get_failures() if log else ():
                 self._witness.add(failed_check(text.partition("FAILURE: ")[2].partition("\n")[0]), CODE)
 

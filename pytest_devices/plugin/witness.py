@@ -19,12 +19,14 @@ class Place(NamedTuple):
 
 
 class Witness:
-    def __init__(self, now: Callable[[], float]) -> None:
+    def __init__(self) -> None:
         self.evidence = Evidence()
         self.place = Place()
-        self._now = now
+        #: The devices' clock, once there is one.
+        self.now: Callable[[], float] = float
+        self._main_thread = threading.main_thread().ident
         self._attempts: Counter[str] = Counter()
-        self._counts: Counter[Hashable] = Counter()
+        self._counts: dict[Hashable, int] = {}
         self._origins: weakref.WeakKeyDictionary[threading.Thread, Place] = weakref.WeakKeyDictionary()
         #: One exception passes several hooks.
         self._errors: list[BaseException] = []
@@ -42,8 +44,9 @@ class Witness:
 
     def origin(self, thread: threading.Thread | None = None) -> Place:
         """The phase that a thread works for: the one that started it, or started its parent."""
-        thread = thread or threading.current_thread()
-        return self.place if thread is threading.main_thread() else self._origins.get(thread, Place())
+        if (thread.ident if thread else threading.get_ident()) == self._main_thread:
+            return self.place
+        return self._origins.get(thread or threading.current_thread(), Place())
 
     def adopt(self, thread: threading.Thread) -> None:
         self._origins[thread] = self.origin()
@@ -51,8 +54,8 @@ class Witness:
     def next_of(self, *what: Hashable) -> Hashable:
         """A subject, such as the third measurement of one name in this phase."""
         key = (self.origin(), what)
-        self._counts[key] += 1
-        return what, self._counts[key]
+        self._counts[key] = count = self._counts.get(key, 0) + 1
+        return what, count
 
     def add(
         self, event: Event, subject: Hashable = None, *, origin: Place | None = None, at: Place | None = None
@@ -62,7 +65,7 @@ class Witness:
         if isinstance(event, Problem):
             event = event._replace(message=clean(event.message), detail=clean(event.detail))
         by = place.phase if (origin or self.origin()) == place else "background"
-        self.evidence.add(Fact(place.step, place.attempt, by, event, subject, self._now()))
+        self.evidence.add(Fact(place.step, place.attempt, by, event, subject, self.now()))
 
     def add_error(self, error: BaseException, subject: Hashable = None) -> None:
         for leaf in leaves(error):

@@ -1,14 +1,15 @@
 """What a profile needs that the wire trace does not show: steps, sleeps, silences and the links' speeds."""
 
 import contextlib
-import json
 import os
 import sys
 import threading
 import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import BinaryIO, TextIO
+from typing import BinaryIO
+
+from pytest_devices._common.quick_json import json_line
 
 TIMING = "timing.jsonl"
 TIMING_FORMAT = 1
@@ -19,19 +20,19 @@ class TimingLog:
     """It is no evidence, so it is buffered and never synced, and no failure to write it touches the run."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._file: TextIO | None = None
+        self._file: BinaryIO | None = None
         self._scheduler: BinaryIO | None = None
         self._writing = threading.RLock()
         if folder:
             with contextlib.suppress(OSError):
-                self._file = (folder / TIMING).open("w", encoding="utf-8", newline="\n")
+                self._file = (folder / TIMING).open("wb")
                 self._scheduler = _SCHEDULER.open("rb", 0) if sys.platform == "linux" else None
             self.add({"kind": "start", "format": TIMING_FORMAT})
 
     def add(self, mark: Mapping[str, object]) -> None:
         with self._writing, contextlib.suppress(OSError):
             if self._file:
-                self._file.write(json.dumps(mark) + "\n")
+                self._file.write(json_line(mark) + b"\n")
 
     def busy_seconds(self) -> float:
         """CPU time so far. Linux also tells the time spent queueing for a CPU, which is no sleep either."""

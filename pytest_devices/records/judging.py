@@ -53,6 +53,23 @@ class Criteria:
 
 
 def judge(name: str, value: object, criteria: Criteria) -> Measurement:
+    is_plain = criteria.equals is NOT_GIVEN and criteria.pattern is None and criteria.x is None
+    if is_plain and type(value) in (float, int) and criteria.lows is None and criteria.highs is None:
+        return _judge_number(name, value, criteria)
+    return _judge_anything(name, value, criteria)
+
+
+def _judge_number(name: str, number: Any, criteria: Criteria) -> Measurement:
+    """Nearly every measurement is this case of `_judge_anything`, which takes twice as long."""
+    measurement = _described(name, criteria, 1)
+    passed = _point_passes(measurement, 0, number, criteria)
+    measurement.value, measurement.outcome = storable_scalar(number), "pass" if passed else "fail"
+    measurement.judged = measurement.low is not None or measurement.high is not None or not passed
+    measurement.marginal = passed and _is_marginal(number, criteria)
+    return measurement
+
+
+def _judge_anything(name: str, value: object, criteria: Criteria) -> Measurement:
     series = as_series(value)
     if series is None and criteria.x is not None:
         series = [value]
@@ -90,6 +107,7 @@ def judge(name: str, value: object, criteria: Criteria) -> Measurement:
 def _described(name: str, criteria: Criteria, count: int) -> Measurement:
     """All but the value and the outcome."""
     low, high = _limit(name, "low", criteria.low), _limit(name, "high", criteria.high)
+    lows, highs = criteria.lows if low is None else None, criteria.highs if high is None else None
     pattern = getattr(criteria.pattern, "pattern", criteria.pattern)
     return Measurement(
         name=clean_value(name),
@@ -100,9 +118,9 @@ def _described(name: str, criteria: Criteria, count: int) -> Measurement:
         high=high,
         low_exclusive=criteria.low_exclusive,
         high_exclusive=criteria.high_exclusive,
-        lows=_mask_side(name, "low", criteria.lows, count) if low is None else None,
-        highs=_mask_side(name, "high", criteria.highs, count) if high is None else None,
-        nominal=_limit(name, "nominal", criteria.nominal),
+        lows=None if lows is None else _mask_side(name, "low", lows, count),
+        highs=None if highs is None else _mask_side(name, "high", highs, count),
+        nominal=None if criteria.nominal is None else _limit(name, "nominal", criteria.nominal),
         x=None if criteria.x is None else _places(name, criteria.x, count),
         x_unit=None if criteria.x_unit is None else clean_value(str(criteria.x_unit)),
         pattern=None if pattern is None else clean_value(str(pattern)),
@@ -113,8 +131,8 @@ def _described(name: str, criteria: Criteria, count: int) -> Measurement:
 
 
 def _limit(name: str, side: str, limit: object) -> float | None:
-    if limit is None:
-        return None
+    if limit is None or (type(limit) is float and math.isfinite(limit)):
+        return limit
     number = as_number(limit)
     if (side, number) in (("low", -math.inf), ("high", math.inf)):
         return None
@@ -124,11 +142,7 @@ def _limit(name: str, side: str, limit: object) -> float | None:
     return number
 
 
-def _mask_side(
-    name: str, side: str, limits: Sequence[object] | None, count: int
-) -> list[float | None] | None:
-    if limits is None:
-        return None
+def _mask_side(name: str, side: str, limits: Sequence[object], count: int) -> list[float | None]:
     _check_count(name, f"{side} limits", len(limits), count)
     return [_limit(name, side, each) for each in limits]
 
@@ -218,6 +232,8 @@ def clean_value(text: str) -> str:
 
 def clean_identifier(text: str) -> str:
     """A label or a serial number, which is never masked."""
+    if type(text) is str and text.isprintable():
+        return text
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
 
 

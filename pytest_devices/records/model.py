@@ -245,14 +245,17 @@ _PARTS: dict[str, type] = {
     "steps": Step,
 }
 PartT = TypeVar("PartT")
+_NESTING = {
+    kind: [each.name for each in fields(kind) if each.name in _PARTS]
+    for kind in (RunRecord, *_PARTS.values())
+}
 
 
-def to_dict(part: object) -> dict[str, Any]:
+def to_dict(part: object, **replaced: object) -> dict[str, Any]:
     """A record, or any part of one, as JSON data."""
-    data = vars(part).copy()
-    for key in _PARTS:
-        if key in data:
-            data[key] = _each(data[key], to_dict)
+    data = vars(part) | replaced
+    for key in _NESTING[type(part)]:
+        data[key] = [] if data[key] == [] else _each(data[key], to_dict)
     return data
 
 

@@ -15,7 +15,7 @@ _PLAIN_NUMBERS = (float, int)
 
 
 def as_series(value: object) -> list[object] | None:
-    if type(value) in _PLAIN_NUMBERS or not is_series(value):
+    if value is None or type(value) in _PLAIN_NUMBERS or not is_series(value):
         return None
     return sorted(value, key=repr) if isinstance(value, Set) else list(value)  # type: ignore[call-overload]
 

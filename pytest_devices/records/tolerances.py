@@ -13,10 +13,7 @@ Limit = float | Iterable[float | None] | None
 Tolerance = float | str | Iterable[float | str] | None
 
 
-def criteria_of(
-    name: str, low: Limit, high: Limit, nominal: Limit, tolerance: Tolerance, **fields: Any
-) -> Criteria:
-    """`fields` are the criteria's others."""
+def criteria_of(name: str, low: Any, high: Any, nominal: Limit, tolerance: Tolerance) -> Criteria:
     if tolerance is not None:
         if nominal is None or low is not None or high is not None:
             raise ConfigError(
@@ -25,12 +22,14 @@ def criteria_of(
         low, high = _band(name, nominal, tolerance)
     elif nominal is not None and low is None and high is None:
         raise ConfigError(f"The measurement '{name}' has a nominal value. Add tolerance=, such as \"5%\".")
-    for side, limit in (("low", low), ("high", high)):
-        if (each := as_series(limit)) is None:
-            fields[side] = limit
-        else:
-            fields[f"{side}s"] = each
-    return Criteria(nominal=None if nominal is None else as_number(nominal), **fields)
+    lows, highs = as_series(low), as_series(high)
+    return Criteria(
+        low=low if lows is None else None,
+        high=high if highs is None else None,
+        lows=lows,
+        highs=highs,
+        nominal=None if nominal is None else as_number(nominal),
+    )
 
 
 def _band(name: str, nominal: Limit, tolerance: Tolerance) -> tuple[Limit, Limit]:

@@ -60,6 +60,10 @@ class StationStore(Store):
             for path in self.recovered
         ]
 
+    def warm_up(self) -> None:
+        super().warm_up()
+        _ = self.warnings
+
     def close(self) -> None:
         self.ledger.close()
         super().close()

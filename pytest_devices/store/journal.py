@@ -13,15 +13,15 @@ import uuid
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from pytest_devices._common.atomic import sync_folder
 from pytest_devices._common.files import delete, discard
+from pytest_devices._common.quick_json import json_line
 from pytest_devices.errors import RecordError
 from pytest_devices.records.model import ClaimRecord, RunRecord, Step, from_dict, to_dict
 from pytest_devices.records.run_folder import EvidenceFiles
-from pytest_devices.records.run_json import decode, encode, read_run_json, to_json
+from pytest_devices.records.run_json import decode, encode, read_run_json
 from pytest_devices.store import damage
 from pytest_devices.store.locks import FileLock
 
@@ -36,7 +36,7 @@ class Journal:
         # Locked before it exists, so that nobody ever finds it unlocked while its run lives.
         self._lock = FileLock(self._path.with_suffix(".lock"))
         self._lock.acquire(timeout=0)
-        self._head = _head(record)
+        self._head = json.loads(json_line(_head(record)))
         try:
             self._file = self._path.open("xb", buffering=0)
         except OSError:
@@ -53,7 +53,7 @@ class Journal:
     def add_step(self, record: RunRecord, step: Step) -> None:
         entry: dict[str, Any] = {"step": to_dict(step)}
         if (head := _head(record)) != self._head:
-            entry["head"], self._head = json.loads(head), head
+            entry["head"] = self._head = json.loads(json_line(head))
         # First, so that no record names an attachment that a power cut has emptied.
         with contextlib.suppress(OSError):
             self.evidence.sync_attachments([step])
@@ -76,7 +76,7 @@ class Journal:
 
     def _append(self, entry: dict[str, Any]) -> None:
         # The line end comes first, so that a line cut short by a full disk spoils no later one.
-        line = f"\n{to_json(entry)}".encode()
+        line = b"\n" + json_line(entry)
         while line:
             line = line[self._file.write(line) :]
 
@@ -88,8 +88,8 @@ class Journal:
                 os.fsync(self._file.fileno())
 
 
-def _head(record: RunRecord) -> str:
-    return to_json(to_dict(SimpleNamespace(**vars(record) | {"steps": []})))
+def _head(record: RunRecord) -> dict[str, Any]:
+    return to_dict(record, steps=[])
 
 
 def blame_step(journals: Path, run_id: str, step: Step) -> None:
@@ -98,7 +98,7 @@ def blame_step(journals: Path, run_id: str, step: Step) -> None:
         with contextlib.suppress(OSError):
             entry = {"step": to_dict(step), "unsaved": f"{step.title}: {step.message}"}
             with path.open("ab", buffering=0) as file:
-                file.write(f"\n{to_json(entry)}".encode())
+                file.write(b"\n" + json_line(entry))
                 os.fsync(file.fileno())
 
 

@@ -1,6 +1,7 @@
 """Where a station's runs go."""
 
 import contextlib
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ from pytest_devices.store.connection import Connection
 from pytest_devices.store.damage import DAMAGED, RECOVERED
 from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.journal import Journal, blame_step, dead_runs
+from pytest_devices.store.locks import FileLock
 from pytest_devices.store.opening import database_at
 from pytest_devices.store.queries import document_of
 from pytest_devices.store.saving import save_run
@@ -75,6 +77,13 @@ class Store:
         if not self.offline:
             with contextlib.suppress(UnreachableError):
                 self._send()
+
+    def warm_up(self) -> None:
+        """The lock library examines each folder once."""
+        with self.state.writing("running") as journals:
+            lock = FileLock(journals / f"{uuid.uuid4().hex}.lock")
+            lock.acquire(timeout=0)
+            lock.discard()
 
     def begin(self, record: RunRecord, folder: Path) -> None:
         """From now on, a kill leaves a record that says `aborted`."""

@@ -54,6 +54,16 @@ def test_a_step_past_its_time_limit_is_an_error_and_the_device_is_made_safe(lamp
     assert run.trace[-2]["meaning"] == "ask off"
 
 
+def test_a_time_limit_that_a_fixture_adds_holds_for_the_step(tmp_path):
+    plan = """
+import time, pytest
+@pytest.fixture
+def hurried(request): request.applymarker(pytest.mark.time_limit(0.2))
+def test_slow(hurried): time.sleep(30)
+"""
+    assert "time limit of 0.2 s" in run_source(tmp_path, plan).record["reason"]
+
+
 def test_a_report_folder_that_cannot_be_made_stops_the_run_before_the_unit(tmp_path):
     (tmp_path / "reports").write_text("a file is in the way")
     run = run_source(tmp_path, "def test_a(): open('touched', 'w').close()")

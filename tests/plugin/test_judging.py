@@ -1,6 +1,7 @@
 import enum
 import json
 import math
+from dataclasses import replace
 from decimal import Decimal
 from unittest import mock
 
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pytest_devices import ConfigError
-from pytest_devices.records.judging import Criteria, explain_failure, judge
+from pytest_devices.records.judging import Criteria, _judge_anything, explain_failure, judge
 from pytest_devices.records.model import to_dict
 from pytest_devices.records.tolerances import criteria_of
 
@@ -141,7 +142,7 @@ def test_failures_are_explained_in_plain_words():
 
 
 def measured(value, low=None, high=None, nominal=None, tolerance=None, **more):
-    return judge("gain", value, criteria_of("gain", low, high, nominal, tolerance, **more))
+    return judge("gain", value, replace(criteria_of("gain", low, high, nominal, tolerance), **more))
 
 
 @pytest.mark.parametrize(
@@ -186,3 +187,26 @@ def test_each_point_of_a_curve_has_its_own_limits():
 def test_any_value_is_stored_as_strict_json(value):
     stored = json.dumps(to_dict(judge("x", value, Criteria())), allow_nan=False, ensure_ascii=False)
     assert "\\u0000" not in stored.encode().decode().replace("\\\\", "")
+
+
+_NUMBERS = st.sampled_from([0, 1, 2, 1.0, 9.9e37, 10**400, math.nan, math.inf, -math.inf]) | st.floats(-3, 3)
+_LIMITS = st.none() | _NUMBERS
+
+
+@given(
+    _NUMBERS,
+    st.builds(
+        Criteria,
+        **dict.fromkeys(("low", "high", "nominal"), _LIMITS),
+        **dict.fromkeys(("marginal_low", "marginal_high"), st.none() | st.floats(-3, 3)),
+        **dict.fromkeys(("low_exclusive", "high_exclusive"), st.booleans()),
+    ),
+)
+def test_a_plain_number_is_judged_as_any_other_value_would_be(number, criteria):
+    def result(way):
+        try:
+            return way("x", number, criteria)
+        except ConfigError as error:
+            return str(error)
+
+    assert result(judge) == result(_judge_anything)
