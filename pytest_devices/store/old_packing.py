@@ -21,8 +21,12 @@ from pytest_devices.store.packing import (
 
 _REMEMBERED = 1000
 _ORIGIN = re.compile(rb'\n  "plan_sha256":.*?\n  "software":', re.DOTALL)
-#: A document has a line for each step, which opens with its name and outcome.
-_NOT_PASSED = re.compile(rb'\n    \{"name": "[^"\\]*(?:\\.[^"\\]*)*", "outcome": "(?!pass")')
+#: A document has a line for each step. This finds its name and outcome, and whether it had no earlier try.
+_STEP = re.compile(rb'\n    \{("name": "[^"\\]*(?:\\.[^"\\]*)*", "outcome": "\w+").*"attempts": \[(\]?)')
+_FAILED = b'"outcome": "fail", "equals"'
+_FAILED_NUMBER = re.compile(
+    rb'"value": -?\d[\d.e+-]{0,30}, "unit": [^,]*, "low": [^,]*, "high": [^,]*, ' + _FAILED
+)
 
 
 class _Recipe(NamedTuple):
@@ -41,11 +45,13 @@ class Repacker:
 
     def repack(self, layout: bytes, packed: bytes, compressed: bytes, passed: bool) -> tuple[bytes, bytes]:
         document = zlib.decompress(compressed)
-        origin = _ORIGIN.search(document)
-        if not passed or not origin or b'"attempts": [{' in document:
+        origin, steps = _ORIGIN.search(document), _STEP.findall(document)
+        # The old values leave out a reading that gave no number, which only a failed one can be.
+        if not origin or not (passed or document.count(_FAILED) == len(_FAILED_NUMBER.findall(document))):
             return pack(decode(document))
-        key = (layout, origin[0], *_NOT_PASSED.findall(document))
-        if not (recipe := self._recipes.get(key)):
+        if not (recipe := self._recipes.get(key := (layout, origin[0], *steps))):
+            if not all(had_one_try for _, had_one_try in steps):
+                return pack(decode(document))
             if len(self._recipes) >= _REMEMBERED:
                 self._recipes.clear()
             recipe = self._recipes[key] = _Recipe(pack(decode(document))[0], _picks(layout))

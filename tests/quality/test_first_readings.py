@@ -51,7 +51,7 @@ def as_first_released(line):
                 for each in step["measurements"]:
                     is_series, start = isinstance(each["value"], list), len(values)
                     points = each["value"] if is_series else [each["value"]]
-                    values += [point for point in points if type(point) in (int, float)]
+                    values += [point for point in points if packing.finite(point) is not None]
                     head = [step["name"], each["name"], each["unit"], each["low"], each["high"], None, None]
                     columns += [[*head, is_series, start, len(values)]] * (len(values) > start)
             old = zlib.compress(json.dumps(columns).encode()), struct.pack(f"<{len(values)}d", *values)
@@ -86,6 +86,25 @@ def test_a_retry_hides_no_reading(line, released):
     page = line.page()
     assert "first-pass yield would be 90.0%" in page and "retried on 10.0% of units" in page
     assert re.search(r"Made 20\d\d-\d\d-\d\d \d\d:\d\d UTC.*limits.* from v1.csv, v0.csv", page)
+
+
+def test_runs_of_the_first_release_are_read_as_new_ones_are(line):
+    values = [5.0, 7.0, 6.5, math.nan, None, 10**400, [5, 7], [5, math.nan], 5.1, 3]
+    for number, value in enumerate(values * 2):
+        found = rail(value, unit=["V", 'a, "b"'][number % 2])
+        tries = [tried(rail(1))] * (number == 12)
+        line.run(f"U{number}", found.outcome, measurements=[rail(5.5), found], attempts=tries)
+    line.run("E", "error", measurements=[rail(5.5), rail(5.0, unit="V")])
+
+    def read():
+        with open_database(line.address) as database:
+            page = next(readings.pages(database, RunFilter()))
+        return [*map(packing.unpack_layout, page.layout)], [*page.packed]
+
+    line.save()
+    new = read()
+    as_first_released(line)
+    assert read() == new
 
 
 def test_the_released_sample_database_is_read(tmp_path):
