@@ -14,11 +14,12 @@ from rich.progress import track
 
 from benchmarks.campaign.judge import KINDS, REQUIRED_YIELD, Result, judge_numbers, light_yield
 from benchmarks.campaign.running import run_units
-from benchmarks.campaign.units import STYLES, copy_project, draw, shipped_stations
+from benchmarks.campaign.units import STYLES, copy_project, draw, station_names
 
 #: Each is a plan, some of its text, and what to put in its place.
 SABOTAGE = {
     "no-limit": ("test_dtcp24m_eol.py", ", low=low, high=high", ""),
+    "no-read-back": ("sdk_eol.py", "heater.burn_serial(claim.number)\n        assert", "_ ="),
     "careless-release": (
         "test_cdm_eol.py",
         "            except ReadBackError:\n",
@@ -33,7 +34,7 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.campaign", description=__doc__)
     parser.add_argument("--units", type=int, default=10_800)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--station", action="append", choices=shipped_stations(), help="only these")
+    parser.add_argument("--station", action="append", choices=station_names(), help="only these")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--only", type=int, action="append", help="run only this unit of the draw")
     parser.add_argument("--light", action="store_true", help="run only the units that count towards yield")
@@ -107,7 +108,7 @@ def main() -> int:
         copy_project(project)
         for name in options.sabotage or ():
             _sabotage(project, name)
-        units = draw(project, options.station or shipped_stations(), options.units, options.seed)
+        units = draw(project, options.station or station_names(), options.units, options.seed)
         units = [each for each in units if not options.only or each.number in options.only]
         units = [each for each in units if each.light or not options.light]
         if not units:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from benchmarks.campaign.heater import Heater
 from benchmarks.campaign.units import Unit
 from pytest_devices.devices.cdm.emulator import CdmEmulator
 from pytest_devices.devices.console.emulator import ConsoleEmulator
@@ -50,6 +51,9 @@ def judge_run(unit: Unit, folder: Path, bench: Bench, exit_code: int) -> Result:
         if record["outcome"] == "pass" and truth:
             result.findings += [("false pass", each) for each in truth.problems(emulator, record)]
         result.findings += [("harm", each) for each in _harm(device.type.name, emulator, record)]
+    if heater := Heater.latest:
+        result.holds += heater.fuses
+        result.findings += heater.findings(record)
     checks = [
         ("false pass", "it is defective", record["outcome"] == "pass" and unit.defects),
         ("false pass", "pytest's exit code is 0", record["outcome"] != "pass" and exit_code == 0),

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.campaign.heater import Heater
 from benchmarks.campaign.judge import Result, judge_run
 from benchmarks.campaign.units import Unit
 from pytest_devices.errors import DevicesError
@@ -44,7 +45,7 @@ class _Forker(Console):
         for unit in self._units:
             reading, self._writing = os.pipe()
             if not (child := os.fork()):
-                self.unit = unit
+                self.unit, Heater.latest = unit, None
                 signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
                 signal.alarm(10 * HANG_SECONDS)
                 return

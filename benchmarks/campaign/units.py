@@ -12,6 +12,7 @@ from pytest_devices.emulation.line_faults import LINE_FAULTS
 from pytest_devices.station.file import Overrides, StationFile, load_station
 
 ROOT = Path(__file__).parents[2]
+_SDK = Path(__file__).with_name("sdk")
 LARGE_IMAGE = 256 * 1024
 #: One reply in a hundred is lost or corrupted.
 LIGHT_FAULTS = (("drop=0.01",), ("corrupt=0.01",), ("drop=0.005", "corrupt=0.005"))
@@ -20,7 +21,7 @@ _DEFECTIVE_SHARE = 0.4
 _RATES = (0.01, 0.03, 0.1, 0.3)
 #: About as many requests as a good unit's run sends, so that a fault at the Nth may strike any step.
 _EXCHANGES = {"awp300": 70, "cdm": 14, "da07": 310, "dtcp24m": 10, "laser": 15, "p900": 190, "txam": 56}
-_EXCHANGES |= {"program": 1, "console": 20}
+_EXCHANGES |= {"program": 1, "console": 20, "python": 8}
 _USUAL_EXCHANGES = 45
 _CALL_FAULTS = ["drop", "late", "unplug", "power_cut"]
 _SUPPLY = """
@@ -87,8 +88,8 @@ class Unit:
         return f"unit {self.number} ({self.setup.station}, {self.setup.style}{echo}): {' '.join(options)}"
 
 
-def shipped_stations() -> list[str]:
-    return sorted(path.stem for path in (ROOT / "stations").glob("*.toml"))
+def station_names() -> list[str]:
+    return [*sorted(path.stem for path in (ROOT / "stations").glob("*.toml")), "sdk"]
 
 
 def copy_project(project: Path) -> None:
@@ -96,9 +97,11 @@ def copy_project(project: Path) -> None:
     for name in ("stations", "fixtures", "test_plans"):
         ignored = shutil.ignore_patterns(".*", "*.db*", "__pycache__", "regression")
         shutil.copytree(ROOT / name, project / name, ignore=ignored)
+    shutil.copy(_SDK / "sdk.toml", project / "stations")
+    shutil.copy(_SDK / "sdk_eol.py", project / "test_plans")
     (project / "pytest.ini").touch()
     (project / "fixtures/p900/large.bin").write_bytes(demo_image("v1.34 build 1.2300", LARGE_IMAGE))
-    for name in shipped_stations():
+    for name in station_names():
         shipped = (project / f"stations/{name}.toml").read_text(encoding="utf-8")
         plan = re.search(r"test_plans/(\w+)\.py", shipped)[1]
         steps = (project / f"test_plans/{plan}.py").read_text(encoding="utf-8")
@@ -123,12 +126,13 @@ def _unit(number: int, name: str, station: StationFile, dice: random.Random) -> 
     setup, seed = _setup(name, station, dice), dice.randrange(2**31)
     setup = replace(setup, style=dice.choices(list(STYLES), (2, 1, 2, 1))[0])
     device = dice.choice(list(station.devices.values()))
+    is_called = device.type.name in ("program", "python")
     if dice.random() < _LIGHT_SHARE:
-        # A shell's command and a flasher are never repeated, so the board cannot outlive a lost reply.
+        # A shell's command and a call are never repeated, so these units cannot outlive a lost reply.
         faults = (
             dice.choice(LIGHT_FAULTS)
-            if name != "board"
-            else ("late=0.01" if device.name == "flasher" else "split=0.01",)
+            if name not in ("board", "sdk")
+            else ("late=0.01" if is_called else "split=0.01",)
         )
         return Unit(number, setup, seed, True, (), tuple(f"{device.name}:{each}" for each in faults))
     supply = station.document.power and station.document.power.device
@@ -140,9 +144,7 @@ def _unit(number: int, name: str, station: StationFile, dice: random.Random) -> 
     ]
     defects = (dice.choice(known),) if known and dice.random() < _DEFECTIVE_SHARE else ()
     exchanges = _EXCHANGES.get(device.type.name, _USUAL_EXCHANGES)
-    kinds = dice.sample(
-        _CALL_FAULTS if device.type.name == "program" else list(LINE_FAULTS), dice.randint(1, 4)
-    )
+    kinds = dice.sample(_CALL_FAULTS if is_called else list(LINE_FAULTS), dice.randint(1, 4))
     faults = (f"{device.name}:{_strength(kind, exchanges, dice)}" for kind in kinds)
     return Unit(number, setup, seed, False, defects, tuple(faults))
 
