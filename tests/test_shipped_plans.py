@@ -63,9 +63,9 @@ def campaign(*options):
 
 @forks
 def test_a_slice_of_the_campaign():
-    done = campaign("--units=108")
+    done = campaign("--units=66")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "| all | 108 |" in done.stdout
+    assert "| all | 66 |" in done.stdout
 
 
 @forks

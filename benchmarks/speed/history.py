@@ -3,6 +3,7 @@
 import contextlib
 import io
 import multiprocessing
+import os
 import shutil
 from functools import partial
 
@@ -48,9 +49,25 @@ def routes(folder, options):
     # Each check uses up a retest, and in the small database the same units would soon be drawn again.
     small = _filled(folder, "routes", route_queries.fill, _SMALL)
     large = _filled(options.databases or folder, "routes", route_queries.fill, _LARGE)
-    for task, took in route_queries.compare([str(small), str(large)], folder, (_SMALL, _LARGE), 300).items():
-        measured = f"{took['ratio']:.2f} x the time ({took['large']:.2f} ms; {took['small']:.2f} ms)"
-        yield Row(f"A {task}, at {_LARGE:,} units against {_SMALL:,}", measured, "2 x", took["ratio"] <= 2)
+    for is_cached in (False, True):
+        _set_cached(large, is_cached)
+        figures = route_queries.compare([str(small), str(large)], folder, (_SMALL, _LARGE), 300)
+        for task, took in figures.items():
+            work = f"A {task}, at {_LARGE:,} units against {_SMALL:,}"
+            measured = f"{took['ratio']:.2f} x the time ({took['large']:.2f} ms; {took['small']:.2f} ms)"
+            if is_cached:
+                yield Row(work, measured, "2 x", took["ratio"] <= 2)
+            else:
+                yield Row(f"{work}, with only the small one in the system's cache", measured)
+
+
+def _set_cached(database, is_cached):
+    """Or the figure would depend on how long ago the file was filled."""
+    with database.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        while is_cached and file.read(2**24):
+            pass
 
 
 def exports(_folder, _options):
