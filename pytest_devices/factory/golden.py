@@ -60,7 +60,7 @@ def judge(table: GoldenTable, record: RunRecord) -> tuple[Literal["ok", "wrong"]
     wanted = next(check for each, check in table.bad.items() if label_key(each) == label_key(label))
     results = {step.outcome for step in record.steps if step.name == wanted}
     results |= {each.outcome for step in record.steps for each in step.measurements if each.name == wanted}
-    if record.outcome == "pass" or (record.outcome == "fail" and results == {"pass"}):
+    if record.outcome == "pass" or (record.outcome != "error" and results == {"pass"}):
         return "wrong", notice("bad_passed", label=label, place=where)
     if record.outcome != "fail":
         return None, None

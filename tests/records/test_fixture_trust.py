@@ -125,3 +125,11 @@ def test_a_mistaken_key_is_explained(tmp_path, text, words):
     (tmp_path / "eol.toml").write_text(text)
     with pytest.raises(ConfigError, match=words):
         load_station(tmp_path / "eol.toml")
+
+
+@pytest.mark.parametrize(("step", "found"), [("pass", "wrong"), ("fail", None), ("aborted", None)])
+def test_an_abort_does_not_hide_that_a_bad_unit_passed_its_check(stages, tmp_path, step, found):
+    eol = stages((tmp_path / "line.db").as_posix(), "eol", "[golden]\nbad = { B = 'test_ripple' }")
+    record = eol.record("B", "aborted", kind="golden", golden="bad")
+    record.steps[0].name, record.steps[0].outcome = "test_ripple", step
+    assert golden.judge(eol.station.document.golden, record)[0] == found
