@@ -46,9 +46,11 @@ def command(
             part=part,
             removed=removed,
         )
-        run = next(summaries(database, RunFilter(id=repair.run_id)))
+        run = next(summaries(database, RunFilter(id=repair.run_id)), None)
     print(one_line(f"Recorded the repair of {'the PRACTICE unit ' * repair.practice}{repair.unit}."))
-    if run.outcome == "pass":
+    if run is None:
+        print("The result of its test has not arrived.")
+    elif run.outcome == "pass":
         print("It had no failure to mend.")
     else:
         print(one_line(f"It follows this result at {run.stage}: {run.reason}"))

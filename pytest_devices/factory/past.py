@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from pytest_devices.records.model import RunRecord
 from pytest_devices.store.saving import run_row
-from pytest_devices.store.schema import admissions, repairs, runs
+from pytest_devices.store.schema import admissions, repairs, runs, steps
 
 RowT = TypeVar("RowT", bound=NamedTuple)
 
@@ -23,11 +23,14 @@ class Visit(NamedTuple):
     stage: str
     outcome: str
     failed_measurement: str | None
+    #: Looked up only for a run that was aborted.
+    has_failed_step: bool = False
 
     @property
     def failed(self) -> bool:
-        """Pressing Abort at the sight of a bad value does not win another test."""
-        return self.outcome == "fail" or (self.outcome == "aborted" and self.failed_measurement is not None)
+        """Pressing Abort at the sight of a failure does not win another test."""
+        had_failed = self.has_failed_step or self.failed_measurement is not None
+        return self.outcome == "fail" or (self.outcome == "aborted" and had_failed)
 
     @property
     def is_attempt(self) -> bool:
@@ -64,8 +67,11 @@ def of_unit(table: sa.Table) -> sa.ColumnElement[bool]:
     return (table.c.unit_key == sa.bindparam("unit")) & (table.c.practice == sa.bindparam("in_practice"))
 
 
-_VISITS = columns(runs, Visit).where(of_unit(runs), runs.c.kind == "production", runs.c.refusal.is_(None))
+_VISITS = sa.select(*(runs.c[name] for name in Visit._fields[:-1]))
+_VISITS = _VISITS.where(of_unit(runs), runs.c.kind == "production", runs.c.refusal.is_(None))
 _VISITS = _VISITS.order_by(runs.c.ordered_utc, runs.c.key)
+_FAILED_STEP = sa.select(steps.c.step).join_from(runs, steps)
+_FAILED_STEP = _FAILED_STEP.where(runs.c.id == sa.bindparam("run"), steps.c.outcome == "fail")
 _REPAIRS = columns(repairs, Repair).where(of_unit(repairs)).order_by(repairs.c.ordered_utc)
 _ADMISSIONS = columns(admissions, Admission).where(of_unit(admissions))
 _AWAITED = _ADMISSIONS.where(~sa.exists().where(runs.c.id == admissions.c.id))
@@ -101,10 +107,16 @@ def read_past(connection: sa.Connection, key: str, practice: bool, *, awaited: b
     # First, so that a record that arrives in between is seen twice rather than never.
     if awaited:
         past.awaited = list(map(Admission._make, connection.execute(_AWAITED, unit)))
-    past.visits = list(map(Visit._make, connection.execute(_VISITS, unit)))
-    if past.visits:
+    past.visits = [_with_steps(connection, Visit(*row)) for row in connection.execute(_VISITS, unit).all()]
+    if past.visits or past.awaited:
         past.repairs = read_repairs(connection, key, practice)
     return past
+
+
+def _with_steps(connection: sa.Connection, visit: Visit) -> Visit:
+    if visit.outcome != "aborted":
+        return visit
+    return visit._replace(has_failed_step=connection.scalar(_FAILED_STEP, {"run": visit.id}) is not None)
 
 
 def read_repairs(connection: sa.Connection, key: str, practice: bool) -> list[Repair]:
@@ -125,5 +137,8 @@ def with_unsent(past: Past, unsent: Iterable[RunRecord], key: str, practice: boo
 
 def unsent_rows(unsent: Iterable[RunRecord], kind: type[RowT], wanted: Mapping[str, object]) -> list[RowT]:
     """As a query of `runs` will give them once they are sent."""
-    rows = (run_row(record, Path()) for record in unsent)
+    rows = (
+        run_row(record, Path()) | {"has_failed_step": any(step.outcome == "fail" for step in record.steps)}
+        for record in unsent
+    )
     return [kind._make(row[name] for name in kind._fields) for row in rows if wanted.items() <= row.items()]

@@ -38,7 +38,7 @@ def add_repair(
     with database.writing() as connection:
         for is_practice in (False, True) if practice is None else (practice,):
             past = read_past(connection, key, is_practice, awaited=True)
-            if past.visits:
+            if past.visits or past.awaited:
                 break
         else:
             raise ConfigError(f"No test of the unit {label} is recorded, so no repair was. Check the label.")
@@ -83,7 +83,7 @@ def _run_that_led_to_it(past: Past) -> str:
     attempts = [each for each in past.visits if each.is_attempt]
     standing = {each.stage: each for each in attempts}.values()
     failures = [each for each in attempts if each.failed and each in standing]
-    return (failures or attempts or past.visits)[-1].id
+    return (failures or attempts or past.visits or past.awaited)[-1].id
 
 
 def _built_in(connection: sa.Connection, unit: str, practice: bool, scan: str) -> str | None:

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from benchmarks.records.support import make_pool, query
+from pytest_devices.cli.repair import command as repair_command
 from pytest_devices.errors import ConfigError, RecordError, UnitError
 from pytest_devices.factory.desk import record_override
 from pytest_devices.factory.earlier import NotMeasuredError, latest_pass
@@ -158,3 +159,25 @@ def test_the_ledger_knows_a_label_in_any_spelling(stores, network):
     for network.state in ("up", "down"):
         assert [issue(store, "10AB21"), issue(store, "]C010ab21"), issue(store, "b")] == [1, 1, 2]
         assert [arrive(store, 1, "10Ab21"), arrive(store, 2, "C")] == ["own", "duplicate"]
+
+
+@pytest.mark.parametrize("is_sent", [True, False])
+@pytest.mark.parametrize(("step", "then"), [("fail", "no_retests"), ("error", "pass")])
+def test_an_abort_hides_no_failed_step(stages, tmp_path, monkeypatch, step, then, is_sent):
+    eol = stages((tmp_path / "line.db").as_posix(), "eol", "max_retests = 0")
+    record = eol.record("A", "aborted")
+    record.steps[0].outcome = step
+    if is_sent:
+        eol.save(record)
+    else:
+        monkeypatch.setattr(eol.store, "unsent", lambda: [record])
+    assert eol.test("A") == then
+
+
+def test_a_unit_whose_only_result_never_arrives_can_be_repaired(stages, address, capsys):
+    eol = stages(address, "eol", "max_retests = 0")
+    eol.admit(eol.record("A"))
+    assert eol.test("A") == "result_awaited"
+    repair_command("A", "resolder", "Lee", "Dry joint", station=eol.path)
+    assert "has not arrived" in capsys.readouterr().out
+    assert [eol.test("A", "fail"), eol.test("A")] == ["fail", "no_retests"]
