@@ -9,7 +9,7 @@ from pytest_devices.line.office import Approval, Office
 from pytest_devices.line.screen import Screen
 from pytest_devices.line.unit import Unit
 
-_NOTHING = "-"
+NOTHING = "-"
 
 
 class Field(NamedTuple):
@@ -54,7 +54,7 @@ class Commands:
     def fill(self, text: str) -> None:
         assert self._form
         try:
-            self.field = self._form.send("" if text == _NOTHING else text)
+            self.field = self._form.send("" if is_nothing(text) else text)
         except StopIteration:
             self.field = None
         except BaseException:
@@ -122,7 +122,11 @@ class Commands:
         return Approval(supervisor, (yield Field(self._words("PIN"), is_secret=True)), why)
 
     def _optional(self, name: str) -> Field:
-        return Field(f"{name} ({self._words('{key} for none', key=_NOTHING)})")
+        return Field(f"{name} ({self._words('{key} for none', key=NOTHING)})")
+
+
+def is_nothing(text: str) -> bool:
+    return label_key(text) == NOTHING
 
 
 def _name_of(text: str) -> str:

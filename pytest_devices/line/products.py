@@ -40,6 +40,8 @@ class Product:
 
     def read_panel(self, scan: str) -> str | None:
         """With no pattern for panels, one for labels must fit the panel or its boards."""
+        if self._is_golden(scan):  # its boards would get new labels, and be programmed like any others
+            raise ConfigError(f"{read_scan(scan)} is a golden unit. Scan it for one slot, not for all.")
         table = self.station.document.station
         panel = read_scan(scan, table.panel_pattern)
         if panel is None or table.panel_pattern:

@@ -10,14 +10,13 @@ from pytest_devices._common.labels import label_key
 from pytest_devices._common.secrets import MASK
 from pytest_devices.errors import DevicesError
 from pytest_devices.line import keyboard, messages
-from pytest_devices.line.commands import Commands
+from pytest_devices.line.commands import NOTHING, Commands, is_nothing
 from pytest_devices.line.keyboard import Typed
 from pytest_devices.line.line import Line
 from pytest_devices.line.refusals import NotAllowedError
 from pytest_devices.line.screen import Screen
 from pytest_devices.line.unit import Unit
 
-NO_LABEL = "-"
 _DOUBLE_SCAN_SECONDS = 1.0
 # Windows interrupts no wait on a lock, so waits are short.
 _WAIT_SLICE = 0.1
@@ -102,8 +101,10 @@ class TerminalShift:
         elif isinstance(event, messages.PromptClosed | messages.Judged):
             self._questions.pop(unit, None)
         if isinstance(event, messages.Judged):
-            del self._testing[unit.slot]
-            self._free.append(unit.slot)
+            # The line may have given the slot its next unit before this verdict was shown.
+            if self._testing.get(unit.slot) is unit:
+                del self._testing[unit.slot]
+                self._free.append(unit.slot)
             self.all_passed &= event.look in ("pass", "golden_ok")
 
     def _receive_line(self, typed: Typed) -> None:
@@ -179,7 +180,7 @@ class TerminalShift:
             prompt = words("Scan the label of the unit in slot {slot}", slot=self._free[0])
         if line.products.chosen.station.document.station.label_pattern:
             return prompt
-        return f"{prompt} ({words('{key} for none', key=NO_LABEL)})"
+        return f"{prompt} ({words('{key} for none', key=NOTHING)})"
 
     def _take(self, typed: Typed) -> None:
         text, field = typed.text or "", self._commands.field
@@ -189,14 +190,15 @@ class TerminalShift:
         elif not self._at_keyboard:
             self.screen.say(text)
         try:
-            if field:
-                self._commands.fill(text)
-            elif self._is_double(typed):
+            if self._is_double(typed):
                 self.screen.tell(f"{text} was scanned twice, and counts once.")
+            elif field:
+                self._note_for_a_command(None if field.is_secret else typed)
+                self._commands.fill(text)
             elif self._questions:
                 self._answer(typed)
             elif self._commands.is_command(text):
-                self._last_scan = Typed(None, 0.0)  # the same label after a repair is no double scan
+                self._note_for_a_command(typed)
                 self._commands.begin(text)
             else:
                 self._scan(typed)
@@ -214,13 +216,17 @@ class TerminalShift:
             self._free.rotate(-self._free.index(slot))
             return
         else:
-            self._start("" if text == NO_LABEL else text)
-        if text != NO_LABEL:
-            self._last_scan = typed
+            self._start(text)
+        self._last_scan = typed
+
+    def _note_for_a_command(self, typed: Typed | None) -> None:
+        """A pipe's lines all come at once, so there a repeat among a command's fields is meant."""
+        self._last_scan = typed if typed and self._at_keyboard else Typed(None, 0.0)
 
     def _is_double(self, typed: Typed) -> bool:
         text, last = typed.text or "", self._last_scan
-        return label_key(text) == label_key(last.text or "") and typed.at - last.at < _DOUBLE_SCAN_SECONDS
+        is_same = label_key(text) == label_key(last.text or "") and not is_nothing(text)
+        return is_same and typed.at - last.at < _DOUBLE_SCAN_SECONDS
 
     def _answer(self, typed: Typed) -> None:
         unit, asked = next(iter(self._questions.items()))
@@ -230,10 +236,16 @@ class TerminalShift:
             self._last_scan = typed
 
     def _start(self, scan: str) -> None:
-        if self._line.is_panel(scan):
-            self._started(self._line.start_all(scan))
+        """With no scan at all, a count goes on without labels."""
+        line = self._line
+        # As a label it would give the unit in the slot a clean past.
+        if label_key(scan).startswith("/") and not any(each.recognises(scan) for each in line.products.all):
+            raise DevicesError(f"'{scan}' is neither a label nor a command here. /help lists the commands.")
+        if line.is_panel(scan):
+            self._started(line.start_all(scan))
         else:
-            self._started([self._line.start(scan, slot=self._free[0], unattended=self._left is not None)])
+            label = "" if is_nothing(scan) else scan
+            self._started([line.start(label, slot=self._free[0], unattended=not scan)])
 
     def _started(self, units: list[Unit]) -> None:
         """The product may have changed, and the slots with it."""
