@@ -209,3 +209,13 @@ def test_a_station_with_a_low_yield_is_blamed_only_like_for_like(line, lot, advi
 def test_a_yield_is_never_rounded_to_perfect():
     shares = [words.percent(part, 100_000) for part in (100_000, 99_999, 1, 0)]
     assert shares == ["100.0%", "99.999%", "0.001%", "0.0%"]
+
+
+def test_a_retest_at_a_station_whose_clock_is_behind_is_no_first_pass(line):
+    line.measure([9.0], high=5)
+    placed, line.now = line.now.astimezone().isoformat(), line.now - timedelta(hours=1)
+    good = Measurement(name="rail", value=1.0, unit="V", high=5, outcome="pass")
+    line.run("U0610800", station="slow", ordered=placed, measurements=[good])
+    assert counts(line.analyse()) == counts(line.analyse(station="eol")) == (1, 0, 1, 1)
+    assert counts(line.analyse(station="slow")) == (0, 0, 0, 0)
+    assert [each.mean for each in line.analyse().studies] == [9.0]

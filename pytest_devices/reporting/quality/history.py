@@ -8,6 +8,7 @@ from itertools import compress
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from pytest_devices.reporting.quality.samples import Samples
@@ -15,6 +16,7 @@ from pytest_devices.reporting.quality.statistics import Flags, Floats, Indices
 from pytest_devices.store.database import Database
 from pytest_devices.store.queries import RunFilter
 from pytest_devices.store.readings import JUDGED, Page, hidden_attempts, operations, pages
+from pytest_devices.store.schema import runs
 
 KeyT = TypeVar("KeyT", bound=Hashable)
 #: The name of a run that had no label and no serial number.
@@ -86,6 +88,8 @@ class History:
     interruptions: Counter[tuple[str, str]]
     #: Each stage that a station file names, as the places call it, with its product.
     named_stages: dict[str, str]
+    #: By key, the time that orders a run whose station's clock put it before its unit's earlier runs.
+    reordered: dict[int, float]
 
 
 class _Reader:
@@ -162,7 +166,14 @@ def read_history(database: Database, where: RunFilter) -> History:
         reader.outcomes,
         reader.interruptions,
         reader.named_stages,
+        _reordered(database),
     )
+
+
+def _reordered(database: Database) -> dict[int, float]:
+    query = sa.select(runs.c.key, runs.c.ordered_utc).where(runs.c.ordered_utc > runs.c.started_utc)
+    with database.reading() as connection:
+        return {key: moment.timestamp() for key, moment in connection.execute(query)}
 
 
 def _attempts(rows: Sequence[tuple[int, str, int, int, bool]]) -> Attempts:

@@ -46,6 +46,8 @@ class Units:
         chosen = (runs.key, runs.started, history.products[runs.place], runs.name, runs.passed)
         columns = zip((column[judged] for column in chosen), history.hidden, strict=True)
         attempts = Attempts._make(map(np.concatenate, columns))
+        moved = np.isin(attempts.key, list(history.reordered))
+        attempts.started[moved] = [history.reordered[key] for key in attempts.key[moved].tolist()]
         first, last, count = _followed(attempts, len(judged))
         visible = first < len(judged)
         #: Attempts among the chosen runs on units that were first tested outside them.
