@@ -152,7 +152,7 @@ def _values(given: list[str], known: Sequence[Name], option: str) -> dict[Name, 
 
 
 def _print_studies(studies: Sequence[page.Study], lacking: Sequence[NoStudy]) -> None:
-    rows = [page.summary(each) for each in studies]
+    rows = page.summaries(studies)
     print_table(list(rows[0]), [list(row.values()) for row in rows])
     print()
     subjects: dict[str, dict[str, None]] = defaultdict(dict)

@@ -151,3 +151,16 @@ def test_mistakes_are_explained(line, gauge):
         assert message in gauge(options, code=2), options
     assert not Path("gauge.html").exists()
     assert "other: No study." in gauge("--by operator")
+
+
+def test_repeats_that_never_differ_prove_nothing_though_the_operators_differ(line, gauge):
+    study(line, np.arange(3).reshape(3, 1, 1) + np.array([[0, 0], [0.01, 0.01]]))
+    said = gauge()
+    assert said.count("% inconclusive") == 2 and "Repeated readings never differ" in said
+
+
+@pytest.mark.parametrize("key", ["stage", "variant", "product"])
+def test_each_stage_variant_and_product_has_its_own_named_row(line, gauge, key):
+    study(line, AIAG[:3], **{key: "cold"})
+    study(line, AIAG[:3] + 1, **{key: "hot"})
+    assert re.findall(r"(cold|hot) · test_rail 3 x 3 x 3", gauge()) == ["cold", "hot"]

@@ -36,9 +36,17 @@ def p_value(chance: float | None) -> str:
     return "" if chance is None else f"{chance:.3f}" if chance >= 0.0005 else "<0.001"
 
 
-def summary(study: Study) -> dict[str, str]:
-    """The study's row, by the heading of each column."""
-    row = {"Measurement": words.name_of(study.name), "Step": words.clipped(study.name.step)}
+def summaries(studies: Sequence[Study]) -> list[dict[str, str]]:
+    """Each study's row, by the heading of each column."""
+    several = len({(each.name.product, each.name.variant) for each in studies}) > 1
+    return [
+        _summary(each, words.origin(each.name) if several else words.clipped(each.name.step))
+        for each in studies
+    ]
+
+
+def _summary(study: Study, step: str) -> dict[str, str]:
+    row = {"Measurement": words.name_of(study.name), "Step": step}
     if isinstance(study, CrossedStudy):
         result, of_tolerance = study.result, study.of_tolerance(study.result.gauge)
         return row | {
@@ -97,7 +105,7 @@ def render_page(
     return render(
         "gauge.html",
         title=title,
-        studies=[(each, summary(each), _chart(each)) for each in studies],
+        studies=list(zip(studies, summaries(studies), map(_chart, studies), strict=True)),
         lacking=lacking,
         by=by,
         where=where,

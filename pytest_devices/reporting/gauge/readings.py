@@ -45,7 +45,9 @@ class Gathered:
 
 def gather(database: Database, where: RunFilter) -> Gathered:
     @functools.lru_cache(maxsize=256)
-    def columns(product: str, variant: str, packed: bytes) -> list[tuple[Name, Limits]]:
+    def columns(product: str, stage: str, variant: str, packed: bytes) -> list[tuple[Name, Limits]]:
+        # A reading at another stage, such as hot after cold, is no repeat.
+        product = product if stage == product else f"{product} / {stage}"
         layout = unpack_layout(packed)
         return list(zip(names_of(product, variant, layout.columns), layout.limits, strict=True))
 
@@ -61,7 +63,7 @@ def gather(database: Database, where: RunFilter) -> Gathered:
                 name_of_unit = spellings.setdefault(page.unit_key[at], unit)
                 trial = Trial(name_of_unit, page.station[at], page.slot[at] or "", page.operator[at] or "")
                 found.trials.append(trial)
-                names = columns(page.product[at], page.variant[at] or "", page.layout[at])
+                names = columns(page.product[at], page.stage[at], page.variant[at] or "", page.layout[at])
                 for (name, limits), value in zip(names, unpack_values(page.packed[at]), strict=True):
                     found.readings[name].append(Reading(trial, value, limits))
     return found

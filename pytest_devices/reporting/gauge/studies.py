@@ -33,6 +33,8 @@ class _Study:
     #: Readings that gave no number. A gauge that has them is not judged by its other readings.
     not_numbers: int
     notes: list[str]
+    #: The trials are its last axis.
+    readings: Floats
 
     def of_tolerance(self, variance: float) -> float | None:
         return 600 * math.sqrt(variance) / self.tolerance if self.tolerance else None
@@ -43,17 +45,17 @@ class _Study:
         if (shown := round(percent, 2)) > UNACCEPTABLE:
             return "unacceptable"
         # Readings that never differ show only that the instrument's steps are too coarse to tell.
-        if self.not_numbers or not percent:
+        if self.not_numbers or not percent or not _repeats_differ(self.readings):
             return "inconclusive"
         return "acceptable" if shown < ACCEPTABLE else "marginal"
 
 
 @dataclass(kw_only=True)
 class CrossedStudy(_Study):
+    """Its readings are by unit, appraiser and trial."""
+
     units: list[str]
     appraisers: list[str]
-    #: By unit, appraiser and trial.
-    readings: Floats
     result: anova.Crossed
 
     def of_variation(self, variance: float) -> float:
@@ -64,7 +66,6 @@ class CrossedStudy(_Study):
 class TypeOneStudy(_Study):
     unit: str
     appraiser: str
-    readings: Floats
     mean: float
     sigma: float
     reference: float | None
@@ -145,7 +146,7 @@ def crossed_study(
         name=name,
         tolerance=tolerance,
         not_numbers=len(readings) - len(numbers),
-        notes=[*_doubts(len(readings) - len(numbers), result.gauge), *notes],
+        notes=[*_doubts(len(readings) - len(numbers), table), *notes],
         units=units,
         appraisers=appraisers,
         readings=table,
@@ -177,7 +178,7 @@ def type_one_studies(
             name=name,
             tolerance=width,
             not_numbers=len(own) - len(values),
-            notes=[*_doubts(len(own) - len(values), sigma), *notes],
+            notes=[*_doubts(len(own) - len(values), values), *notes],
             unit=own[0].trial.unit,
             appraiser=appraiser,
             readings=values,
@@ -209,10 +210,14 @@ def _tolerance(readings: list[Reading], mean: float, given: float | None) -> tup
     return min(widths), notes
 
 
-def _doubts(not_numbers: int, spread: float) -> Iterator[str]:
+def _repeats_differ(readings: Floats) -> bool:
+    return bool((readings != readings[..., :1]).any())
+
+
+def _doubts(not_numbers: int, readings: Floats) -> Iterator[str]:
     if not_numbers:
         yield f"{counted(not_numbers, 'reading')} gave no number, such as NaN. The figures omit them."
-    if not spread:
+    if not _repeats_differ(readings):
         yield "Repeated readings never differ, so the instrument's steps are too coarse to show its error."
 
 
