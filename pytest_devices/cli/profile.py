@@ -75,7 +75,9 @@ def _emulate(station_file: Path, plan: Path | None, options: list[str], time_lim
         raise ConfigError(
             f"There is no plan {plan or 'to run'}. Run: pytest-devices profile PLAN --station FILE"
         )
-    (done,) = run_batch([[str(plan), f"--station={station_file}", "--station-emulate", *options]], time_limit)
+    # The scratch database has seen no earlier stage and no golden unit.
+    arguments = [str(plan), f"--station={station_file}", "--station-emulate", "--station-unchecked", *options]
+    (done,) = run_batch([arguments], time_limit)
     if done.folder is None or done.record is None:
         raise ConfigError(f"The plan did not run, so there is nothing to profile. {done.output}")
     return done.folder

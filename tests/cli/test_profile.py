@@ -14,6 +14,9 @@ QUIET = 0.02 + 2 * BYTE
 STATION = """
 [station]
 plan = "test_plan.py"
+# A scratch database has seen no earlier stage, which must not turn the unit away.
+stage = "eol"
+requires = ["ict"]
 [devices.box]
 type = "serial"
 port = "%s"
@@ -106,6 +109,7 @@ def test_a_station_is_run_on_emulators_and_split_as_known(known):
     assert result["steps"]["test_real_time"]["software"] >= 0.03
     assert sum(result["parts"].values()) == pytest.approx(result["seconds"])
     assert result["seconds"] >= record["cycle_time"] + 0.13
+    assert any("No person answered 1 question" in each for each in result["remarks"])
 
 
 def test_the_largest_savings_are_named_in_order(known):

@@ -8,9 +8,12 @@ from pytest_devices.errors import ConfigError
 from pytest_devices.reporting.profile.costs import PART_OF, PARTS, Cause, Costs, Splitter
 from pytest_devices.reporting.profile.reading import OUTSIDE, RecordedRun
 from pytest_devices.reporting.profile.speeds import Speeds
+from pytest_devices.reporting.wording import counted
 
 _MOST_SAVINGS, _LEAST_SHARE = 5, 0.01
 _FAST_BAUDRATE = 115200
+#: No person answers in fewer seconds.
+_QUICKEST_ANSWER = 0.2
 _ADVICE = {
     "operator": "The operator answers a question{times}. Measure it instead, or ask while the unit is busy.",
     "ledger": "The ledger gives out a number{times}. Check the way to its database.",
@@ -105,9 +108,12 @@ def _remarks(run: RecordedRun) -> Iterator[str]:
         yield f"This run ended as '{record.outcome}', so a good unit's time may differ. {record.reason}"
     if run.is_virtual and record:
         kind = "replayed" if record.replayed else "emulated"
-        counted = f"Real time is added to the record's cycle time of {record.cycle_time:.3f} s, and software "
-        counted += "includes the emulators' own work."
-        yield f"The devices were {kind}. {counted if run.marks else 'The software was not timed.'}"
+        timed = f"Real time is added to the record's cycle time of {record.cycle_time:.3f} s, and software "
+        timed += "includes the emulators' own work."
+        yield f"The devices were {kind}. {timed if run.marks else 'The software was not timed.'}"
+    prompts = (prompt for step in record.steps for prompt in step.prompts) if record else ()
+    if count := sum(prompt.duration < _QUICKEST_ANSWER for prompt in prompts):
+        yield f"No person answered {counted(count, 'question')}, so add the time that an operator would take."
     if run.is_mixed:
         yield "Real and emulated devices keep separate clocks, so this split is rough."
     if not run.marks:
