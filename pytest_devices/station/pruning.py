@@ -11,7 +11,7 @@ from enum import Enum
 from pathlib import Path
 
 from pytest_devices._common.atomic import make_folder, replacing, sync_folder
-from pytest_devices._common.files import delete_folder, rename
+from pytest_devices._common.files import delete_folder, discard, rename
 from pytest_devices._common.system import long_path
 from pytest_devices.errors import ConfigError, RecordError
 from pytest_devices.records.run_folder import STARTED_FORMAT, run_folders
@@ -67,15 +67,19 @@ class Pruner:
             lock.discard()
 
     def remove(self, folder: Path) -> None:
+        copy, going = None, folder.with_name(_GOING + folder.name)
         if self.archive:
             try:
-                _archive(folder, self.archive / f"{folder.name[:4]}-{folder.name[4:6]}")
+                copy = _archive(folder, self.archive / f"{folder.name[:4]}-{folder.name[4:6]}")
             except OSError as error:
                 raise disk_error(f"archive {folder} in {self.archive}", error) from None
         try:
-            rename(folder, going := folder.with_name(_GOING + folder.name))
+            rename(folder, going)
+            copy = None
             delete_folder(going)
         except OSError as error:
+            if copy:  # The folder is untouched, and a station would add another copy after every unit.
+                discard(copy)
             raise ConfigError(
                 f"Cannot delete {folder}: {error.strerror}. Close what has it open, or fix its rights."
             ) from None
@@ -124,7 +128,7 @@ def _contents(folder: Path) -> list[Path]:
     return sorted(Path(root, name) for root, folders, files in walk for name in (*folders, *files))
 
 
-def _archive(folder: Path, month: Path) -> None:
+def _archive(folder: Path, month: Path) -> Path:
     """The copy is checked and safe on its disk when this returns. It replaces no earlier one."""
     make_folder(month)
     names = (f"{folder.name}{f'-{count}' if count > 1 else ''}.zip" for count in itertools.count(1))
@@ -137,3 +141,4 @@ def _archive(folder: Path, month: Path) -> None:
             if archive.testzip() is not None:
                 raise RecordError(f"{target} does not read back as it was written. Check its disk.")
     sync_folder(month)
+    return target
