@@ -1,6 +1,5 @@
 """`pytest-devices report`"""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -78,6 +77,5 @@ def _mend(
 
 def _say_later_runs(database: Database, record: RunRecord) -> None:
     if earlier_runs.can_have_earlier_runs(record):
-        for other in earlier_runs.earlier_runs(database, record).runs:
-            if datetime.fromisoformat(other.started) > datetime.fromisoformat(record.started):
-                print(f"Tested again later: {one_line(earlier_runs.sentence(other))}")
+        for other in earlier_runs.before_and_after(database, record)[1]:
+            print(f"Tested again later: {one_line(earlier_runs.sentence(other))}")

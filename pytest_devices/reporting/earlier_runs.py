@@ -5,10 +5,14 @@ from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
+import sqlalchemy as sa
+
 from pytest_devices.records.model import RunRecord
 from pytest_devices.reporting import wording
 from pytest_devices.store.database import Database
 from pytest_devices.store.queries import RunFilter, RunSummary, summaries
+from pytest_devices.store.saving import ordered_at
+from pytest_devices.store.schema import runs
 
 _LISTED = 8
 
@@ -58,6 +62,17 @@ def earlier_runs(database: Database, record: RunRecord) -> EarlierRuns:
         each for each in found.values() if each.stage == (record.stage or record.product) and not each.refusal
     )
     return EarlierRuns(sorted(here, key=lambda each: datetime.fromisoformat(each.started)))
+
+
+def before_and_after(database: Database, record: RunRecord) -> tuple[list[RunSummary], list[RunSummary]]:
+    """The other runs of a past run's unit, by the order of testing, which the stations' clocks may belie."""
+    others = earlier_runs(database, record).runs
+    query = sa.select(runs.c.id).where(
+        runs.c.id.in_([each.id for each in others]), runs.c.ordered_utc > ordered_at(record)
+    )
+    with database.reading() as connection:
+        later = set(connection.scalars(query))
+    return [each for each in others if each.id not in later], [each for each in others if each.id in later]
 
 
 def sentence(run: RunSummary) -> str:

@@ -1,7 +1,6 @@
 """Checks the files of a run's folder that come from its record, and makes those again that are not whole."""
 
 import contextlib
-from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,5 +66,4 @@ def runs_before(record: RunRecord, database: Database | None) -> EarlierRuns:
         return NO_EARLIER_RUNS
     if database is None:
         return EarlierRuns(problem="The database is offline.")
-    started, others = datetime.fromisoformat(record.started), earlier_runs.earlier_runs(database, record)
-    return EarlierRuns([run for run in others.runs if datetime.fromisoformat(run.started) <= started])
+    return EarlierRuns(earlier_runs.before_and_after(database, record)[0])

@@ -244,3 +244,27 @@ def test_when_a_disk_is_low(tmp_path, monkeypatch, total, free, inodes, keys, sa
     monkeypatch.setattr(shutil, "disk_usage", lambda _: (total, total - free, free))
     monkeypatch.setattr(os, "statvfs", lambda _: SimpleNamespace(f_files=100, f_favail=inodes), raising=False)
     assert [said in each for each in disk_warnings(station_with(tmp_path, keys))] == [True] * bool(said)
+
+
+def test_a_report_made_again_follows_the_order_of_testing_and_not_the_clocks(tmp_path, cli):
+    station = station_with(tmp_path)
+    first = old_run(station, 2, unit="A", label="A", outcome="fail")
+    placed = (datetime.now().astimezone() - timedelta(1)).isoformat()
+    retest = old_run(station, 3, unit="A", label="A", ordered=placed)
+    assert "Tested again later: PASS" in cli("report", first.name, "--db=line.db")
+    assert "Tested again later" not in cli("report", retest.name, "--db=line.db")
+    assert "earlier run" not in (first / "report.html").read_text(encoding="utf-8")
+    assert "1 earlier run, of which 1 failed" in (retest / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_folder_that_is_held_open_is_not_archived_again_at_each_try(tmp_path, cli, monkeypatch):
+    def held_open(source, target):
+        raise PermissionError(13, "Access is denied")
+
+    folder = old_run(station_with(tmp_path), 9)
+    with monkeypatch.context() as patch:
+        patch.setattr("pytest_devices.station.pruning.rename", held_open)
+        assert "Cannot delete" in cli("prune", "--station=eol.toml", "--days=7", "--archive=old", code=2)
+    assert (folder / "run.json").is_file()
+    cli("prune", "--station=eol.toml", "--days=7", "--archive=old")
+    assert [path.stem for path in tmp_path.glob("old/*/*.zip")] == [folder.name]
