@@ -62,8 +62,15 @@ class Session:
             self._in_step = True
 
     def ask_identity(self) -> None:
+        # A late reply can look like an identity, as CH1,5.00,1.000 does.
+        maker = self._identity.get("manufacturer") if self.link.unanswered else None
+
+        def is_identity(text: str) -> bool:
+            identity = protocol.parse_identity(text)
+            return identity is not None and maker in (None, identity["manufacturer"])
+
         self.send("*IDN?")
-        self._identity_line = self._receive_line(lambda text: protocol.parse_identity(text) is not None)
+        self._identity_line = self._receive_line(is_identity)
         self._identity |= protocol.parse_identity(self._identity_line) or {}
 
     def command(self, command: str) -> None:

@@ -9,13 +9,13 @@ from functools import partial
 from typing import Any
 
 from pytest_devices.devices.base import Opening
-from pytest_devices.devices.scpi.protocol import is_query
+from pytest_devices.devices.scpi.protocol import find_piece, is_query
 from pytest_devices.errors import PortError
 from pytest_devices.ports.serial.link import SerialLink
 from pytest_devices.ports.serial.port import LineFormat, Signal
 
 _INSTALL = 'Run: pip install "pytest-devices[scpi]"'
-_VI_ERROR_TMO = -1073807339
+_VI_ERROR_TMO, _VI_ERROR_NSUP_OPER = -1073807339, -1073807257
 _WRITE_TIMEOUT_MS = 2000
 _READ_LIMIT = 65536
 _SHORT_REPLY = 64
@@ -77,7 +77,7 @@ class VisaPort:
     def _read_stream(self, timeout: float) -> bytes:
         """Byte by byte, because PyVISA throws away what it has read when it times out."""
         data = b""
-        with _timeout_ignored():
+        with _ignored(_VI_ERROR_TMO):
             self._resource.timeout = _milliseconds(timeout)
             data += self._resource.read_bytes(1)
             self._resource.timeout = 1
@@ -108,14 +108,24 @@ class VisaPort:
             time.sleep(min(timeout, 0.01))
             return b""
         self._reply_due = False
-        with _timeout_ignored():
+        with _ignored(_VI_ERROR_TMO):
             self._resource.timeout = _milliseconds(timeout)
-            message = bytes(self._resource.read_raw())
+            message = self._read_to_end()
             return message if message.endswith(b"\n") else message + b"\n"  # the bus itself marks the end
         # A device clear throws away the rest of the reply, which would otherwise pass for the next one.
         self._resource.timeout = _WRITE_TIMEOUT_MS
-        self._resource.clear()
+        with _ignored(_VI_ERROR_NSUP_OPER):  # pyvisa-py has none for USBTMC, and aborts the transfer instead
+            self._resource.clear()
         return b""
+
+    def _read_to_end(self) -> bytes:
+        """On USBTMC, pyvisa-py says that the message has ended whenever it has filled a chunk."""
+        message = bytearray()
+        while chunk := self._resource.read_raw():
+            message += chunk
+            if len(chunk) % self._resource.chunk_size or (chunk.endswith(b"\n") and _is_whole(message)):
+                break
+        return bytes(message)
 
     @contextlib.contextmanager
     def _failures(self) -> Iterator[None]:
@@ -127,16 +137,21 @@ class VisaPort:
             ) from None
 
 
+def _is_whole(message: bytearray) -> bool:
+    """A line end may be a byte of a block."""
+    return find_piece(bytes(message)) is not None
+
+
 def _milliseconds(seconds: float) -> int:
     return max(1, math.ceil(seconds * 1000))
 
 
 @contextlib.contextmanager
-def _timeout_ignored() -> Iterator[None]:
+def _ignored(code: int) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if getattr(error, "error_code", None) != _VI_ERROR_TMO:
+        if getattr(error, "error_code", None) != code:
             raise
 
 

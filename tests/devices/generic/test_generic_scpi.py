@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import socket
 import sys
 from types import SimpleNamespace
@@ -193,8 +194,57 @@ def test_a_message_bus_is_read_only_after_a_query(monkeypatch):
         write_raw=lambda data: waiting.extend(each.data.strip() for each in emulator.receive(data, 0)),
         read_raw=waiting.pop,  # which raises if nothing was asked
         close=waiting.clear,
+        chunk_size=20480,
     )
     monkeypatch.setattr(visa, "_open", lambda *_: resource)
     with open_device("scpi", "GPIB0::5::INSTR", **SUPPLY) as supply:
         supply.switch_power(True)
         assert supply.voltage() == 12
+
+
+@pytest.fixture
+def usbtmc(monkeypatch):
+    """Opens a meter through pyvisa-py's own USB session, which gets one transfer for each read."""
+    session = pytest.importorskip("pyvisa_py.usb").USBInstrSession
+    import usb.core
+
+    replies, unread = [], bytearray()
+
+    def write(data):
+        unread[:] = replies.pop(0)
+        return len(data)
+
+    def read(size):
+        if not unread:
+            raise usb.core.USBTimeoutError("timed out", None, errno.ETIMEDOUT)
+        transfer, unread[:size] = bytes(unread[:size]), b""
+        return transfer
+
+    def meter(*given, **keys):
+        replies.extend(given)
+        keys |= {"visa_library": "@py", "error_queue": False, "timeout": 0.02}
+        return open_device("scpi", "USB0::0x1209::0x0001::A1::INSTR", **keys)
+
+    interface = SimpleNamespace(write=write, read=read, close=lambda: None, timeout=2000)
+    monkeypatch.setattr(session, "_intf_cls", lambda *_: interface)
+    return meter
+
+
+def test_a_long_reply_over_usbtmc_keeps_its_tail(usbtmc):
+    readings, data = b",".join([b"+3.30000000E+00"] * 2999 + [b"+9.99000000E+00"]), b"\n" * 50_000
+    with usbtmc(IDENTITY, b"  " + readings + b"\n", b"#550000" + data) as meter:
+        assert meter.numbers("FETC?")[2998:] == [3.3, 9.99]
+        assert meter.block("DATA?") == data
+
+
+def test_a_timeout_on_a_bus_that_has_no_device_clear_is_no_lost_port(usbtmc):
+    with usbtmc(IDENTITY, b"", IDENTITY, b"3.3\n") as meter:
+        assert meter.voltage() == 3.3
+
+
+def test_a_late_reply_with_commas_is_not_taken_for_the_identity():
+    late = [(0, b"CH1:30V/3A,5.00,1.000\n"), (0.5, IDENTITY)]
+    supply, _ = scripted("scpi", IDENTITY, b"", late, [(0.6, b"CV\n")], error_queue=False)
+    with pytest.raises(StationError, match="no reply"):
+        supply.query("APPL?")
+    assert (supply.query("OUTP:MODE?"), supply.identity["serial"]) == ("CV", "42")
