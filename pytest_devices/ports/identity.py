@@ -1,5 +1,6 @@
 """Tells when two names mean one port."""
 
+import contextlib
 import os
 import re
 
@@ -8,6 +9,7 @@ from pytest_devices.ports.usb.address import one_spelling, system_name_if_any, w
 _COM = re.compile(r"(?:[\\/]{2}[.?][\\/])?COM0*(\d+):?|ASRL(?:COM)?(\d+)(?:::INSTR)?", re.IGNORECASE)
 _VISA_SERIAL = re.compile(r"ASRL(/.+?)(?:::INSTR)?", re.IGNORECASE)
 _VISA_SOCKET = re.compile(r"TCPIP\d*::(.+)::(\d+)::SOCKET", re.IGNORECASE)
+_VISA_INSTRUMENT = re.compile(r"(GPIB|TCPIP|USB)(\d*)::(.+?)(?:::INSTR)?", re.IGNORECASE)
 _NETWORK = re.compile(r"(socket|rfc2217)://([^/?]+):(\d+)(?:[/?].*)?", re.IGNORECASE)
 
 
@@ -25,7 +27,20 @@ def port_name(port: str) -> str:
     if found := _NETWORK.fullmatch(port):
         host = found[2].lower()
         return f"{found[1].lower()}://{'127.0.0.1' if host == 'localhost' else host}:{int(found[3])}"
+    if found := _VISA_INSTRUMENT.fullmatch(port):
+        return _instrument_name(found[1].upper(), found[2] or "0", found[3].split("::"))
     return os.path.normpath(port) if port.startswith("/") else port
+
+
+def _instrument_name(bus: str, board: str, parts: list[str]) -> str:
+    """VISA lets a name leave out what is the default, and takes USB's IDs in hex or in decimal."""
+    if bus == "TCPIP":
+        parts = [each.lower() for each in parts if each.lower() != "inst0"]
+    elif bus == "USB":
+        with contextlib.suppress(ValueError):  # opening it says what is wrong
+            parts[:2] = [f"0x{int(each, 0):04X}" for each in parts[:2]]
+        parts = parts[:3] if parts[3:] == ["0"] else parts
+    return "::".join([f"{bus}{board}", *parts, "INSTR"])
 
 
 def port_now(port: str) -> str:

@@ -126,6 +126,9 @@ def test_queued_lines_are_never_the_reply_on_a_loop():
         ["slcan:COM5", "slcan:com5@115200", r"slcan:\\.\COM5"],
         ["socket://127.0.0.1:5025", "SOCKET://LocalHost:5025?logging=info", "TCPIP::127.0.0.1::5025::SOCKET"],
         ["usb:0403:6001", "USB:0x403:0x6001"],
+        ["GPIB0::24::INSTR", "GPIB::24", "gpib0::24"],
+        ["TCPIP0::psu::INSTR", "TCPIP::PSU", "TCPIP0::psu::inst0::INSTR"],
+        ["USB0::0x1AB1::0x0E11::DP8A::INSTR", "USB::6833::3601::DP8A::0::INSTR", "USB::0x1ab1::0xe11::DP8A"],
     ],
 )
 def test_spellings_of_one_port(names):
@@ -138,6 +141,8 @@ def test_ports_that_differ_stay_apart():
         len({port_name(each) for each in ("COM5", "COM50", "slcan:COM6", "socket://a:1", "socket://a:2")})
         == 5
     )
+    resources = ["GPIB::2", "GPIB1::2", "GPIB::2::0", "TCPIP::a", "TCPIP::a::inst1", "USB::1::2::A::1"]
+    assert len({port_name(each) for each in [*resources, "USB::1::2::A", "USB::1::2::0"]}) == 8
     second = {"type": "can", "options": {"unique_hardware_id": "HW2"}}
     assert device("a", "ixxat:0", type="can").bus != device("b", "ixxat:0", **second).bus
 
