@@ -113,3 +113,22 @@ def test_the_kernels_count_of_drops_is_heeded(kernel):
         kernel.drops = 4
         with pytest.raises(PortError, match="lost frames"):
             link.receive(ours, 0.001)
+
+
+def test_a_frame_that_comes_back_after_it_was_given_up_is_no_reply(kernel):
+    kernel.acknowledged = False
+    with opened("socketcan:can0") as link:
+        link.send(Frame(0x20))
+        with pytest.raises(PortError, match="nobody"):
+            link.flush()
+        kernel.acknowledged = 2  # the unit has started, and the controller still held the first
+        link.send(Frame(0x20))
+        with pytest.raises(NoReplyError):
+            link.receive(ours, 0.001)
+
+
+def test_on_other_adapters_too_a_frame_that_is_handed_back_is_no_reply_and_no_sign_of_life(kernel):
+    with opened("gs_usb:0") as link, pytest.raises(PortError, match="nothing shows that the bus is alive"):
+        link.send(Frame(0x20))
+        link.send(Frame(0x21))
+        link.receive(ours, 0.001)

@@ -43,8 +43,11 @@ class PythonCanPort(CanPort):
         self._sent_at = time.perf_counter()
 
     def poll(self) -> Arrival | None:
-        message = self._receive()
-        return None if message is None else to_frame(message)
+        # Some adapters, such as gs_usb, hand back each frame that they were given.
+        while (message := self._receive()) is not None:
+            if message.is_rx or message.is_error_frame:
+                return to_frame(message)
+        return None
 
     def poll_all(self, seconds: float) -> list[Arrival]:
         """Many back ends give None for an event that is no frame, so one None is not an empty queue."""

@@ -31,6 +31,8 @@ class SocketcanPort(PythonCanPort):
         self._interface = interface
         self._socket: socket.socket = bus.socket
         self._unconfirmed: Counter[Frame] = Counter()
+        #: No longer waited for, though the controller may yet send them and hand them back.
+        self._given_up: Counter[Frame] = Counter()
         self._arrived: deque[Frame] = deque()
         # The first is cut down to the system's limit, and the second is for root alone.
         for option in (socket.SO_RCVBUF, _SO_RCVBUFFORCE):
@@ -79,7 +81,7 @@ class SocketcanPort(PythonCanPort):
         if problem := self._problem():
             raise problem
         if self._unconfirmed:
-            self._unconfirmed.clear()
+            self._give_up()
             return Delivery.UNACKNOWLEDGED
         if late:
             return Delivery.LATE
@@ -92,8 +94,12 @@ class SocketcanPort(PythonCanPort):
             counts = self._socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, _DROPS.stop)
             self._drops = int.from_bytes(counts[_DROPS], sys.byteorder)
         if self._drops != before:
-            self._unconfirmed.clear()  # their confirmations may be among the lost
+            self._give_up()  # their confirmations may be among the lost
         return self._drops != before
+
+    def _give_up(self) -> None:
+        self._given_up += self._unconfirmed
+        self._unconfirmed.clear()
 
     def _await_room(self) -> None:
         while self._fetch():
@@ -108,10 +114,11 @@ class SocketcanPort(PythonCanPort):
         if message is None:
             return False
         frame = to_frame(message)
-        if not message.is_rx and self._unconfirmed[frame]:
-            self._unconfirmed[frame] -= 1
-            if not self._unconfirmed[frame]:
-                del self._unconfirmed[frame]
+        ours = self._unconfirmed if self._unconfirmed[frame] else self._given_up
+        if not message.is_rx and ours[frame]:
+            ours[frame] -= 1
+            if not ours[frame]:
+                del ours[frame]
         else:
             self._arrived.append(frame)
         return True
