@@ -94,6 +94,11 @@ class Usb(Driver[UsbLink]):
         self._require_bulk()
         return self.link.receive(find_bytes(count), self._timeout if timeout is None else timeout).data
 
+    def _before_restart(self) -> None:
+        """Other firmware has other descriptors."""
+        for name in ("_function", "_language"):
+            vars(self).pop(name, None)
+
     def _require_bulk(self) -> descriptors.AcmFunction:
         """Asked here, a missing endpoint fails the unit; the port would blame the station."""
         return self._function

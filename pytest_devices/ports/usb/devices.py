@@ -85,6 +85,19 @@ def _serial_of(device: Device, port: str) -> str | None:
         usb.util.dispose_resources(device)
 
 
+def require_access(port: str, device: Device) -> None:
+    """Any other failure is left to the request that meets it."""
+    import usb.util
+
+    try:
+        device.get_active_configuration()  # pyusb has no call that only opens a device
+    except (OSError, NotImplementedError, ValueError, IndexError) as error:
+        if getattr(error, "errno", None) == errno.EACCES:
+            raise explain_failure(port, device, error) from None
+    finally:
+        usb.util.dispose_resources(device)
+
+
 def explain_failure(port: str, device: Device, error: Exception) -> PortError:
     code = getattr(error, "errno", None)
     if isinstance(error, NotImplementedError) or (code == errno.EACCES and sys.platform == "win32"):

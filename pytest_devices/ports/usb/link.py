@@ -133,4 +133,7 @@ class UsbLink(SerialLink):
             except UsbAbsentError as error:
                 if self.clock.now() >= deadline:
                     return str(error)
+            except PortError:  # a new device is forbidden until the system has applied its rules
+                if self.clock.now() >= deadline:
+                    raise
             self.clock.sleep(_POLL_SECONDS)

@@ -18,7 +18,7 @@ from pytest_devices.ports.usb.address import (
     parse_usb,
     several,
 )
-from pytest_devices.ports.usb.devices import Device, explain_failure, list_devices, survey
+from pytest_devices.ports.usb.devices import Device, explain_failure, list_devices, require_access, survey
 from pytest_devices.ports.usb.requests import LineCoding, Request
 
 _WRITE_TIMEOUT = 2.0
@@ -73,7 +73,9 @@ class UsbPort:
             raise UsbAbsentError(f"Port {self.name} matches no USB device. {listing(there)}")
         if len(found) > 1:
             raise PortError(several(self.name, [address.spellings for address, _ in found]))
-        address, self._device = found[0]
+        address, device = found[0]
+        require_access(self.name, device)
+        self._device = device
         return address.spellings
 
     def has_vanished(self) -> bool:

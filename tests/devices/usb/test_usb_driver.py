@@ -16,7 +16,7 @@ from pytest_devices import (
     RefusedError,
     open_device,
 )
-from pytest_devices.devices.usb import LineCoding
+from pytest_devices.devices.usb import DEVICE, LineCoding
 
 
 def opened(port="usb:1209:0001", **keys):
@@ -207,3 +207,22 @@ def test_a_line_coding_that_does_not_stay():
 def test_bad_control_requests(arguments):
     with opened() as device, pytest.raises(InvalidValueError):
         device.control(*arguments)
+
+
+@pytest.mark.parametrize("port", ["usb:1209:0001", "usb:1209:0001:0001"])
+def test_a_device_that_has_just_come_is_forbidden_until_udev_has_seen_it(computer, port):
+    plugged = computer.plug()
+    plugged.permitted = False
+    with open_device("usb", port) as device:
+        device.link.clock.sleep = lambda _: setattr(plugged, "permitted", True)
+        assert device.identify()["vid"] == "1209"
+
+
+def test_descriptors_are_read_again_after_a_restart(computer):
+    firmware = computer.plug().firmware
+    with opened() as device:
+        device.check_cdc_acm()
+        device._before_restart()
+        next(each for each in DEVICE.faults if each.name == "wrong_data_class").apply(firmware)
+        with pytest.raises(ProtocolError):
+            device.check_cdc_acm()
