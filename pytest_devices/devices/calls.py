@@ -1,7 +1,7 @@
 """What the types share that have calls where others have a wire: programs and Python objects."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,12 +35,16 @@ class CallSettings(DeviceSettings):
         return False
 
 
-def mask_secrets(table: Mapping[str, object]) -> None:
-    for name, value in table.items():
-        if isinstance(value, dict):
-            mask_secrets(value)
-        elif SECRET_NAME.search(name) and type(value) in (str, int):
-            Secret(str(value))
+def mask_secrets(value: object, name: str = "") -> None:
+    """Those under a secret's name, in tables at any depth."""
+    if isinstance(value, dict):
+        for key, each in value.items():
+            mask_secrets(each, str(key))
+    elif isinstance(value, list):
+        for each in value:
+            mask_secrets(each)
+    elif SECRET_NAME.search(name) and type(value) in (str, int):
+        Secret(str(value))
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class CallOpening(Opening):
     has_port: bool
     #: Entered for each call. It gives the text for `{port}`.
     hold: Callable[[], AbstractContextManager[str]]
+    #: What starts within it is the station's, and is not ended with the plan's programs.
+    spared: Callable[[], AbstractContextManager[None]]
     #: This device's part of the trace that is replayed, if one is.
     recorded: Iterable[Entry] | None
 

@@ -176,7 +176,7 @@ class Bench:
             try:
                 if not (self._is_supply(name) and self.devices[name].takes_turns):
                     self._make_safe(name)
-            except (Exception, KeyboardInterrupt) as error:
+            except BaseException as error:  # such as Ctrl-C, `sys.exit` or `pytest.fail`
                 problems.append(_unsafe(name, error))
         if self._power and self._powered:
             self._powered = False
@@ -184,7 +184,7 @@ class Bench:
                 with self._supply(self._power.device) as supply:
                     if self._share.leave_as_last(supply):
                         self._switch_power(supply.name, on=False)
-            except (Exception, KeyboardInterrupt) as error:
+            except BaseException as error:
                 problems.append(
                     StationError(f"The unit may still have power; switch it off by hand: {error}")
                 )
@@ -202,7 +202,7 @@ class Bench:
             try:
                 if not device.emulated:
                     self.own_driver(name).state_unknown = True
-            except DevicesError as error:
+            except (Exception, SystemExit) as error:
                 problems.append(_unsafe(name, error))
         self._powered = True
         return problems + self.close()
@@ -306,7 +306,9 @@ class Bench:
         return open_link(sharers, [], self._real_clock, self._trace, self._seed)
 
     def _open_calls(self, device: DeviceConfig, held: ExitStack) -> Link:
-        if not (device.emulated or portless.locked_by_the_call(device)):
+        # Runs that took turns at a supply without sharing it would cut each other's power.
+        by_call = portless.locked_by_the_call(device) and not self._is_supply(device.name)
+        if not (device.emulated or by_call):
             self._lock(device, held)
         borrowed = portless.borrows(device)
         return portless.open_calls(
@@ -315,6 +317,8 @@ class Bench:
             self._trace,
             seed=self._seed,
             lend=partial(self._lend, borrowed, device) if borrowed else None,
+            takes_turns=by_call and not device.emulated,
+            spared=self._programs.spared,
             recorded=self._replay.entries_of(device.name) if self._replay else None,
         )
 

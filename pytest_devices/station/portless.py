@@ -33,13 +33,14 @@ def open_calls(
     *,
     seed: int,
     lend: Hold | None,
+    takes_turns: bool,
+    spared: Callable[[], AbstractContextManager[None]],
     recorded: Iterable[Entry] | None,
 ) -> Link:
-    """`lend` gives up the port that the device borrows."""
+    """`lend` gives up the port that the device borrows. With `takes_turns`, each call locks the device."""
 
     @contextmanager
     def own_port() -> Iterator[str]:
-        takes_turns = locked_by_the_call(device) and not device.emulated
         with port_lock(device.address, WAIT_FOR_SHARED_PORT) if takes_turns else nullcontext():
             yield "" if device.stands_for_port else device.port
 
@@ -50,6 +51,7 @@ def open_calls(
         folder=device.folder,
         has_port=not device.stands_for_port,
         hold=lend or own_port,
+        spared=spared,
         recorded=recorded,
     )
     assert device.type.open_link

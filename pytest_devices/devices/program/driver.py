@@ -9,7 +9,7 @@ from pytest_devices.devices.base import Driver
 from pytest_devices.devices.outputs import Result, last_words, line_with
 from pytest_devices.devices.program.link import ProgramLink, Ran
 from pytest_devices.devices.program.settings import ProgramSettings
-from pytest_devices.devices.program.tools import station_errors
+from pytest_devices.devices.program.tools import could_not_start, station_errors
 from pytest_devices.errors import ConfigError, InvalidValueError, NoReplyError, RefusedError, StationError
 
 Argument = str | int | float | os.PathLike[str] | Secret
@@ -79,7 +79,10 @@ class Program(Driver[ProgramLink]):
                     f"{tool} was given {ran.missing_images[0]}, which does not exist. Correct the path; "
                     "it starts from the station file."
                 )
-        if line := line_with(patterns, output):
+        line = line_with(patterns, output)
+        if not line and could_not_start(self._settings.command, ran.code):
+            line = f"a program that it calls is missing or cannot be run.{last_words(output)}"
+        if line:
             raise StationError(f"{tool} could not do its work, through no fault of the unit: {line}")
         if ran.code is not None and not 0 <= ran.code < _NT_ERRORS:
             raise StationError(f"{tool} crashed or was killed (code {ran.code}).{last_words(output)}")

@@ -125,9 +125,10 @@ class ProgramLink(CallLink):
 
 
 def _without_folders(word: str) -> str:
+    word = scrub(word)  # first, as a secret with a slash in it would be cut to a part that nothing masks
     if word.startswith("/") or PureWindowsPath(word).drive:
-        return scrub(PureWindowsPath(word).name)
-    return scrub(_WHOLE_PATH.sub("", word))
+        return PureWindowsPath(word).name
+    return _WHOLE_PATH.sub("", word)
 
 
 class _Output:

@@ -49,6 +49,8 @@ _INTERPRETER = re.compile(r"python[\d.]*w?|py|sh|bash|dash|perl|node")
 _TAKES_VERSION = re.compile(rb"""["'\0]--version["'\0]|--version ?[)|\]]""")
 _IMAGE = re.compile(r"(?i).+\.(bin|hex|ihex|elf|axf|uf2|dfu|srec|s19|img)")
 _LARGEST_SCRIPT = 20_000_000
+# The exit codes of a POSIX shell, and of cmd.exe, for a command that is missing or cannot be run.
+_NOT_STARTED = (126, 127, 9009)
 
 
 def _stem(word: str) -> str:
@@ -74,7 +76,16 @@ def station_errors(command: Sequence[str]) -> list[str]:
     """What the tool prints when it fails through no fault of the unit."""
     ways = _ways_of(command) or Ways()
     # What ssh prints of this kind comes from the unit.
-    return [*ways.station_errors, *([] if _stem(command[0]) == "ssh" else [_not_installed(command)])]
+    return [*ways.station_errors, *([] if _is_remote_shell(command) else [_not_installed(command)])]
+
+
+def could_not_start(command: Sequence[str], code: int | None) -> bool:
+    """Whether a script has ended for want of a program that it calls."""
+    return code in _NOT_STARTED and not _is_remote_shell(command)
+
+
+def _is_remote_shell(command: Sequence[str]) -> bool:
+    return _stem(command[0]) in ("ssh", "sshpass", "plink", "adb")
 
 
 def _not_installed(command: Sequence[str]) -> str:

@@ -75,8 +75,8 @@ class Python(Driver[ObjectLink]):
     def _open(self) -> None:
         if not self._opened:
             for text in self._settings.open:
-                with self._explained(text):
-                    self._do(text)
+                with self._explained(text), self.link.spared():
+                    self._do(text, may_add=True)
             self._opened = True
 
     def _before_use(self) -> None:
@@ -100,10 +100,12 @@ class Python(Driver[ObjectLink]):
         if errors:
             raise errors[0]
 
-    def _do(self, text: str) -> Any:
+    def _do(self, text: str, *, may_add: bool = False) -> Any:
         action = parse_action(text)
         owner, name = self._owner(action.names)
         if action.assigns:
+            if not may_add:
+                is_callable(owner, name)  # raises for a misspelt name, to which Python would assign
             return setattr(owner, name, (action.args or [])[0])
         if action.args is None and not is_callable(owner, name):
             return getattr(owner, name)
@@ -118,7 +120,7 @@ class Python(Driver[ObjectLink]):
             yield
         except DevicesError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise StationError(f"{self.link}: {text} failed: {type(error).__name__}: {error}") from None
 
 

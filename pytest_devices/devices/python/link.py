@@ -12,7 +12,7 @@ from pytest_devices.devices.calls import CallLink, CallOpening
 from pytest_devices.devices.python import making, values
 from pytest_devices.devices.python.settings import PythonSettings
 from pytest_devices.emulation.replay import ReplayError
-from pytest_devices.errors import ConfigError, DevicesError, NoReplyError, PortError, UnitError
+from pytest_devices.errors import ConfigError, DevicesError, NoReplyError, PortError, StationError, UnitError
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class ObjectLink(CallLink):
         self._emulator = opening.emulators[0] if opening.emulators else None
         #: What to do before the link closes.
         self.closing: Callable[[], None] = lambda: None
+        self.spared = opening.spared
         self.root = self._make()
 
     def close(self) -> None:
@@ -61,8 +62,11 @@ class ObjectLink(CallLink):
                 return self._as_recorded(request) if self.replayed else self._live(request, path, act)
             except Exception as error:
                 blamed = {kind.__name__ for kind in type(error).__mro__} & {*self._settings.unit_errors}
-                if blamed and not isinstance(error, DevicesError | StopIteration):
-                    raise UnitError(f"{self.name}: {request}: {type(error).__name__}: {error}") from error
+                # Left alone, a library's own `assert` would count as a check of the plan's that failed.
+                asserted = type(error).__name__ == "AssertionError"
+                if (blamed or asserted) and not isinstance(error, DevicesError | StopIteration):
+                    kind = UnitError if blamed else StationError
+                    raise kind(f"{self.name}: {request}: {type(error).__name__}: {error}") from error
                 raise
 
     def _live(self, request: str, path: str, act: Callable[[], Any]) -> Any:

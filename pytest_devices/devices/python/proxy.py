@@ -7,7 +7,7 @@ from typing import Any
 
 from pytest_devices._common.secrets import Secret
 from pytest_devices.devices.python.link import Held, ObjectLink
-from pytest_devices.devices.python.values import describe
+from pytest_devices.devices.python.values import DEEPEST, describe
 
 
 @dataclass
@@ -95,8 +95,10 @@ class Proxy:
         )
 
 
-def is_callable(proxy: Proxy, name: str) -> bool:
-    """Whether the object's member is one to call, rather than to read or to set."""
+def is_callable(proxy: Any, name: str) -> bool:
+    """Whether the member is one to call, rather than to read or to set. It raises if there is none."""
+    if type(proxy) is not Proxy:  # plain data
+        return callable(getattr(proxy, name))
     behind = proxy._pytest_devices
     return behind.link.is_callable(behind.held.target, name, behind.path_to(name))
 
@@ -106,9 +108,16 @@ def _bare(value: Any) -> Any:
     kind = type(value)
     if kind is Proxy:
         return value._pytest_devices.held.target
-    if kind in (list, tuple) and any(type(each) in (Proxy, Secret) for each in value):
-        return kind(map(_bare, value))
+    if kind in (list, tuple, dict) and _holds_ours(value):  # any other stays the object that the plan gave
+        return {key: _bare(each) for key, each in value.items()} if kind is dict else kind(map(_bare, value))
     return value.reveal() if kind is Secret else value
+
+
+def _holds_ours(value: Any, depth: int = 0) -> bool:
+    kind = type(value)
+    if kind in (list, tuple, dict) and depth <= DEEPEST:
+        return any(_holds_ours(each, depth + 1) for each in (value.values() if kind is dict else value))
+    return kind in (Proxy, Secret)
 
 
 def _forward(name: str, operation: Callable[..., Any]) -> None:

@@ -91,7 +91,7 @@ class PythonSettings(CallSettings):
                 "a call to an object cannot be given a timeout from outside. Put the object's own timeout in "
                 "kwargs, or give the step a time limit"
             )
-        mask_secrets(self.kwargs)
+        mask_secrets([self.args, self.kwargs])
         return self
 
     def _known_as(self) -> str:

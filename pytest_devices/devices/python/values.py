@@ -16,7 +16,7 @@ from typing import Any
 
 from pytest_devices._common.secrets import MASK, Secret, scrub, scrub_bytes
 
-_DEEPEST = 20
+DEEPEST = 20
 _LONGEST_TEXT = 2000
 _AS_TEXT: dict[type, tuple[Callable[[Any], str], Callable[[str], object]]] = {
     float: (repr, float),
@@ -46,7 +46,7 @@ def encode(value: Any, depth: int = 0) -> Any:
         return scrub(value)
     if kind in _AS_TEXT:
         return [kind.__name__, _AS_TEXT[kind][0](value)]
-    if depth > _DEEPEST:
+    if depth > DEEPEST:
         raise NotPlainError
     if kind in _COLLECTIONS.values():
         return [kind.__name__, [encode(each, depth + 1) for each in value]]
@@ -132,7 +132,7 @@ def describe(value: Any, depth: int = 0) -> str:
         return MASK
     if issubclass(kind, PurePath):
         return repr(value.name)
-    if kind in (list, tuple, set, frozenset, dict) and depth <= _DEEPEST:
+    if kind in (list, tuple, set, frozenset, dict) and depth <= DEEPEST:
         if kind is dict:
             parts = [
                 f"{describe(key, depth + 1)}: {describe(each, depth + 1)}" for key, each in value.items()

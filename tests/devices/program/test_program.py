@@ -23,6 +23,7 @@ from pytest_devices.devices.program.tools import hash_files, version_command
 from pytest_devices.ports.trace import Trace
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.device_config import configure_device
+from pytest_devices.station.schema import PowerTable
 
 PYTHON = [sys.executable, "-S", "-c"]
 
@@ -207,3 +208,37 @@ def test_openocd_without_its_files_is_the_stations_error(program):
     assert tool.identify()["version"].startswith("Open On-Chip Debugger 0.")
     with pytest.raises(StationError, match="Can't find interface/nonesuch"):
         tool.run()
+
+
+@pytest.mark.parametrize("secret", ["/9j4hunter-five", "p:hunter-six", "a+/b/hunter-seven"])
+def test_a_secret_that_looks_like_a_path_is_masked_whole(program, secret):
+    tool = program(emulate=True)
+    tool.run(Secret(secret))
+    assert "hunter" not in json.dumps(tool.entries)
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs a POSIX shell")
+@pytest.mark.parametrize("line", ["no-such-flasher write", "./flash.sh"])
+def test_a_script_whose_tool_cannot_be_started_does_not_blame_the_unit(program, tmp_path, line):
+    (tmp_path / "flash.sh").write_text(line)
+    with pytest.raises(StationError, match="no fault of the unit"):
+        program(["sh", "flash.sh"]).run(check=False)
+
+
+def test_the_same_code_from_the_units_own_shell_does(program):
+    with pytest.raises(RefusedError):
+        program(["ssh", "unit"], emulate=True, emulator={"code": 127}).run("selftest")
+
+
+def test_a_program_that_is_the_supply_serves_one_run_unless_it_is_shared(tmp_path):
+    def powered():
+        table = {"type": "program", "command": [*PYTHON, ""], "power_on": [], "power_off": []}
+        hub = configure_device("hub", table, tmp_path / "station.toml", emulate=False)
+        bench = Bench({"hub": hub}, Trace(), power=PowerTable(device="hub"))
+        bench.prepare([])
+        return bench
+
+    first = powered()
+    with pytest.raises(StationError, match="busy"):
+        powered()
+    assert first.close() == []

@@ -3,6 +3,8 @@
 import collections
 import dataclasses
 import enum
+import subprocess
+import sys
 from decimal import Decimal
 from pathlib import Path
 
@@ -40,6 +42,7 @@ class Channel:
 class Practice:
     def __init__(self):
         self.channels = [Channel(), Channel()]
+        self.first = self.channels[0]
         self.link, self.identity, self.volts = "its own link", "its own identity", 3.3
 
     def log(self, text):
@@ -61,6 +64,15 @@ class Practice:
 
     def overload(self):
         raise OverRangeError(1, 99)
+
+    def give_up(self):
+        sys.exit("no licence")
+
+    def check(self):
+        raise AssertionError("not connected")
+
+    def log_in(self, accounts):
+        return len(accounts[0]["password"])
 
     def level_of(self, channel):
         return type(channel) is Channel and channel.level
@@ -89,6 +101,19 @@ class Meter(Practice):
     def log(self, text):
         with self._log.open("a") as file:
             print(text, file=file)
+
+
+class Served(Meter):
+    """It works through a server, which it starts when it connects."""
+
+    def connect(self):
+        self._server = subprocess.Popen([sys.executable, "-S", "-c", "input()"], stdin=subprocess.PIPE)
+
+    def output(self, on):
+        super().output(on if self._server.poll() is None else "unchanged")
+
+    def disconnect(self):
+        self._server.communicate(b"\n")
 
 
 Alias = Meter

@@ -1,14 +1,17 @@
 """Any object as a device: real, stood in for, and replayed."""
 
+import dataclasses
 import math
 from decimal import Decimal
 
 import pytest
 
 from pytest_devices import ConfigError, NoReplyError, PortError, Secret, StationError, UnitError
+from pytest_devices._common.secrets import scrub
 from pytest_devices.ports.trace import Trace
 from pytest_devices.station.bench import Bench
 from pytest_devices.station.device_config import configure_device
+from pytest_devices.station.programs import Programs
 from pytest_devices.station.replaying import Recording
 from pytest_devices.station.schema import PowerTable
 from tests.devices.python.python_lab import Meter, Mode, OverRangeError, Point, Reading
@@ -31,11 +34,12 @@ def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.path", [*__import__("sys").path])
 
 
-def bench_of(trace=None, *, emulate=False, replay=None, power=None, **keys):
+def bench_of(trace=None, *, emulate=False, replay=None, power=None, programs=None, **keys):
     table = {key: value for key, value in {**KEYS, **keys}.items() if value is not None}
     device = configure_device("meter", table, "station.toml", emulate=emulate or bool(replay))
     trace = trace or Trace()
-    return Bench({"meter": device}, trace, replay=replay and Recording(replay).start(trace), power=power)
+    replay = replay and Recording(replay).start(trace)
+    return Bench({"meter": device}, trace, replay=replay, power=power, programs=programs)
 
 
 def use_it_all(meter):
@@ -161,3 +165,61 @@ def test_a_bad_key(keys, words):
 def test_an_async_action_is_not_taken_for_done(keys):
     (problem,) = bench_of(**keys).secure()
     assert "may not be safe" in str(problem) and "is async" in str(problem)
+
+
+@pytest.mark.parametrize("power", [None, PowerTable(device="meter")])
+def test_a_server_that_it_starts_on_opening_lives_until_it_is_safe(tmp_path, power):
+    keys = {"factory": f"{LAB}:Served", "open": "connect", "switch_power": "output"}
+    with (programs := Programs()).watched():
+        bench = bench_of(power=power, programs=programs, **keys)
+        bench.prepare([])
+        bench.driver("meter").read()
+        assert bench.close() == programs.left_running == []
+    assert "output False" in (tmp_path / "meter.log").read_text()
+
+
+def test_a_library_that_exits_keeps_nothing_on(tmp_path):
+    [problem] = bench_of(make_safe=["give_up", "shutdown"], close="give_up").secure()
+    assert "no licence" in str(problem) and "shutdown" in (tmp_path / "meter.log").read_text()
+
+
+@pytest.mark.parametrize("error", [SystemExit("stuck"), pytest.fail.Exception("stuck")])
+def test_nor_does_a_driver_that_exits_or_fails(tmp_path, error):
+    def make_safe():
+        raise error
+
+    bench = bench_of(power=PowerTable(device="meter"), switch_power="output")
+    bench.prepare([])
+    bench.own_driver("meter").make_safe = make_safe
+    [problem] = bench.close()
+    assert "stuck" in str(problem) and "output False" in (tmp_path / "meter.log").read_text()
+
+
+def test_a_rescue_goes_on_past_a_driver_that_cannot_be_made(tmp_path):
+    bench = bench_of(power=PowerTable(device="meter"), switch_power="output")
+    other = configure_device("other", {"type": "serial", "port": "loop://"}, "station.toml", emulate=False)
+    broken = dataclasses.replace(other, type=dataclasses.replace(other.type, driver=lambda *_: 1 / 0))
+    [problem] = Bench({"other": broken, **bench.devices}, Trace(), power=PowerTable(device="meter")).secure()
+    assert "other may not be safe" in str(problem) and "output False" in (tmp_path / "meter.log").read_text()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"make_safe": "first.levle = 0"}, {"make_safe": "vlots = 0", "open": "shutdown"}]
+)
+def test_a_misspelt_assignment_is_not_taken_for_done(keys):
+    [problem] = bench_of(**keys).secure()
+    assert "may not be safe" in str(problem) and "has no attribute" in str(problem)
+    assert bench_of(make_safe=["first.level = 0", "volts = 0"]).secure() == []
+
+
+def test_a_librarys_own_assert_does_not_blame_the_unit():
+    with pytest.raises(StationError, match="AssertionError: not connected"):
+        bench_of(emulate=True).driver("meter").check()
+    with pytest.raises(UnitError, match="not connected"):
+        bench_of(emulate=True, unit_errors="AssertionError").driver("meter").check()
+
+
+def test_secrets_deep_in_arguments():
+    assert bench_of(emulate=True).driver("meter").log_in([{"password": Secret("hunter-two")}]) == 10
+    bench_of(args=[{"password": "hunter-eight"}], kwargs={"users": [{"token": "hunter-nine"}]})
+    assert scrub("hunter-eight hunter-nine") == "*** ***"
