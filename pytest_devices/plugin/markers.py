@@ -22,7 +22,8 @@ class Marks(NamedTuple):
     time_limit: float | None
 
 
-_READ = pytest.StashKey[tuple[int, Marks]]()
+#: The markers of the step and of each node above it, how many they were, and what they said.
+_READ = pytest.StashKey[tuple[list[list[pytest.Mark]], int, Marks]]()
 
 
 def has_marker(item: pytest.Item, name: str) -> bool:
@@ -31,12 +32,13 @@ def has_marker(item: pytest.Item, name: str) -> bool:
 
 def marks_of(item: pytest.Item) -> Marks:
     """They are asked for in every phase, so they are read again only when a fixture has added one."""
-    count, marks = item.stash.get(_READ, (0, None))
-    if marks is None or count != len(item.own_markers):
+    lists, count, marks = item.stash.get(_READ, ((), 0, None))
+    if marks is None or count != sum(map(len, lists)):
+        lists = [node.own_markers for node in item.listchain()]
         faults = tuple(str(fault) for marker in item.iter_markers("fault") for fault in marker.args)
         retries = int(_argument(item, "retry", 1) or 0)
         marks = Marks(faults, retries, _group(item), _argument(item, "time_limit", None))
-        item.stash[_READ] = len(item.own_markers), marks
+        item.stash[_READ] = lists, sum(map(len, lists)), marks
     return marks
 
 

@@ -54,12 +54,13 @@ def test_a_step_past_its_time_limit_is_an_error_and_the_device_is_made_safe(lamp
     assert run.trace[-2]["meaning"] == "ask off"
 
 
-def test_a_time_limit_that_a_fixture_adds_holds_for_the_step(tmp_path):
-    plan = """
+@pytest.mark.parametrize("scope", ["function", "module"])
+def test_a_time_limit_that_a_fixture_adds_holds_for_the_step(tmp_path, scope):
+    plan = f"""
 import time, pytest
-@pytest.fixture
+@pytest.fixture(scope="{scope}")
 def hurried(request): request.applymarker(pytest.mark.time_limit(0.2))
-def test_slow(hurried): time.sleep(30)
+def test_slow(hurried): time.sleep(5)
 """
     assert "time limit of 0.2 s" in run_source(tmp_path, plan).record["reason"]
 
