@@ -13,7 +13,7 @@ from typing import Any
 
 import pytest
 
-from pytest_devices.errors import DevicesError
+from pytest_devices.errors import ConfigError, DevicesError
 from pytest_devices.plugin.outcomes import failed_check
 from pytest_devices.plugin.plan_files import is_in_a_library
 from pytest_devices.plugin.witness import Witness
@@ -50,7 +50,8 @@ class Unattended(logging.Handler):
                 _tap(patch, future, name, after=lambda each, _: each.done() and self._unread.pop(each, None))
             # Only if the plan has imported them, as both are slow to import.
             if pool := sys.modules.get("multiprocessing.pool"):
-                _tap(patch, pool.ApplyResult, "_set", before=self._note_pools_result)
+                for kind in (pool.ApplyResult, pool.MapResult):
+                    _tap(patch, kind, "_set", before=self._note_pools_result)
                 _tap(patch, pool.ApplyResult, "get", after=lambda each, _: self._unread.pop(each, None))
             if loops := sys.modules.get("asyncio.base_events"):
                 _tap(patch, loops.BaseEventLoop, "create_task", after=self._note_task)
@@ -81,7 +82,12 @@ class Unattended(logging.Handler):
             self._gather_processes()
             self._processes.discard(process)
 
+        def enter_child(*_: object, **__: object) -> None:
+            """A forked child has only a copy of the evidence, which ends with it."""
+            patch.setattr(self._witness, "next_of", _refuse_in_a_child)
+
         _tap(patch, kind, "start", after=note_start)
+        _tap(patch, kind, "_bootstrap", before=enter_child)
         for name in ("close", "terminate", "kill"):
             _tap(patch, kind, name, before=let_go)
         patch.setattr(kind, "exitcode", property(read_exit_code))
@@ -177,6 +183,12 @@ class Unattended(logging.Handler):
         if details.exc_value and not isinstance(details.exc_value, SystemExit):
             self._witness.add_error(details.exc_value)
             threading.__excepthook__(details)
+
+
+def _refuse_in_a_child(*_: object) -> None:
+    raise ConfigError(
+        "What a child process measures cannot reach the record. Hand the value back, and measure it there."
+    )
 
 
 def _running_after(seconds: float, is_awaited: Callable[[threading.Thread], bool]) -> list[threading.Thread]:

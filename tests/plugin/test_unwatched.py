@@ -167,3 +167,29 @@ def test_the_junit_file_of_an_incomplete_run_is_not_all_green(tmp_path):
     assert run.outcome == "incomplete"
     assert 'failures="1"' in junit
     assert "incomplete: Required steps did not run: test_b." in junit
+
+
+def test_a_failure_in_a_pools_map_counts_unless_the_step_reads_it(tmp_path):
+    plan = """
+import pytest
+from multiprocessing.pool import ThreadPool
+def _check(volts): assert volts < 2, "too high"
+def test_read():
+    with ThreadPool(1) as pool, pytest.raises(AssertionError): pool.map(_check, [1, 2, 3])
+def test_unread():
+    with ThreadPool(1) as pool: pool.map_async(_check, [1, 2, 3]).wait()
+"""
+    assert run_source(tmp_path, plan).steps == {"test_read": "pass", "test_unread": "fail"}
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="only a forked child can be handed `measure`")
+def test_a_child_process_cannot_measure_where_no_record_hears_it(tmp_path):
+    plan = """
+import multiprocessing
+def test_child(measure):
+    child = multiprocessing.get_context("fork").Process(target=measure, args=("supply", 99, 0, 5))
+    child.start(); child.join()
+"""
+    run = run_source(tmp_path, plan)
+    assert run.outcome == "error"
+    assert "Hand the value back" in run.output
