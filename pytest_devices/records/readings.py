@@ -22,7 +22,8 @@ def as_series(value: object) -> list[object] | None:
 
 def is_series(value: object) -> bool:
     single = isinstance(value, (str, Mapping, enum.Enum, *BYTES)) or getattr(value, "ndim", 1) == 0
-    return isinstance(value, Iterable) and not single
+    # Going through a data frame gives the labels of its columns, which may well be numbers.
+    return isinstance(value, Iterable) and not single and not hasattr(type(value), "columns")
 
 
 def unwrapped(value: Any) -> object:

@@ -210,3 +210,16 @@ def test_a_plain_number_is_judged_as_any_other_value_would_be(number, criteria):
             return str(error)
 
     assert result(judge) == result(_judge_anything)
+
+
+def test_a_table_is_not_judged_by_its_column_labels():
+    class Frame:
+        """As pandas makes one of a file with no header."""
+
+        columns = range(2)
+
+        def __iter__(self):
+            return iter(self.columns)
+
+    with pytest.raises(ConfigError, match="its value is the Frame"):
+        judge("ripple", Frame(), Criteria(low=0, high=5))
