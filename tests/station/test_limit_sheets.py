@@ -278,3 +278,31 @@ def test_each_kind_of_workbook(tmp_path, kind, rows, marks, meaning):
             applied(path)
     else:
         assert applied(path, variant="small") == meaning
+
+
+@pytest.mark.parametrize("cells", ["2,4,1..5", "2,4,>1", ",<4,<=4", ",4,<=4 kV", "4.9,5.1,5 ±10%"])
+def test_an_expected_range_cannot_widen_its_rows_limits(read, cells):
+    with pytest.raises(ConfigError, match=r"cell D2: .* another cell"):
+        read(f"Name,Min,Max,Expected|x,{cells}")
+
+
+def test_an_expected_range_may_repeat_its_rows_limits(read):
+    assert read("Name,Min,Max,Expected,Unit|x,4500 mV,5.5,5 ±10%,V") == "4.5 <= x <= 5.5"
+
+
+@pytest.mark.parametrize("cell", ["All variants", "all models", "alle Varianten", "todos", "全部"])
+def test_other_words_for_every_variant(read, cell):
+    assert read(f"Name,Max,Variant|x,5,{cell}|y,1,A", variant="A") == "x <= 5"
+
+
+@pytest.mark.parametrize(
+    "cell", ["both", "Common", "PRO-1\uff0cB", "PRO-1\u3001B", "PRO_1", "PRO\u20131", "pro 1"]
+)
+def test_a_row_that_may_be_for_the_stations_variant_is_refused(read, cell):
+    with pytest.raises(ConfigError, match="row 2"):
+        read(f"Name,Max,Variant|x,5,{cell}|y,1,PRO-1", variant="PRO-1")
+
+
+@pytest.mark.parametrize(("mine", "other"), [("12V", "-12V"), ("110", "1-10"), ("PRO", "PRO+")])
+def test_variants_that_differ_by_a_sign_stay_apart(read, mine, other):
+    assert read(f"Name,Max,Variant|x,5,{mine}|x,9,{other}", variant=mine) == "x <= 5"

@@ -29,6 +29,12 @@ def _variant_key(text: str | None) -> str:
     return _key(text or "").replace(" ", "")
 
 
+def _without_joiners(variant: str) -> str:
+    """'pro-1' and 'pro_1' both give 'pro1'. A sign stays, and so does a dash between numbers."""
+    dashed = re.sub("[_\u2010-\u2015\u2212]", "-", _variant_key(variant))
+    return re.sub(r"(?<=[^\W\d])-(?=\w)|(?<=\w)-(?=[^\W\d])", "", dashed)
+
+
 def _matches(wildcard: str, name: str) -> bool:
     return fnmatch.fnmatchcase(name, wildcard.replace("[", "[[]").replace("?", "[?]"))
 
@@ -136,6 +142,11 @@ def _check_variant(file: LimitsFile, variant: str | None) -> None:
         if len(parts) > 1 and mine in map(_variant_key, parts) and mine:
             raise ConfigError(
                 f"{row.where}: '{row.variant}' could be one variant or several. Give each variant a row."
+            )
+        if _variant_key(row.variant) != mine and _without_joiners(row.variant) == _without_joiners(mine):
+            raise ConfigError(
+                f"{row.where}: '{row.variant}' could be the station's variant '{variant}', or another. "
+                "Spell it the same, or give it a clearly different name."
             )
     if variants and mine not in map(_variant_key, variants):
         problem = f"has no variant '{variant}'" if variant else "has variants, but the station names none"

@@ -1,6 +1,7 @@
 """One row of a limits file, from its cells."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import NamedTuple
 from pytest_devices._common.numerals import NumeralReader
 from pytest_devices._common.patterns import PATTERN_ERRORS
 from pytest_devices._common.tables import ERROR_VALUE
+from pytest_devices._common.units import factor
 from pytest_devices.station.limits.demands import COMPARISONS, Demand, DemandReader, comparison_name
 from pytest_devices.station.limits.titles import BOUNDS, NUMERIC
 from pytest_devices.station.limits.unit_hints import UnitHint
@@ -20,12 +22,16 @@ TRUTHS = {
 }
 DASHES = ("-", "--", "\u2013", "\u2014")
 _NOT_APPLICABLE = ("n/a", "n.a.", "na")
-_EVERY_VARIANT = (*DASHES, "*", "all", "any", "alle")
+_EVERY_VARIANT = (
+    *(*DASHES, "*", "all", "any", "alle", "todos", "todas", "全部", "所有"),
+    *("all variants", "all models", "all products", "all versions", "alle varianten"),
+)
 #: Such as =B1, =SUM(A1:A2) or =2*3. '=5' is a limit.
 _FORMULA = re.compile(r"=[\w$'(\[]*[A-Za-z$'(\[]|=\d+[-+*/]")
 _NO_SINGLE_VARIANT = re.compile(
     r"""
-      [*,;\n]                                     # a wildcard or a list
+      [*,;\n\uff0c\uff1b\u3001]                   # a wildcard or a list
+    | ^(both|beide|ambos|common|通用)$
     | ["\u201c\u201d\u3003] | ^(ditt?o|''|\^)$  # as in the row above
     | ^(not[ ]|except[ ]|!)
     """,
@@ -104,7 +110,7 @@ def read_row(where: str, cells: Mapping[str, Cell], numerals: NumeralReader) -> 
         measurement=cells["measurement"].text,
         demand=demand,
         equals=equals.text if equals else "",
-        equals_as_number=_as_number(equals, DemandReader(numerals, unit)) if equals else None,
+        equals_as_number=_as_number(equals, DemandReader(numerals, unit), demand) if equals else None,
         pattern=pattern.text if pattern else "",
         variant=_variant(given.get("variant")),
         optional=bool(optional and TRUTHS[optional.text.lower()]),
@@ -197,13 +203,24 @@ def _demand(given: dict[str, Cell], reader: DemandReader) -> Demand:
         return reader.finish()
 
 
-def _as_number(cell: Cell, reader: DemandReader) -> Demand | CellError:
+def _as_number(cell: Cell, reader: DemandReader, rest_of_row: Demand) -> Demand | CellError:
     try:
         if not reader.phrase(cell.text, cell.unit):
             reader.demand.equals = reader.number(cell.text, cell.unit)
-        return reader.finish()
+        demand = reader.finish()
+        _check_agreement(demand, rest_of_row)
+        return demand
     except ValueError as error:
         return CellError(f"the plan measures a number, but {error}", cell)
+
+
+def _check_agreement(expected: Demand, rest: Demand) -> None:
+    """An expected range such as '5 ±10%' would otherwise replace the row's own low and high."""
+    scale = factor(expected.unit, rest.unit) if expected.unit and rest.unit else expected.unit == rest.unit
+    for side in (each for each in expected.bounds if each in rest.bounds):
+        is_same = scale and math.isclose(expected.bounds[side] * scale, rest.bounds[side], rel_tol=1e-12)
+        if not is_same or (side in rest.exclusive and side not in expected.exclusive):
+            raise ValueError(f"this and another cell give different {side} limits. Keep one.")
 
 
 def _variant(cell: Cell | None) -> str:
