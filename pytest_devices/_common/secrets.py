@@ -16,6 +16,9 @@ _SHORTEST_IN_HEX = 4
 _SHORTEST_FRAGMENT = 6
 _BEYOND_ALL_CHANCE = 12
 _SHORTEST_BESIDE_DOTS = 3
+_KEY_IN_HEX = re.compile("(?:[0-9a-fA-F]{2}){16,}")
+#: A key of fewer different bytes is a blank one, and looks like erased memory.
+_FEWEST_KINDS_OF_BYTE = 6
 
 
 class Secret:
@@ -26,7 +29,7 @@ class Secret:
     def __init__(self, value: str | bytes | int) -> None:
         if isinstance(value, int):
             _numbers[str(value)] = value
-        value = value.decode(errors="surrogateescape") if isinstance(value, bytes) else str(value)
+        value = value.decode(errors="surrogateescape") if isinstance(value, bytes | bytearray) else str(value)
         self._value = _known.setdefault(value, value) if value else value
 
     def reveal(self) -> str:
@@ -76,9 +79,8 @@ def scrub(text: str) -> str:
 def scrub_bytes(data: bytes) -> bytes:
     if not _known:
         return data
-    for secret in _longest_first(set(filter(_is_long, _known))):  # as Windows programs write their logs
-        for encoding in ("utf-16-le", "utf-16-be"):
-            data = data.replace(secret.encode(encoding, "replace"), MASK.encode(encoding))
+    for secret, mask in _in_bytes(frozenset(_known)):
+        data = data.replace(secret, mask)
     return scrub(data.decode(errors="surrogateescape")).encode(errors="surrogateescape")
 
 
@@ -112,8 +114,34 @@ def _is_long(secret: str) -> bool:
     return len(secret) >= (8 if secret.isdigit() else 6)
 
 
+def _bytes_of(secret: str) -> bytes:
+    try:
+        return secret.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        return secret.encode(errors="replace")
+
+
+def _keys(secrets: frozenset[str]) -> set[bytes]:
+    """The secrets that are binary: given as bytes, or in hex."""
+    keys = {bytes.fromhex(each) for each in secrets if _KEY_IN_HEX.fullmatch(each)}
+    keys |= {_bytes_of(each) for each in secrets if not each.isprintable()}
+    return {each for each in keys if len(set(each)) >= _FEWEST_KINDS_OF_BYTE}
+
+
+def _in_hex(raw: bytes) -> set[str]:
+    return {each for text in (raw.hex(), raw.hex(" "), raw.hex(":")) for each in (text, text.upper())}
+
+
+def _key_spellings(secrets: frozenset[str]) -> set[str]:
+    return {
+        each
+        for key in _keys(secrets)
+        for each in (*_in_hex(key), repr(key)[2:-1], key.decode(errors="surrogateescape"))
+    }
+
+
 def _spellings(secret: str) -> set[str]:
-    raw = secret.encode(errors="replace")
+    raw = _bytes_of(secret)
     escaped = {repr(secret)[1:-1], repr(raw)[2:-1], json.dumps(secret)[1:-1], quote(raw, ""), quote_plus(raw)}
     escaped |= {html.escape(secret), html.escape(secret, quote=False)}
     lines = {line for line in secret.splitlines() if _is_long(line)}
@@ -130,10 +158,10 @@ def _any_of(texts: set[str]) -> str:
 
 @functools.lru_cache(maxsize=1)
 def _in_text(secrets: frozenset[str], identifiers: frozenset[str]) -> re.Pattern[str]:
-    spellings = {each for secret in secrets for each in _spellings(secret)}
-    for raw in (secret.encode(errors="replace") for secret in secrets):
+    spellings = {each for secret in secrets for each in _spellings(secret)} | _key_spellings(secrets)
+    for raw in map(_bytes_of, secrets):
         if len(raw) >= _SHORTEST_IN_HEX:  # the hex of a shorter one would match innocent frames
-            spellings |= {raw.hex(), raw.hex(" "), raw.hex().upper(), raw.hex(" ").upper()}
+            spellings |= _in_hex(raw)
     choices = [
         # A short number inside a longer one is chance. The digits of an escape are no part of a number.
         rf"(?:(?<!\d)(?<!\d\.)|(?<=\\x..)){each}(?!\.?\d)"
@@ -149,8 +177,19 @@ def _in_text(secrets: frozenset[str], identifiers: frozenset[str]) -> re.Pattern
 @functools.lru_cache(maxsize=1)
 def _in_values(secrets: frozenset[str]) -> re.Pattern[str]:
     spellings = {each for secret in secrets if _is_long(secret) for each in _spellings(secret)}
+    spellings |= _key_spellings(secrets)
     anywhere = {each for each in spellings if len(each) >= _BEYOND_ALL_CHANCE}
     return re.compile(rf"(?:(?<![^\W_])|(?<=\\[nrt]))(?:{_any_of(spellings)})(?![^\W_])|{_any_of(anywhere)}")
+
+
+@functools.lru_cache(maxsize=1)
+def _in_bytes(secrets: frozenset[str]) -> list[tuple[bytes, bytes]]:
+    """What is lost once bytes are read as UTF-8, each with its mask. Windows programs log in UTF-16."""
+    return [(key, MASK.encode()) for key in sorted(_keys(secrets), key=len, reverse=True)] + [
+        (secret.encode(encoding, "replace"), MASK.encode(encoding))
+        for secret in _longest_first(set(filter(_is_long, secrets)))
+        for encoding in ("utf-16-le", "utf-16-be")
+    ]
 
 
 def _without_cut_ends(text: str) -> str:

@@ -54,13 +54,22 @@ class Masking:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection(self) -> None:
-        """Under -s no report holds what the plan prints. pytest's own writer keeps the stream that it has."""
-        if self._config.getoption("capture", "no") == "no":
-            patch = pytest.MonkeyPatch()
-            for name in ("stdout", "stderr"):
-                if stream := getattr(sys, name):
-                    patch.setattr(sys, name, _MaskedStream(stream))
-            self._config.add_cleanup(patch.undo)
+        """For what a plan prints straight to the screen. pytest's own writer keeps the stream that it has."""
+        patch = pytest.MonkeyPatch()
+        self._config.add_cleanup(patch.undo)
+        capture = getattr(self._config.pluginmanager.getplugin("capturemanager"), "_global_capturing", None)
+        for name in ("out", "err"):
+            capturing = getattr(capture, name, None)
+            capturing = getattr(capturing, "syscapture", capturing)
+            # The screen under -s, within `capsys.disabled()`, and under --capture=tee-sys.
+            holders = (
+                (sys, f"std{name}"),
+                (capturing, "_old"),
+                (getattr(capturing, "tmpfile", None), "_other"),
+            )
+            for holder, attribute in holders:
+                if stream := getattr(holder, attribute, None):
+                    patch.setattr(holder, attribute, _MaskedStream(stream))
 
     def pytest_make_parametrize_id(self, val: object) -> str | None:
         return MASK if is_secret(val) or (isinstance(val, str) and scrub_value(val) != val) else None

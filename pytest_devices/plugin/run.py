@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_devices._common.importing import heavy_imports
-from pytest_devices._common.secrets import spare
+from pytest_devices._common.secrets import has_secrets, spare
 from pytest_devices.errors import ConfigError, DevicesError, RecordError, UnitError
+from pytest_devices.plugin.answers import mask_answers, mask_traced_answers
 from pytest_devices.plugin.console import Console, UnitRequest
 from pytest_devices.plugin.interruptions import Interruptions
 from pytest_devices.plugin.markers import has_marker
@@ -29,7 +30,7 @@ from pytest_devices.records.evidence import Problem
 from pytest_devices.records.free_data import storable_table
 from pytest_devices.records.judging import clean, clean_identifier, clean_value
 from pytest_devices.records.model import ClaimRecord, Step
-from pytest_devices.records.run_folder import STARTED_FORMAT
+from pytest_devices.records.run_folder import STARTED_FORMAT, TRACE
 from pytest_devices.records.run_json import write_run_json
 from pytest_devices.records.second_check import objections_to_pass
 from pytest_devices.records.verdict import Planned, StepResult, Verdict, fold, name_some, step_result
@@ -152,6 +153,8 @@ class Run:
         if self.trace.write_error:
             self.report(classify(self.trace.write_error))
         self.trace.mark_stretch(now := self.bench.now(), "")
+        if step.prompts:
+            mask_answers(step.prompts)
         step.duration = round(step.duration + now - self._step_began, 6)
         _show(step, step_result(self.witness.evidence.of(key)))
         try:
@@ -250,6 +253,7 @@ class Run:
         self.interruptions.saving = True
         self.trace.mark_stretch(self.bench.now(), "", last=True)
         self.trace.close()
+        self._mask_answers()
         if self.trace.write_error:
             self.report_for_the_run(classify(self.trace.write_error))
         if self.interruptions.abort_reason:
@@ -298,6 +302,13 @@ class Run:
     def _on_wire(self, entry: Entry) -> None:
         if entry["kind"] == "retry":
             self.step.retries.append(clean(entry["meaning"]))
+
+    def _mask_answers(self) -> None:
+        if has_secrets() and mask_answers(each for step in self.record.steps for each in step.prompts):
+            try:
+                mask_traced_answers(self.folder / TRACE)
+            except RecordError as error:
+                self.report_for_the_run(classify(error))
 
     def _complete_record(self) -> None:
         record = self.record

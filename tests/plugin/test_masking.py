@@ -107,3 +107,53 @@ password = "correct-horse"
     for path in filter(lambda each: each.is_file(), written):
         content = path.read_bytes().decode("latin-1")
         assert [each for each in pieces if each in content or each.encode().hex(" ") in content] == [], path
+
+
+@pytest.mark.parametrize("capture", ["fd", "tee-sys"])
+def test_what_a_plan_prints_past_the_capture_is_masked(tmp_path, capture):
+    plan = """
+import sys
+def test_copied(params):
+    print("out", params["password"]); print("err", params["password"], file=sys.stderr)
+def test_shown(params, capsys):
+    with capsys.disabled(): print("shown", params["password"])
+"""
+    run = run_source(tmp_path, plan, '[params]\npassword = "correct-horse"', f"--capture={capture}")
+    assert (run.outcome, "correct-horse" in run.output) == ("pass", False)
+    assert "shown ***" in run.output
+    assert ("out ***" in run.output) == ("err ***" in run.output) == (capture == "tee-sys")
+
+
+KEY = bytes.fromhex("8fa1c3d5e7f90b1d2f4163859ba7c9eb")
+
+
+@pytest.mark.parametrize("given", [KEY, bytearray(KEY), KEY.hex(), KEY.hex().upper()], ids=repr)
+def test_a_key_is_masked_as_bytes_and_in_hex(given):
+    Secret(given)
+    for text in (KEY.hex(), KEY.hex().upper(), KEY.hex(" "), KEY.hex(":"), repr(KEY)[2:-1]):
+        assert secrets.scrub(f"key {text}") == "key ***"
+        assert judge("key", text, Criteria()).value == "***"
+    assert judge("key", KEY, Criteria()).value == b"***".hex(" ")
+    # Each neighbour makes a character of UTF-8 with the key's end.
+    assert secrets.scrub_bytes(b"\xc3" + KEY + b"\x80\x80") == b"\xc3***\x80\x80"
+
+
+def test_a_blank_key_does_not_mask_erased_memory():
+    Secret("ff" * 16)
+    assert secrets.scrub_bytes(b"\xff" * 64) == b"\xff" * 64
+
+
+def test_an_answer_that_is_a_secret_is_in_no_file(tmp_path):
+    plan = """
+from pytest_devices import Secret
+def test_keys(operator, params):
+    assert operator.scan("Scan the password") == params["password"]
+    Secret(operator.text("Type the code"))
+    operator.scan("Scan the batch")
+"""
+    answers = [f"--station-answer={each}" for each in ("correct-horse", " z-77 ", "B-12")]
+    run = run_source(tmp_path, plan, '[params]\npassword = "correct-horse"', *answers)
+    assert [each["answer"] for each in run.record["steps"][0]["prompts"]] == ["***", "***", "B-12"]
+    assert [each["value"] for each in run.trace if each["device"] == "operator"] == ["***", "***", "B-12"]
+    for path in (each for each in tmp_path.rglob("*") if each.is_file() and each.suffix != ".toml"):
+        assert not [each for each in (b"correct-horse", b"z-77") if each in path.read_bytes()], path
