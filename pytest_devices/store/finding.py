@@ -5,7 +5,7 @@ import re
 from pytest_devices.errors import ConfigError
 from pytest_devices.records.run_folder import FOLDER_NAME, last_part
 from pytest_devices.store.database import Database
-from pytest_devices.store.queries import RunFilter, RunSummary, summaries
+from pytest_devices.store.queries import RunFilter, RunSummary, latest, summaries
 
 _ID_START = re.compile(r"[0-9a-f]{8,32}")
 
@@ -20,7 +20,7 @@ def run_of_folder(database: Database, name: str) -> RunSummary | None:
 def find_run(database: Database, text: str) -> RunSummary:
     """By its id or its folder; or else the latest run of the unit with this label or serial number."""
     folder = last_part(re.sub(r"[\\/]+(run\.json|report\.html)?$", "", text))
-    if run := run_of_folder(database, folder) or _latest(database, RunFilter(id=text)):
+    if run := run_of_folder(database, folder) or latest(database, RunFilter(id=text)):
         return run
     found: list[RunSummary] = []
     if _ID_START.fullmatch(text.lower()):
@@ -28,8 +28,8 @@ def find_run(database: Database, text: str) -> RunSummary:
     # An emulated unit's number is also some real unit's.
     for emulated in (False, True):
         filters = (RunFilter(unit=text, emulated=emulated), RunFilter(serial=text, emulated=emulated))
-        if latest := next(filter(None, (_latest(database, each) for each in filters)), None):
-            found += [latest] * (latest not in found)
+        if run := next(filter(None, (latest(database, each) for each in filters)), None):
+            found += [run] * (run not in found)
             break
     if not found:
         raise ConfigError(
@@ -39,7 +39,3 @@ def find_run(database: Database, text: str) -> RunSummary:
     if len(found) > 1:
         raise ConfigError(f"'{text}' fits several runs. Give one of: {', '.join(run.id for run in found)}.")
     return found[0]
-
-
-def _latest(database: Database, where: RunFilter) -> RunSummary | None:
-    return next(summaries(database, where, newest_first=True, limit=1), None)

@@ -91,6 +91,16 @@ def summaries(
         yield RunSummary._make(row[: len(_SUMMARY)])
 
 
+def latest(database: Database, where: RunFilter) -> RunSummary | None:
+    """The last in its unit's story, which no station's clock can reorder."""
+    query = sa.select(*_SUMMARY).where(*conditions(where))
+    with database.reading() as connection:
+        row = connection.execute(
+            query.order_by(runs.c.ordered_utc.desc(), runs.c.key.desc()).limit(1)
+        ).first()
+    return RunSummary._make(row) if row else None
+
+
 def records(
     database: Database, where: RunFilter, *, newest_first: bool = False, limit: int | None = None
 ) -> Iterator[RunRecord]:
