@@ -1,5 +1,6 @@
 """What is built into a unit. A part is in one unit at a time."""
 
+import uuid
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
@@ -9,7 +10,7 @@ import sqlalchemy as sa
 
 from pytest_devices.errors import RecordError, UnitError
 from pytest_devices.factory.notices import notice
-from pytest_devices.factory.past import columns, of_unit, read_repairs
+from pytest_devices.factory.past import columns, later_than, of_unit, read_repairs
 from pytest_devices.records.model import Notice, Part, RunRecord
 from pytest_devices.store.database import UnreachableError
 from pytest_devices.store.saving import key_of, part_rows, save_parts
@@ -60,7 +61,10 @@ def still_in(connection: sa.Connection, fittings: Iterable[Fitting]) -> list[Fit
 def build_in(store: Store, record: RunRecord, part: Part, *, even_offline: bool) -> Notice | None:
     """Add the part to the record, or raise. The check and the entry are one transaction."""
     with_part = replace(record, parts=[*record.parts, part])
-    ours = _fittings_in(with_part)[-1]
+    *earlier, ours = _fittings_in(with_part)
+    rows, is_new = part_rows(with_part), all(each.part_key != ours.part_key for each in earlier)
+    if not is_new:  # the record lists a part once, but a repair may have taken it out meanwhile
+        rows[-1]["id"] = uuid.uuid4().hex
     unsent = [each for other in store.unsent() for each in _fittings_in(other)]
     unsent = [each for each in unsent if (each.part_key, each.practice) == (ours.part_key, ours.practice)]
     warning = None
@@ -69,8 +73,10 @@ def build_in(store: Store, record: RunRecord, part: Part, *, even_offline: bool)
             known = [
                 each for each in fittings_of_part(connection, ours.part_key) if each.practice == ours.practice
             ]
-            _refuse_a_second_unit(ours, still_in(connection, [*known, *unsent]))
-            save_parts(connection, with_part)
+            _refuse_a_second_unit(ours, still_in(connection, sorted([*known, *unsent])))
+            repairs = read_repairs(connection, ours.unit_key, ours.practice)
+            at = later_than((each.ordered_utc for each in repairs), ours.at)
+            save_parts(connection, [row | {"at": at} for row in rows])
     except UnreachableError as error:
         _refuse_a_second_unit(ours, unsent)
         warning = notice("part_unchecked", part=part.label)
@@ -78,7 +84,8 @@ def build_in(store: Store, record: RunRecord, part: Part, *, even_offline: bool)
             raise RecordError(
                 f'{warning.text} {error} To go on all the same, set when_offline = "test".'
             ) from None
-    record.parts.append(part)
+    if is_new:
+        record.parts.append(part)
     return warning
 
 

@@ -3,7 +3,7 @@
 import importlib
 import zlib
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,7 @@ def save_run(connection: sa.Connection, record: RunRecord, folder: Path, documen
     _insert(connection, schema.run_numbers, [(identity, key) for identity in _identities(record)])
     _insert(connection, schema.steps, steps)
     _insert(connection, schema.measurements, measurements)
-    save_parts(connection, record)
+    save_parts(connection, part_rows(record))
     if override := record.override:
         signed = {"action": "route", "who": storable(override.who), "why": storable(override.why)}
         signed |= {name: row[name] for name in ("id", "practice", "station", "slot", "operator", "unit")}
@@ -55,15 +55,17 @@ def save_run(connection: sa.Connection, record: RunRecord, folder: Path, documen
     return True
 
 
-def save_parts(connection: sa.Connection, record: RunRecord) -> None:
+def save_parts(connection: sa.Connection, rows: list[dict[str, Any]]) -> None:
     """A run that is online has entered each part already, when the plan added it."""
-    if record.parts:
-        connection.execute(insert_once(connection, schema.parts), part_rows(record))
+    if rows:
+        connection.execute(insert_once(connection, schema.parts), rows)
 
 
 def part_rows(record: RunRecord) -> list[dict[str, Any]]:
+    """As of the run's end, since a part may have been put back after a repair during the run."""
+    ended = ordered_at(record) + timedelta(seconds=finite(record.duration) or 0.0)
     unit = record.unit or f"unlabelled {record.id[:8]}"
-    alike = {"at": ordered_at(record), "practice": record.is_practice, "run_id": record.id}
+    alike = {"at": ended, "practice": record.is_practice, "run_id": record.id}
     alike |= {"unit": indexed(unit), "unit_key": key_of(unit)}
     return [
         {"id": f"{record.id}-{place}", "kind": each.kind, "part": each.label, "part_key": key_of(each.label)}

@@ -14,6 +14,7 @@ from pytest_devices.factory.parts import build_in
 from pytest_devices.factory.route import check_again
 from pytest_devices.factory.story import find_stories
 from pytest_devices.records.model import Part
+from pytest_devices.store.finding import find_run
 from tests.records.helpers import arrive, issue
 
 REQUIRES = "requires = ['ict']\n"
@@ -181,3 +182,37 @@ def test_a_unit_whose_only_result_never_arrives_can_be_repaired(stages, address,
     repair_command("A", "resolder", "Lee", "Dry joint", station=eol.path)
     assert "has not arrived" in capsys.readouterr().out
     assert [eol.test("A", "fail"), eol.test("A")] == ["fail", "no_retests"]
+
+
+def test_a_part_that_is_put_back_during_a_run_is_in_the_unit(stages, address):
+    eol, part = stages(address, "eol"), Part(kind="probe", label="P-1")
+    eol.test("A", "fail", parts=["P-1"])
+    eol.admit(record := eol.record("A"))
+    for _ in range(2):
+        eol.repair("A", removed="P-1")
+        build_in(eol.store, record, part, even_offline=False)
+        with pytest.raises(UnitError, match="already built into the unit A"):
+            eol.test("B", parts=["P-1"])
+    assert eol.save(record).parts == [part]
+    eol.repair("A", removed="P-1")
+    assert eol.test("B", parts=["P-1"]) == "pass"
+
+
+def test_a_part_that_is_put_back_offline_is_in_the_unit(stages, network, server_address):
+    eol, desk = stages(network.address, "eol"), stages(server_address, "pack")
+    eol.test("A", "fail", parts=["P-1"])
+    eol.admit(record := eol.record("A", duration=60))
+    network.state = "down"
+    desk.repair("A", removed="P-1")
+    build_in(eol.store, record, Part(kind="probe", label="P-1"), even_offline=True)
+    network.state = "up"
+    eol.save(record)
+    with pytest.raises(UnitError, match="already built into the unit A"):
+        desk.test("B", parts=["P-1"])
+
+
+def test_the_latest_run_of_a_unit_does_not_go_by_the_clock(stages, tmp_path):
+    eol = stages(tmp_path / "line.db", "eol")
+    eol.test("A", "pass", hours=2, serial=7)
+    eol.test("A", "fail", serial=7)
+    assert [find_run(eol.store.database, each).outcome for each in ("A", "7")] == ["fail", "fail"]
