@@ -165,9 +165,10 @@ def _check_shapes(table: Table, cells: list[tuple[Row, str]], pattern: str | Non
 
 def _free(table: Table, cells: list[tuple[Row, str]], column: int, settings: _Keys) -> list[str]:
     rows = [row for row, _ in cells]
+    marked = find_marks(table.header, rows, column, expected=settings.marked_rows == "used")
     doubts = (
         ("hidden_rows", settings.hidden_rows, {row.number: "is hidden" for row in rows if row.hidden}),
-        ("marked_rows", settings.marked_rows, find_marks(table.header, rows, column)),
+        ("marked_rows", settings.marked_rows, marked),
     )
     used: set[int] = set()
     for key, meaning, marks in doubts:
@@ -182,7 +183,8 @@ def _free(table: Table, cells: list[tuple[Row, str]], column: int, settings: _Ke
         used.update(marks if meaning == "used" else ())
     if len(used) == len(rows):
         raise ConfigError(
-            f"{table.path}: every row is hidden or marked as used. Give a list with free numbers."
+            f"{table.path}: every row is hidden or marked as used. Give a list with free numbers. "
+            "If no row of this one is used, take marked_rows out of the pool's table."
         )
     return [text for row, text in cells if row.number not in used]
 

@@ -42,14 +42,20 @@ _OWNER_TITLE = _title_with(
 )
 
 
-def find_marks(header: Row | None, rows: Sequence[Row], own_column: int) -> dict[int, str]:
-    """For each marked row's number, the mark in words."""
+def find_marks(header: Row | None, rows: Sequence[Row], own_column: int, *, expected: bool) -> dict[int, str]:
+    """For each marked row's number, the mark in words. `expected` if the pool says that rows get marked."""
     marks = {row.number: "is struck through" for row in rows if own_column in row.struck}
-    for column in range(max(len(row.cells) for row in rows)):
-        if column == own_column:
-            continue
-        title = header.text(column) if header else ""
-        marking = _marks_among({row.text(column) for row in rows}, heading(title))
+    width = max(len(row.cells) for row in (*rows, header) if row)
+    columns = [
+        (column, header.text(column) if header else "", {row.text(column) for row in rows})
+        for column in range(width)
+        if column != own_column
+    ]
+    # A date or an owner shows as a mark by the rows that lack one, until the last of those is filled.
+    is_full = expected and not marks
+    is_full = is_full and not any(_has_room(texts, heading(title)) for _, title, texts in columns)
+    for column, title, texts in columns:
+        marking = _marks_among(texts, heading(title), is_full=is_full)
         for row in rows if marking else ():
             if (text := row.text(column)) in marking:
                 shown = repr(text[:40]) if text else "nothing"
@@ -57,7 +63,15 @@ def find_marks(header: Row | None, rows: Sequence[Row], own_column: int) -> dict
     return marks
 
 
-def _marks_among(texts: set[str], title: str) -> set[str]:
+def _has_room(texts: set[str], title: str) -> bool:
+    """Whether the column is one for marks, and some row has none in it."""
+    marking = _marks_among(texts, title, is_full=False)
+    is_for_marks = marking or any(each.fullmatch(title) for each in (_FREE_TITLE, _MARK_TITLE))
+    is_blank = all(_FREE_CELL.fullmatch(heading(text)) for text in texts)
+    return marking != texts and bool(is_for_marks or (is_blank and _OWNER_TITLE.fullmatch(title)))
+
+
+def _marks_among(texts: set[str], title: str, *, is_full: bool) -> set[str]:
     """`texts` are those of one column."""
     words = {text: heading(text) for text in texts}
     used = {text for text in texts if _USED_CELL.fullmatch(words[text])}
@@ -65,7 +79,7 @@ def _marks_among(texts: set[str], title: str) -> set[str]:
         noes = {text for text in texts if re.fullmatch(_NO, words[text])}
         return used | noes | ({"", "-"} if texts - used - noes - {"", "-"} else set())
     others = {text for text in texts if text in _TICKS or not _FREE_CELL.fullmatch(words[text])}
-    has_gaps = others != texts
+    has_gaps = is_full or others != texts
     if _MARK_TITLE.fullmatch(title) or (has_gaps and _OWNER_TITLE.fullmatch(title)):
         return others
     stamps = {

@@ -247,3 +247,15 @@ def test_hidden_and_struck_rows_are_asked_about(tmp_path, kind):
     with pytest.raises(ConfigError, match="row 3: '102' is struck through"):
         read_list(path, hidden_rows="free")
     assert read_list(path, hidden_rows="used", marked_rows="used") == ["103"]
+
+
+@pytest.mark.parametrize(("title", "mark"), [("Date", "2026-03-01"), ("Board", "B-7"), ("Notes", "yes")])
+def test_marking_the_last_row_does_not_free_them_all(tmp_path, title, mark):
+    path = tmp_path / "list.csv"
+    path.write_text(f"serial,{title}\n501,{mark}\n502,\n")
+    assert read_list(path, marked_rows="used") == ["502"]
+    path.write_text(f"serial,{title}\n501,{mark}\n502,{mark}\n")
+    with pytest.raises(ConfigError, match="every row is hidden or marked"):
+        read_list(path, marked_rows="used")
+    path.write_text(f"serial,{title},Status\n501,{mark},\n502,{mark},\n")
+    assert read_list(path, marked_rows="used") == ["501", "502"]
