@@ -27,6 +27,8 @@ from pytest_devices.records.run_json import RUN_JSON, read_run_json
 from pytest_devices.reporting.wording import counted
 from pytest_devices.serials import memory, recovery, stops
 from pytest_devices.serials.admin import LedgerAdmin
+from pytest_devices.serials.repeats import warn_of_repeats
+from pytest_devices.serials.serial_lists import load_file
 from pytest_devices.serials.transfer import Transfer, refuse_unsafe, transfer
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
@@ -160,7 +162,6 @@ def new(
 ) -> None:
     """Declare that the station starts or joins another ledger, or that its copy has a range of its own."""
     with _unchecked(station, db) as (loaded, store):
-        before = [event.number for state in store.state.siblings() for event in memory.latest(state)[:1]]
         recovery.declare_new(store, loaded.claimant(emulated=False), _signed(who, why))
         admin = LedgerAdmin(store.database, loaded.pools, sandbox=False)
         print(f"The station now gives out numbers from {store.database.name}.")
@@ -168,8 +169,10 @@ def new(
             print(
                 f"The pool '{pool.name}' goes on at {admin.free(pool)[1]}. No other ledger may use its range."
             )
-            for number in (each for each in before if pool.holds(each) and not admin.trace(each).standing):
-                print(f"Warning: {number} was used before, and is free here. Raise 'first' above it.")
+        for pool in loaded.pools:
+            load_file(store.database, pool, loaded.pools)
+            if warning := warn_of_repeats(loaded.state_folder, store.database, pool):
+                print(one_line(warning))
     _try_station(loaded)
 
 
@@ -190,7 +193,7 @@ def recover(
         if not store.state.used and store.database.identity() is None:
             raise RecordError(f"There are no records at {store.database.name}. Restore a backup there first.")
         claimant, signed = loaded.claimant(emulated=False), _signed(who, why)
-        done = recovery.recover(store, claimant, _real_runs(loaded), signed, give_up=without_the_rest)
+        done = recovery.recover(store, claimant, _real_runs(loaded, store), signed, give_up=without_the_rest)
         print(
             f"Merged in {counted(len(done.numbers), 'number')}, and {counted(done.runs, 'run')} "
             f"from {loaded.reports}."
@@ -208,14 +211,17 @@ def recover(
     _try_station(loaded)
 
 
-def _real_runs(station: StationFile) -> Iterator[tuple[RunRecord, Path]]:
+def _real_runs(station: StationFile, store: Store) -> Iterator[tuple[RunRecord, Path]]:
+    """Also those under an earlier name, or of another file in its folder: one word answers for them all."""
+    remembered = (event for state in store.state.with_aliases() for event in memory.everything(state))
+    names = {station.name, *(event.station for event in remembered)}
     for path in sorted(station.reports.glob(f"*/{RUN_JSON}")):
         try:
             record = read_run_json(path)
         except DevicesError as error:
             print(f"Warning: {error}", file=sys.stderr)
             continue
-        if record.station == station.name and not (record.emulated or SCRATCH_WARNING in record.warnings):
+        if record.station in names and not (record.emulated or SCRATCH_WARNING in record.warnings):
             yield record, path.parent
 
 

@@ -1,5 +1,6 @@
 """`pytest-devices fixture`"""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -21,6 +22,8 @@ from pytest_devices.factory.fixture import add_service, count_cycles, standing_o
 from pytest_devices.factory.notices import place
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
+from pytest_devices.store.database import UnreachableError
+from pytest_devices.store.opening import open_database
 
 app = typer.Typer(no_args_is_help=True, help="Golden units, calibration and service of a station's slots.")
 
@@ -79,6 +82,10 @@ def new_shift(station: StationOption, db: DatabaseOption = None, emulate: Emulat
 
 def _slots(path: Path, overrides: Overrides, chosen: list[str] | None) -> list[StationFile]:
     first = open_station(path, overrides)
+    if overrides.database:
+        # Opening the station's store would create one that is mistyped.
+        with contextlib.suppress(UnreachableError), open_database(first.database):
+            pass
     return [open_station(path, replace(overrides, slot=name)) for name in chosen or first.document.slots] or [
         first
     ]

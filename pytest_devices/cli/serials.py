@@ -26,6 +26,7 @@ from pytest_devices.serials.ledger import low_mark
 from pytest_devices.serials.life import STATES
 from pytest_devices.serials.list_files import read_list
 from pytest_devices.serials.places import note_import
+from pytest_devices.serials.repeats import warn_of_repeats
 from pytest_devices.serials.serial_lists import add_numbers, load_file
 from pytest_devices.serials.stops import why_stopped
 from pytest_devices.station.conftests import open_station
@@ -54,12 +55,15 @@ def _admin(
     path: Path | None, db: str | None, sandbox: bool, *, create: bool = False
 ) -> Iterator[LedgerAdmin]:
     station = open_station(path, Overrides(database=db)) if path else None
-    if station and not (db or sandbox):
-        with Store(station.database, state_folder=station.state_folder, real=False) as store:
-            HomeLedger(store, station.claimant(emulated=False)).refuse_another()
     if station and (create or not db):
         # A station's own database is made on first use, and checked against what the station remembers.
+        with Store(station.database, state_folder=station.state_folder, real=False) as store:
+            is_new = create and store.database.identity() is None
+            if is_new or not (db or sandbox):
+                HomeLedger(store, station.claimant(emulated=False)).refuse_another()
         station.open_store(emulated=True).close()
+        if is_new:
+            print(f"Made the new database {store.database.name}.")
     with open_records(path, db) as database:
         pools = station.pools if station else ()
         for pool in pools:
@@ -161,7 +165,8 @@ def import_list(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the numbers, and import none.")] = False,
 ) -> None:
     """Add a list of numbers to a pool. Numbers that it lists already are passed over."""
-    pools = {each.name: each for each in open_station(station, Overrides(database=db)).pools}
+    loaded = open_station(station, Overrides(database=db))
+    pools = {each.name: each for each in loaded.pools}
     if pool not in pools:
         raise ConfigError(f"{station} has no pool '{pool}'. {suggest(pool, pools)}")
     if not pools[pool].settings.imported:
@@ -179,10 +184,13 @@ def import_list(
         if isinstance(admin.database, SqliteDatabase):
             note_import(admin.database, pools[pool])
         free, _ = admin.free(pools[pool])
+        warning = warn_of_repeats(loaded.state_folder, admin.database, pools[pool])
     known = f"; {len(found) - added:,} were listed already" if added < len(found) else ""
     print(
         f"Read {len(found):,} numbers, {found[0]} to {found[-1]}. Added {added:,}{known}. Free now: {free:,}."
     )
+    if warning and not loaded.scratch:
+        print(one_line(warning))
 
 
 @app.command()

@@ -352,3 +352,43 @@ def test_a_disk_image_is_found_at_the_server(site, cluster, server_address, cli,
         assert [*given, station.number(), station.number()] == [105, 106, 102, 103]
     finally:
         network.close()
+
+
+def test_no_command_takes_a_mistyped_database_for_a_new_one(site, cli, tmp_path):
+    station, typo = site(first=None, more="imported = true"), tmp_path / "typo.db"
+    (tmp_path / "list.csv").write_text("serial\n501\n502\n")
+    importing = ("serials", "import", "main", tmp_path / "list.csv")
+    serviced = ("fixture", "serviced", "--who=me", "--why=pins")
+    for command in (serviced, ("fixture", "status"), ("serials", "status"), ("database", "recover")):
+        assert "There are no records" in cli(*command, station, "--db", typo, code=2)
+    assert "Made the new database" in cli(*importing, station, "--db", station.file)
+    station.number()
+    assert "would give them out again" in cli(*importing, station, "--db", typo, code=2)
+    assert "Made" not in cli(*importing, station, "--db", station.file)
+    assert not typo.exists()
+
+
+def test_a_recovery_takes_the_runs_of_every_station_that_it_answers_for(site, cli, tmp_path):
+    one, other = site(), site(file="other.toml")
+    one.number()
+    back_up(one.file, tmp_path / "backup.db")
+    one.number(), other.number()
+    shutil.copy(tmp_path / "backup.db", one.file)
+    assert "2 numbers, and 2 runs" in cli("database", "recover", one)
+
+
+@pytest.mark.parametrize("pool", ["first = 500\nlast = 599", "file = 'list.csv'", "imported = true"])
+def test_a_new_ledger_warns_of_each_pool_that_repeats_numbers(site, cli, pool):
+    station = site(more=f"[serials.second]\n{pool}")
+    (listing := station.folder / "list.csv").write_text("serial\n500\n501\n")
+
+    def fill():
+        return cli("serials", "import", "second", listing, station) if "imported" in pool else ""
+
+    fill()
+    with station.open() as store:
+        assert [str(issue(store, pool="second")), issue(store)] == ["500", 100]
+    station.write("new.db", first=101, more=f"[serials.second]\n{pool}")
+    said = cli("database", "new", station) + fill()
+    assert "500 was used before" in said
+    assert said.count("Warning") == 1
