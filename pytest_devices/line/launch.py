@@ -9,6 +9,7 @@ from pytest_devices._common.spelling import suggest
 from pytest_devices.errors import ConfigError
 from pytest_devices.station.conftests import open_station
 from pytest_devices.station.file import Overrides, StationFile
+from pytest_devices.station.portless import locked_by_the_call
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,8 +69,9 @@ def _refuse_common_ports(slots: list[StationFile]) -> None:
     first_on: dict[str, tuple[str | None, bool]] = {}
     for station in slots:
         for device in station.devices.values():
-            slot, shared = first_on.setdefault(device.bus, (station.slot, device.shared))
-            if device.emulated or slot == station.slot or (shared and device.shared):
+            waits = device.shared or locked_by_the_call(device, station.document.power)
+            slot, first_waits = first_on.setdefault(device.bus, (station.slot, waits))
+            if device.emulated or slot == station.slot or (first_waits and waits):
                 continue
             raise ConfigError(
                 f"{station.path}: the slots {slot} and {station.slot} both have {device.name} on "

@@ -306,8 +306,7 @@ class Bench:
         return open_link(sharers, [], self._real_clock, self._trace, self._seed)
 
     def _open_calls(self, device: DeviceConfig, held: ExitStack) -> Link:
-        # Runs that took turns at a supply without sharing it would cut each other's power.
-        by_call = portless.locked_by_the_call(device) and not self._is_supply(device.name)
+        by_call = portless.locked_by_the_call(device, self._power)
         if not (device.emulated or by_call):
             self._lock(device, held)
         borrowed = portless.borrows(device)

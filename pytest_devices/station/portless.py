@@ -11,6 +11,7 @@ from pytest_devices.ports.trace import Entry, Trace
 from pytest_devices.station.connecting import build_emulator
 from pytest_devices.station.device_config import DeviceConfig
 from pytest_devices.station.port_lock import port_lock
+from pytest_devices.station.schema import PowerTable
 
 WAIT_FOR_SHARED_PORT = 600.0
 Hold = Callable[[], AbstractContextManager[str]]
@@ -20,7 +21,9 @@ def borrows(device: DeviceConfig) -> str | None:
     return device.settings._borrows() if isinstance(device.settings, CallSettings) else None
 
 
-def locked_by_the_call(device: DeviceConfig) -> bool:
+def locked_by_the_call(device: DeviceConfig, power: PowerTable | None) -> bool:
+    if power and power.device == device.name:
+        return False  # runs that took turns at a supply without sharing it would cut each other's power
     settings = device.settings
     by_call = isinstance(settings, CallSettings) and settings._locked_by_the_call()
     return by_call and device.stands_for_port is not None and not device.shared

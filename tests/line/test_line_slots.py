@@ -7,6 +7,7 @@ import pytest
 
 from pytest_devices import ConfigError
 from pytest_devices.line import slot
+from pytest_devices.line.launch import Launch
 from pytest_devices.line.refusals import NotNowError
 from tests.lamp import PLAN, LampEmulator
 from tests.line.line_support import TWO_SLOTS, finished, line_of, records, write_project
@@ -107,6 +108,27 @@ def test_slots_take_turns_on_a_shared_instrument(tmp_path):
         with line_of(write_project(tmp_path, plan, tables=TWO_SLOTS, devices=shared)) as line:
             assert [finished(unit).outcome for unit in [line.start("x"), line.start("y")]] == ["pass", "pass"]
     assert "".join(heard[-1] for heard in meter.heard) in ("xxxfyyyf", "yyyfxxxf")
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_refused"),
+    [
+        ("", False),
+        ('borrows = "lamp"', False),
+        ('port = "probe-1"', True),
+        ('power_on = ["on"]\npower_off = ["off"]\n[power]\ndevice = "tool"', True),
+        ('power_on = ["on"]\npower_off = ["off"]\nshared = true\n[power]\ndevice = "tool"', False),
+    ],
+)
+def test_slots_may_have_the_same_program_where_they_take_turns(tmp_path, keys, is_refused):
+    devices = f'[devices.lamp]\nport = "COM1"\n[devices.tool]\ntype = "program"\ncommand = ["tool"]\n{keys}'
+    write_project(tmp_path, devices=devices, tables='[slots.A]\nlamp = "COM1"\n[slots.B]\nlamp = "COM2"\n')
+    launch = Launch(station=tmp_path / "station.toml")
+    if is_refused:
+        with pytest.raises(ConfigError, match="slots A and B both have tool"):
+            launch.load_slots()
+    else:
+        assert [each.slot for each in launch.load_slots()] == ["A", "B"]
 
 
 def test_the_station_stops_after_failures_in_a_row_and_an_abort_is_no_failure(tmp_path):
