@@ -70,9 +70,10 @@ class Terminal:
         name = f"seconds to look {self._catch_ups}"
         if recorded := trace.recorded_inputs.get((link.name, name)):
             link.clock.sleep(self._pressed_at + float(recorded[0]) + _ROUNDING - link.clock.now())
+        is_there = not link.is_gone()  # asked once, as through libusb it lists every device
         began, heard = link.clock.now(), False
         try:
-            while not link.is_gone() and self._read(0.0, lambda: 0.0):
+            while is_there and self._read(0.0, lambda: 0.0):
                 heard = True
                 if link.clock.now() > began + _CATCH_UP_SECONDS:
                     break

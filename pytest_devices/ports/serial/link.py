@@ -17,7 +17,7 @@ from pytest_devices.ports.serial.port import (
     ClosedPort,
     LineFormat,
     OverrunError,
-    PyserialPort,
+    Removable,
     SerialPort,
     Signal,
 )
@@ -195,8 +195,7 @@ class SerialLink(Link):
             self._port.close()
 
     def is_gone(self) -> bool:
-        port = self._port
-        return isinstance(port, ClosedPort) or (isinstance(port, PyserialPort) and port.has_vanished())
+        return isinstance(self._port, Removable) and self._port.has_vanished()
 
     def _take_back(self) -> None:
         if self._reopen:

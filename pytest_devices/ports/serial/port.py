@@ -11,7 +11,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, NoReturn, Protocol
+from typing import Literal, NoReturn, Protocol, runtime_checkable
 
 import serial
 
@@ -93,6 +93,13 @@ class SerialPort(Protocol):
         """What has arrived, waiting at most about `timeout` seconds for it. It may give up sooner."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Removable(Protocol):
+    """A port that can tell whether it is still there."""
+
+    def has_vanished(self) -> bool: ...
 
 
 class PyserialPort:
@@ -283,6 +290,9 @@ class ClosedPort:
         raise PortError(f"Port {self.name} is closed: it was lent to another program, and is not back.")
 
     set_baudrate = set_signal = write = read = _refuse
+
+    def has_vanished(self) -> bool:
+        return True
 
     def close(self) -> None:
         pass

@@ -85,6 +85,18 @@ def test_a_driver_uses_bulk_transfers_where_there_is_no_port(computer):
     assert (plugged.claims, plugged.firmware.control_lines) == ({}, 0)
 
 
+def test_bulk_endpoints_that_went_with_the_power_are_opened_again(computer):
+    computer.plug(behind=CdmEmulator(Module()))
+    with open_device("cdm", "usb:1209:0001") as cdm:
+        assert not cdm.link.is_gone()
+        computer.libusb.devices.clear()
+        assert cdm.link.is_gone()
+        with cdm.link.released():
+            returned = computer.plug(behind=CdmEmulator(Module()))
+        assert not cdm.link.is_gone()
+        assert returned.claims
+
+
 def test_a_device_that_is_no_serial_port(computer):
     computer.plug().firmware.acm_subclass = 0x06
     with pytest.raises(PortError, match="cannot be used as a serial port"), open_device("cdm", "usb:1-1"):
