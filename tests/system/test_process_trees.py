@@ -50,3 +50,21 @@ def test_only_the_children_since_a_mark_are_ended(tmp_path):
         system.end_children(before)
         assert not is_flashing(tmp_path, "server")
         assert server.wait() != 0
+
+
+def test_what_a_spared_server_starts_later_is_spared_too(tmp_path):
+    """A launcher, such as a virtual environment's python.exe, starts the real server a moment later."""
+    launcher = [sys.executable, "-S", "-c", "import subprocess, sys; input(); subprocess.run(sys.argv[1:])"]
+    with system.keeping_descendants():
+        before = system.children()
+        with subprocess.Popen([*launcher, *flasher_command(tmp_path)], stdin=subprocess.PIPE) as server:
+            try:
+                mark = system.children()
+                server.stdin.write(b"\n")
+                server.stdin.flush()
+                wait_for(tmp_path / "flasher.started")
+                assert system.end_children(mark) == ([], [])
+                assert is_flashing(tmp_path)
+            finally:
+                system.end_children(before)
+        assert not is_flashing(tmp_path)

@@ -44,6 +44,12 @@ class JobProcesses(ctypes.Structure):
     _fields_ = (("assigned", DWORD), ("listed", DWORD), ("pids", ctypes.c_size_t * 1024))
 
 
+class ProcessFacts(ctypes.Structure):
+    """PROCESS_BASIC_INFORMATION, of which only the parent's pid is used."""
+
+    _fields_ = (("unused", ctypes.c_size_t * 5), ("parent", ctypes.c_size_t))
+
+
 class KeyEvent(ctypes.Structure):
     """INPUT_RECORD, as it is for a key."""
 
@@ -71,6 +77,9 @@ FlushFileBuffers = _declare(_kernel32.FlushFileBuffers, BOOL, HANDLE)
 GetConsoleMode = _declare(_kernel32.GetConsoleMode, BOOL, HANDLE, LPVOID)
 GetCurrentProcess = _declare(_kernel32.GetCurrentProcess, HANDLE)
 IsProcessInJob = _declare(_kernel32.IsProcessInJob, BOOL, HANDLE, HANDLE, LPVOID)
+NtQueryInformationProcess = _declare(
+    _ntdll.NtQueryInformationProcess, wintypes.LONG, HANDLE, ctypes.c_int, LPVOID, DWORD, LPVOID
+)
 NtResumeProcess = _declare(_ntdll.NtResumeProcess, wintypes.LONG, HANDLE)
 OpenProcess = _declare(_kernel32.OpenProcess, HANDLE, DWORD, BOOL, DWORD)
 PeekNamedPipe = _declare(_kernel32.PeekNamedPipe, BOOL, HANDLE, LPVOID, DWORD, LPVOID, LPVOID, LPVOID)

@@ -19,7 +19,7 @@ assert sys.platform == "win32"
 
 from pytest_devices._common.system import win32  # noqa: E402
 
-_PROCESS_LIST, _EXTENDED_LIMITS = 3, 9
+_BASIC_FACTS, _PROCESS_LIST, _EXTENDED_LIMITS = 0, 3, 9
 _BREAKAWAY_OK, _KILL_ON_JOB_CLOSE = 0x800, 0x2000
 _CREATE_SUSPENDED = 0x4
 _TERMINATE, _SET_QUOTA, _SUSPEND_RESUME, _QUERY, _SYNCHRONIZE = 0x1, 0x100, 0x800, 0x400, 0x100000
@@ -54,10 +54,19 @@ class ProcessTree:
             win32.QueryInformationJobObject(self._job, _PROCESS_LIST, byref(found), sizeof(found), None)
         return [pid for pid in found.pids[: found.listed] if pid != os.getpid()]
 
+    def _pids_except(self, spared: Collection[int]) -> list[int]:
+        """Nor those that descend from a spared process that still runs."""
+        pids = self._pids()
+        kept = set(pids).intersection(spared)
+        parents = {pid: _parent_of(pid) for pid in pids if kept and pid not in kept}
+        while heirs := {pid for pid, parent in parents.items() if parent in kept} - kept:
+            kept |= heirs
+        return [pid for pid in pids if pid not in kept]
+
     def _end(self, spared: Collection[int]) -> Ended:
         names: dict[int, str] = {}
         deadline = time.monotonic() + ENDING_SECONDS
-        while (living := [pid for pid in self._pids() if pid not in spared]) and time.monotonic() < deadline:
+        while (living := self._pids_except(spared)) and time.monotonic() < deadline:
             with contextlib.ExitStack() as afterwards:
                 for pid in living:
                     with contextlib.suppress(OSError):
@@ -108,7 +117,10 @@ def keeping_descendants() -> Iterator[None]:
 
 def children() -> frozenset[int]:
     """Quick enough to call before every step."""
-    return frozenset(_own_tree()._pids())
+    pids = frozenset(_own_tree()._pids())
+    for pid in pids:
+        _reserve(pid)
+    return pids
 
 
 def end_children(spared: Collection[int]) -> Ended:
@@ -122,6 +134,20 @@ def _own_tree() -> ProcessTree:
     tree = ProcessTree(os.getpid())
     win32.checked(win32.AssignProcessToJobObject(tree._job, win32.GetCurrentProcess()))
     return tree
+
+
+@functools.cache
+def _reserve(pid: int) -> None:
+    """Windows soon reuses a pid to which no handle is open, and a flasher that got it would be spared."""
+    win32.OpenProcess(_SYNCHRONIZE, False, pid)
+
+
+def _parent_of(pid: int) -> int:
+    """0 if it is not known."""
+    facts = win32.ProcessFacts()
+    with contextlib.suppress(OSError), _opened(pid, _QUERY) as process:
+        win32.NtQueryInformationProcess(process, _BASIC_FACTS, byref(facts), sizeof(facts), None)
+    return int(facts.parent)
 
 
 @contextlib.contextmanager
