@@ -124,7 +124,10 @@ class _LineConsole(Console):
 
     def step_finished(self, step: Step) -> None:
         self._progress = None
-        self._hold(messages.StepFinished(self._places[step.nodeid], step.outcome, step.duration))
+        place = self._places[step.nodeid]
+        self._hold(messages.StepFinished(place, step.outcome, step.duration))
+        if step.outcome != "pass" or place == len(self._places) - 1:
+            self._send()  # or a crash or a hang in the clean-up that may follow would be laid on this step
 
     def ask(self, question: Question) -> str:
         prompt = secrets.token_hex(8)

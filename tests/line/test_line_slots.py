@@ -95,6 +95,13 @@ def test_a_crash_or_a_hang_is_made_safe_and_recorded_and_leaves_the_other_slot_a
     assert outcomes_in_database(tmp_path) == expected
 
 
+def test_a_crash_just_after_the_last_step_is_not_laid_on_that_step(tmp_path):
+    plan = "import os\ndef test_a(lamp):\n    type(lamp).make_safe = lambda _: os._exit(3)\n"
+    with line_of(write_project(tmp_path, plan)) as line:
+        assert finished(unit := line.start("1")).outcome == "aborted"
+    assert [step.outcome for step in unit.steps] == ["pass"]
+
+
 @needs_pty
 def test_slots_take_turns_on_a_shared_instrument(tmp_path):
     plan = "def test_a(lamp, unit, station):\n    for _ in range(3):\n"
