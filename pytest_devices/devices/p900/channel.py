@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from pydantic import Field
 
@@ -21,6 +21,8 @@ _ATTEMPTS = 5
 _GAP_MARGIN = 0.001
 #: When each link may carry its next request. The channels to all modems on it share that.
 _free_at: WeakKeyDictionary[SerialLink, float] = WeakKeyDictionary()
+#: The links whose modem has answered before the gap was over, and so does not wait for it.
+_answers_early: WeakSet[SerialLink] = WeakSet()
 
 
 class P900Settings(SerialSettings):
@@ -29,7 +31,7 @@ class P900Settings(SerialSettings):
     startup_timeout: float = Field(default=15.0, ge=0)
     #: How long a restart may take, after the delay that the document gives.
     restart_timeout: float = Field(default=120.0, gt=0)
-    #: Counts the 20 ms between requests from the reply's end, or the request's. Unset, each reply decides.
+    #: Counts the 20 ms between requests from the reply's end, or the request's. Unset, the replies decide.
     gap_after_reply: bool | None = None
 
 
@@ -52,6 +54,7 @@ class Channel:
         self.coming: bytes | None = None
         self._encoded_ahead: dict[tuple[bytes, int, int], _Request] = {}
         self._magic: int | None = None
+        self._sent_at = 0.0
 
     def __str__(self) -> str:
         return str(self.link) if self.address == LOCAL else f"{self.address} through {self.link}"
@@ -61,14 +64,15 @@ class Channel:
     ) -> Packet:
         """One request, sent once. A reply to one of the `earlier` requests just before it also serves."""
         request = self._transmit(payload, protocol.RESPONSE_NEEDED, bad_crc=bad_crc)
-        sent_at = self.link.clock.now()
         if self.coming:
             ahead = (self.coming, protocol.RESPONSE_NEEDED, (request.magic + 1) % _MAGIC_NUMBERS)
             self._encoded_ahead, self.coming = {ahead: self._encode(*ahead)}, None
         reply = self._receive(request, timeout or self.settings.timeout, earlier)
         heard_at, wait = self.link.clock.now(), self.settings.gap_after_reply
-        # A modem that answers sooner than the gap has not waited for it, so the gap is still to come.
-        if reply.magic == request.magic and (heard_at - sent_at < GAP if wait is None else wait):
+        if reply.magic == request.magic and heard_at - self._sent_at < GAP:
+            _answers_early.add(self.link)
+        # A late reply from such a modem proves nothing: the request may have been held up on its way.
+        if reply.magic == request.magic and (self.link in _answers_early if wait is None else wait):
             _free_at[self.link] = heard_at + GAP
         elif heard_at >= _free_at[self.link] - _GAP_MARGIN:
             _free_at[self.link] = heard_at
@@ -138,6 +142,8 @@ class Channel:
             self.link.clock.sleep(wait)
         # Even the size byte of a login says something of the password.
         secret_from = 0 if payload[0] == Command.LOCAL_FUNCTION else None
+        # Before the write, so that a stall of ours never makes a reply look early.
+        self._sent_at = self.link.clock.now()
         self.link.send(frame, meaning, secret_from=secret_from, quiet=0.0)
         _free_at[self.link] = self.link.clock.now() + len(frame) * self.link.byte_time + GAP + _GAP_MARGIN
         return request
