@@ -158,7 +158,7 @@ def check_text(what: str, text: str, size: int = TEXT_SIZE) -> str:
         problem = "the CDM drops spaces, even inside quotes"
     elif bad := re.search(r"[^!-~]|\*", text):
         problem = f"{bad[0]!r} cannot be sent"
-    elif size == TEXT_SIZE and (bad := re.search(rf";[A-Za-z%]{_SIX}?:|s--", text)):
+    elif size == TEXT_SIZE and (bad := re.search(rf";[A-Za-z%]{_SIX}?:|s--|(Command|Result):S:", text)):
         problem = f"{bad[0]!r} would read back as part of the reply"
     else:
         return text

@@ -338,3 +338,11 @@ def test_a_model_half_written_at_a_power_cut_can_be_written_again():
     assert cdm.identify()["model"] == "LASER" + "\xff" * 11
     cdm.write_model("LASER-2")
     assert device.unit.model == "LASER-2"
+
+
+@pytest.mark.parametrize("model", ["Result:S:1", "Command:S:"])
+def test_a_model_that_looks_like_the_start_of_a_reply_is_refused_unsent(model):
+    cdm, device = bench(adapter=True)
+    with pytest.raises(InvalidValueError, match="part of the reply"):
+        cdm.write_product(model, "laser")
+    assert device.unit.model == "N/A"
