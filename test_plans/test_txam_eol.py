@@ -1,9 +1,11 @@
 """End-of-line test of the TxAM pump controller. It starts the pump, and leaves it off however it ends."""
 
+import contextlib
 from types import SimpleNamespace
 
 import pytest
 
+from pytest_devices import DevicesError
 from pytest_devices.devices.txam import (
     BatchTimer,
     CyclesPerMinute,
@@ -47,8 +49,13 @@ def limits(params):
 
 
 @pytest.fixture(scope="module")
-def program_on_arrival(txam):
-    return txam.program()
+def arrival(txam):
+    """The program to put back, even after a failure: a retest would take one of ours for the unit's own."""
+    arrival = SimpleNamespace(program=txam.program())
+    yield arrival
+    if arrival.program:
+        with contextlib.suppress(DevicesError):  # the run's own failure is the one to report
+            txam.set_program(arrival.program)
 
 
 def test_identity(limits, txam, measure, unit):
@@ -84,14 +91,14 @@ def test_loops(limits, txam, measure):
         measure(f"loop_{channel}", milliamps, low=limits.loop_low, high=limits.loop_high, unit="mA")
 
 
-def test_modes(program_on_arrival, txam, measure):
+def test_modes(arrival, txam, measure):
     """Set each of the six modes"""
     for name, program in PROGRAMS.items():
         txam.set_program(program)  # writes and reads back
         measure(f"{name}_refused", txam.status().bad_mode, equals=False)
 
 
-def test_start_and_stop(limits, program_on_arrival, txam, station, measure):
+def test_start_and_stop(limits, arrival, txam, station, measure):
     """Start and stop the pump"""
     txam.start()
     station.sleep(limits.run_seconds)
@@ -99,5 +106,6 @@ def test_start_and_stop(limits, program_on_arrival, txam, station, measure):
     measure("running_after_start", running.run_requested, equals=True)
     measure("fuse_blown_while_running", running.fuse_blown, equals=False)
     measure("running_after_stop", txam.stop().run_requested, equals=False)
-    if program_on_arrival:
-        txam.set_program(program_on_arrival)
+    if arrival.program:
+        txam.set_program(arrival.program)
+        arrival.program = None

@@ -298,6 +298,13 @@ def test_plan_in_real_time(tmp_path):
     assert (pump.run_requested, pump.starts, len(pump.modes_set), pump.parameters) == (False, 1, 6, 0x0205)
 
 
+def test_a_failed_unit_gets_its_program_back(tmp_path):
+    run = run_plan(tmp_path, PLAN, STATION, "--station-fault=txam:ignores_start")
+    sent = [bytes.fromhex(entry["hex"]) for entry in run.trace if entry["kind"] == "tx"]
+    last_parameters = [each for each in sent if each[1:4] == bytes.fromhex("06 00 01")][-1]
+    assert (run.outcome, last_parameters) == ("fail", frame("01 06 00 01 02 05"))
+
+
 def test_a_pump_that_will_not_stop_fails_and_is_stopped_anyway(tmp_path):
     run = run_plan(tmp_path, PLAN, STATION, "--station-fault=txam:ignores_stop")
     assert (run.outcome, run.steps["test_start_and_stop"]) == ("fail", "fail")
