@@ -49,7 +49,7 @@ class Da07(Driver[SerialLink]):
         return self.identity
 
     def make_safe(self) -> None:
-        if self._debug_mode:
+        if self._debug_mode or self.state_unknown:
             self.set_debug_mode(0)
 
     def snapshot(self, progress: Progress | None = None) -> Snapshot:

@@ -211,6 +211,13 @@ def test_debug_mode_hides_statuses_and_ends_with_the_run():
     assert station.debug_mode == 0
 
 
+def test_debug_mode_that_a_killed_run_left_on_is_ended():
+    driver, station = emulated(**SMALL)
+    station.debug_mode, driver.state_unknown = 1, True
+    driver.make_safe()
+    assert station.debug_mode == 0
+
+
 def test_a_capture_outlasts_the_stations_own_limit_and_is_stopped():
     driver, station = emulated(**SMALL)
     frames = driver.capture(40)
