@@ -232,9 +232,14 @@ class UllageSensor(Sensor):
         raise NoReplyError(f"{self.link}: replies are too slow to see the pump run. Check the cable.")
 
     def make_safe(self) -> None:
-        if self._pumping:
+        if self._pumping or self.state_unknown:
             self._channel.ask("p=0")
+            phase = self.pump_phase()
             self._pumping = False
+            if phase:
+                raise UnitError(
+                    f"The pump may still be running: switch it off. {self.link}: it stays in phase {phase}."
+                )
 
     def write_interval(self, seconds: float) -> None:
         """Report unasked so often, in steps of 1/8 s; 0 stops it. No command reads it back."""

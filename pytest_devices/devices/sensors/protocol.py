@@ -86,10 +86,17 @@ def find_line(buffer: bytes) -> Found[Line] | None:
         return None
     text = match[1].decode("latin-1")
     starts = [at for at in range(_STRAY_BYTES) if at == 0 or re.match(_NAME, text[at:])]
-    for at in reversed(starts):
-        if is_sealed(text[at:]) and text[at:].isascii() and text[at:].isprintable():
-            return Found(0, match.end(), Line(text[at:-3], True))
+    for at in starts:
+        if _is_intact(text[at:]):
+            return Found(0, match.end(), Line(text[at:-3].lstrip(), True))
     return Found(0, match.end(), Line(text, False if "*" in text else None))
+
+
+def _is_intact(text: str) -> bool:
+    """The guides sum every character, while the CDM's firmware leaves spaces out."""
+    if not (text.isascii() and text.isprintable()):
+        return False
+    return is_sealed(text) or text[-3:].upper() == f"*{sum(text[:-2].encode()) & 0xFF:02X}"
 
 
 def parse_reading(text: str) -> Reading:

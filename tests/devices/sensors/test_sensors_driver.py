@@ -253,6 +253,36 @@ def test_a_stalled_pump_is_stopped():
     assert device.pump_started is None
 
 
+def test_a_pump_that_a_killed_run_left_on_is_stopped():
+    device = emulator(ULLAGE, pump_seconds=100)
+    sensor = drive(ULLAGE, device)
+    device.pump_started, sensor.state_unknown = 0.0, True
+    sensor.make_safe()
+    assert device.pump_started is None
+
+
+def test_a_pump_that_ignores_the_stop_is_reported_once():
+    device = emulator(ULLAGE, pump_seconds=100)
+    assign = device._assign
+    device._assign = lambda letter, value: value == "0" or assign(letter, value)
+    sensor = drive(ULLAGE, device, pump_timeout=1)
+    with pytest.raises(UnitError, match="may still be running"):
+        sensor.run_pump_cycle()
+    sensor.make_safe()  # a second report would turn the unit's failure into the station's error
+
+
+@pytest.mark.parametrize(("error", "intact"), [(0, True), (-0x20, True), (1, False), (0x20, False)])
+def test_a_replys_checksum_may_count_its_spaces(error, intact):
+    body = b"f:No Fault;S:156,0*"
+    assert find_line(b"%s%02X\r" % (body, sum(body) + error & 0xFF)).message.intact is intact
+
+
+@pytest.mark.parametrize("stray", [b"", b"\x00\xff", b" ", b"x"])
+def test_a_first_field_whose_bytes_sum_to_zero_is_not_taken_for_noise(stray):
+    assert find_line(stray + line(b"s:156")).message.body == "s:156"
+    assert find_line(stray + line(b"S:8;S:8")).message.body == "S:8;S:8"
+
+
 def test_a_pulled_cable_is_the_stations_fault():
     with pytest.raises(PortError):
         drive(ULLAGE, emulator(ULLAGE), faults=["unplug@2"]).run_pump_cycle()
