@@ -22,6 +22,8 @@ from pytest_devices.cli.common import (
 from pytest_devices.devices.calls import CallSettings
 from pytest_devices.errors import ConfigError, DevicesError, UnitError
 from pytest_devices.factory.checkup import check_fixture, check_route
+from pytest_devices.language.catalogues import load_words
+from pytest_devices.line.launch import Launch
 from pytest_devices.ports.serial.discovery import describe_ports
 from pytest_devices.ports.trace import Trace
 from pytest_devices.reporting.labels.delivery import Labeller
@@ -94,6 +96,8 @@ def _check_files(checkup: _Checkup, station: StationFile) -> None:
     checkup.check("reports", partial(_writable, station.reports))
     for warning in disk_warnings(station):
         checkup.say("warning", "disk", warning)
+    with checkup.catching("language"):
+        load_words(station.document.station.language, station.catalogues)
     with checkup.catching("limits"):
         if limits := load_limits(station):
             checkup.say("ok", "limits", str(limits.path))
@@ -163,6 +167,9 @@ def _check_slots(checkup: _Checkup, station: StationFile, overrides: Overrides) 
                 _check_device(checkup, in_slot, bench, name)
         finally:
             bench.close(make_safe=False)
+    if station.plan and station.plan.exists():
+        with checkup.catching("slots"):
+            Launch(station=station.path, overrides=overrides).load_slots()
 
 
 def _check_device(checkup: _Checkup, station: StationFile, bench: Bench, name: str) -> None:

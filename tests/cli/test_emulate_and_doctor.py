@@ -77,3 +77,18 @@ def test_doctor_lists_every_problem_with_its_cure(tmp_path):
     done = run_command(tmp_path, "doctor", "--station", "s.toml", env={"P900_PASSWORD": ""})
     problems = [line.split()[1] for line in done.stdout.splitlines() if line.startswith("PROBLEM")]
     assert (done.returncode, problems) == (1, ["plan:", "limits:", "image:", "P900_PASSWORD:", "p900:"])
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        ('language = "fr"', "no catalogue for the language 'fr'"),
+        ('catalogues = "gone"', "the folder of catalogues, gone, does not exist"),
+        ('[devices.cdm]\nport = "loop://"\ntype = "serial"\n[slots.a]\n[slots.b]', "a and b both have cdm"),
+    ],
+)
+def test_doctor_refuses_what_keeps_a_line_from_starting(tmp_path, text, problem):
+    (tmp_path / "test_plan.py").touch()
+    (tmp_path / "s.toml").write_text(f'[station]\nplan = "test_plan.py"\n{text}')
+    done = run_command(tmp_path, "doctor", "--station", "s.toml")
+    assert done.returncode == 1 and problem in done.stdout and "1 problem to" in done.stdout, done.stdout
