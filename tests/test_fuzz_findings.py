@@ -1,5 +1,7 @@
 """Inputs with which benchmarks/fuzz crashed a parser."""
 
+import zipfile
+
 import pytest
 
 from pytest_devices import ConfigError, RecordError
@@ -13,6 +15,7 @@ from pytest_devices.station.file import load_station
 from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
 from pytest_devices.store.journal import dead_runs
+from tests import workbooks
 from tests.support import ROOT
 
 LONG, LONG_HEX, NESTED = "9" * 5000, "0x" + "F" * 4000, "(" * 600
@@ -47,6 +50,15 @@ def test_long_runs_of_one_character_are_read_in_linear_time():
     assert [error_code(f"1{middle}{spaces}!") for middle in ("", ",", ',"')] == [None] * 3
     assert error_code(f'-113{spaces},{spaces}"Undefined header"') == -113
     assert show_number(1.5, "," * 50_000) == "1.5"
+
+
+def test_a_row_beyond_the_end_of_any_sheet(tmp_path):
+    near = workbooks.save(tmp_path / "near.xlsx", [("measurement", "high"), ("supply", 14)])
+    with zipfile.ZipFile(near) as source, zipfile.ZipFile(far := tmp_path / "far.xlsx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b'<row r="2"', b'<row r="99999999"'))
+    with pytest.raises(ConfigError, match="limit of 1,048,576 rows"):
+        read_limits(far)
 
 
 def test_a_record_whose_format_is_no_number_is_not_stored_unreadable():

@@ -38,6 +38,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any], prefix: str) ->
             return f"the key '{key}' is missing. Add it."
         case "model_type" | "dict_type":
             return f"'{key}' must be a table. Write it as [{key}] with its keys below."
+        case "string_type":
+            return f"'{key}' is {problem['input']!r}. It must be text, in \"quotes\"."
         case "value_error":
             return f"'{key}': {str(problem['ctx']['error']).rstrip('.')}."
     return f"'{key}' is {problem['input']!r}. {problem['msg'].replace('Input', 'It', 1)}."

@@ -19,6 +19,7 @@ from pytest_devices.errors import ConfigError
 HEADER_DEPTH = 50
 _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x1f"
+_FIGURES = re.compile(r" ?[-+]?\d[\d.,]*")
 _EDGES = " \t\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 #: What a spreadsheet shows for a formula that failed, in any language, or in too narrow a column.
@@ -139,7 +140,16 @@ def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
         raise table.error(
             long, f"it has more cells than the header. Put quotes round any value with {delimiter!r} in it."
         )
+    for row in table.rows if width > 1 else ():
+        if any(_holds_a_row(cell, delimiter, width) for cell in lines[row.number] if "\n" in cell):
+            raise table.error(row, 'a quote (") in it has swallowed the rows below. Remove the quote.')
     return table
+
+
+def _holds_a_row(cell: str, delimiter: str, width: int) -> bool:
+    """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
+    rows = (line.split(delimiter) for line in cell.split("\n")[1:])
+    return any(len(cells) == width and any(map(_FIGURES.fullmatch, cells)) for cells in rows)
 
 
 def _find_delimiter(path: Path, text: str, is_header: IsHeader) -> str:

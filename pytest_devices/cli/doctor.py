@@ -136,13 +136,14 @@ def _writable(folder: Path) -> str:
 
 
 def _check_database(checkup: _Checkup, station: StationFile) -> None:
+    is_new = "://" not in station.database and not Path(station.database).exists()
     with contextlib.closing(station.open_store()) as store:
         if store.offline:
             checkup.say(
                 "PROBLEM", "database", f"{station.database} does not answer. Check the server and network."
             )
         else:
-            checkup.say("ok", "database", station.database)
+            checkup.say("ok", "database", station.database + ", which was made just now" * is_new)
         for warning in store.warnings + store.recoveries:
             checkup.say("warning", "database", warning)
         for pool in station.pools:

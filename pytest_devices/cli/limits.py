@@ -70,7 +70,8 @@ def command(
         if isinstance(trial, str) or trial.outcome != "pass":
             raise ConfigError(f"A starting sheet needs an emulated unit that passes. {_why_not(trial)}")
         count = write_starting_sheet(write, _measurements(trial))
-        print(f"Wrote {count} rows to {write}. Name it as 'limits' in the [station] table.")
+        print(f"Wrote {count} rows to {write}.")
+        print("Name it as 'limits' in the [station] table, by its path from the station file.")
         return
     if (sheet := load_limits(station)) is None:
         raise ConfigError(

@@ -83,7 +83,7 @@ class Gate:
             raise ConfigError(f"The label of the {kind} is empty. Give unit.add_part the part's label.")
         if label_key(label) == label_key(self._record.label or ""):
             raise OperatorError(f"{label} is the unit's own label. Scan the label of the {kind}.")
-        if label_key(label) not in (label_key(each.label) for each in (*self._record.parts, *self._waiting)):
+        if label_key(label) not in (label_key(each.label) for each in self._waiting):
             spare(label)
             self._waiting.append(Part(kind=clean_identifier(kind.strip()), label=label))
         if self._record.unit:

@@ -106,5 +106,6 @@ def test_backup(cli, store, tmp_path):
     assert "Copied 1 run " in cli("backup copies")
     (copy,) = tmp_path.glob("copies/line-*.db")
     assert "1 run: 1 pass." in cli("history", source=f"--db copies/{copy.name}")
+    assert "The folder nightly/ does not exist" in cli("backup nightly/", 2)
     assert "never overwrites" in cli("backup line.db", 2)
     assert "pg_dump" in cli("backup copy.db", 2, source="--db postgresql://127.0.0.1/line")

@@ -149,3 +149,18 @@ def test_the_demo_sends_two_units_along_a_route(tmp_path):
     assert "Latest:   ict PASS, eol PASS" in done.stdout
     (page,) = tmp_path.glob("reports/route-*/quality.html")
     assert all(words in page.read_text("utf-8") for words in ("Rolled yield", "resolder", "2 right, 0 wrong"))
+
+
+def test_a_part_that_is_taken_out_and_put_back_during_a_run_stays_in_its_unit(lamp_folder):
+    plan = """
+from pytest_devices.factory.repairs import add_repair
+def test_parts(unit):
+    unit.add_part("lens", "L-1")
+    if unit.label == "B-1" and unit._run.record.retest:
+        repair = dict(code="clean", removed="L-1", who="bench", why="dust")
+        add_repair(unit._run.store.database, "B-1", practice=True, codes=[], **repair)
+        unit.add_part("lens", "L-1")
+"""
+    runs = [run_source(lamp_folder, plan, station(""), f"--station-unit=B-{n}") for n in (1, 1, 2)]
+    assert [each.outcome for each in runs] == ["pass", "pass", "fail"]
+    assert runs[1].record["parts"] == [{"kind": "lens", "label": "L-1"}]

@@ -37,6 +37,7 @@ def test_one_device_is_a_whole_station(load, tmp_path):
         ("[devices.lamp]", "'devices.lamp.port' is missing"),
         ('[devices.lamb]\nport = "x"', "Did you mean 'lamp'?"),
         ('[devices.unit]\ntype = "lamp"', "cannot be a fixture's name"),
+        ("[station]\nname = 7", "'station.name' is 7. It must be text"),
         ('[devices]\nlamp = "COM3"', "'devices.lamp' must be a table"),
         ("[serials.a]\nfrist = 1\nlast = 2", "'serials.a.frist'. Did you mean 'first'?"),
         (

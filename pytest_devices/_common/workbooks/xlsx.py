@@ -5,14 +5,18 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import openpyxl
 from openpyxl.worksheet.cell_range import CellRange
 
 from pytest_devices._common.workbooks.formats import show_number
-from pytest_devices._common.workbooks.sheet import IsWanted, Sheet
+from pytest_devices._common.workbooks.sheet import IsWanted, Sheet, TooLargeError
 
+#: Excel's own limit.
+_MOST_ROWS = 1_048_576
 _HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s(?=[^>]*\b(?:hidden=["'](?:1|true)|ht=["']0["']))([^>]*)>""")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s[^>]*\bref=["']([^"']+)""")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
@@ -43,7 +47,10 @@ def _open(data: bytes, *, formulas: bool) -> Any:
 
 def _rows(source: Any) -> Iterator[tuple[int, Any]]:
     source.reset_dimensions()  # some programs declare a wrong size
-    return enumerate(source.iter_rows(), 1)
+    rows = enumerate(source.iter_rows(), 1)  # with an empty one for each that the file leaves out
+    yield from filter(itemgetter(1), islice(rows, _MOST_ROWS))
+    if next(rows, None):
+        raise TooLargeError(f"has more than the limit of {_MOST_ROWS:,} rows in the sheet '{source.title}'")
 
 
 def _read_cells(source: Any, sheet: Sheet) -> None:
