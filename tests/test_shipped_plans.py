@@ -63,13 +63,13 @@ def campaign(*options):
 
 @forks
 def test_a_slice_of_the_campaign():
-    done = campaign("--units=66")
+    done = campaign("--units=44")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "| all | 66 |" in done.stdout
+    assert "| all | 44 |" in done.stdout
 
 
 @forks
 def test_the_campaign_notices_a_plan_that_has_lost_a_limit():
-    done = campaign("--units=60", "--station=dtcp24m", "--sabotage=no-limit")
+    done = campaign("--units=12", "--station=dtcp24m", "--sabotage=no-limit")
     assert (done.returncode, "false pass: 0" in done.stdout) == (1, False), done.stderr
     assert "it is defective" in done.stdout

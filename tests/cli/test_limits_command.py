@@ -42,7 +42,8 @@ def test_it_shows_what_was_read_and_what_is_not_covered(limits):
 def test_a_starting_sheet_judges_as_the_plan_does(limits, tmp_path, name):
     assert limits(f"--write={name}") == (
         0,
-        f"Wrote 5 rows to {name}. Name it as 'limits' in the [station] table.",
+        f"Wrote 5 rows to {name}. Name it as 'limits' in the [station] table, "
+        "by its path from the station file.",
     )
     run = run_pytest(tmp_path, "test_plan.py", "--station=s.toml", f"--station-limits={name}")
     taken = [each for step in run.record["steps"] for each in step["measurements"]]
