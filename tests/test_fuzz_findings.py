@@ -8,6 +8,7 @@ from pytest_devices import ConfigError, RecordError
 from pytest_devices._common.workbooks.formats import show_number
 from pytest_devices.devices.p900 import load_profile
 from pytest_devices.devices.scpi.protocol import error_code
+from pytest_devices.devices.serial.protocol import parse_number
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.records.model import RunRecord, from_dict
 from pytest_devices.records.run_json import decode, encode
@@ -50,6 +51,10 @@ def test_long_runs_of_one_character_are_read_in_linear_time():
     assert [error_code(f"1{middle}{spaces}!") for middle in ("", ",", ',"')] == [None] * 3
     assert error_code(f'-113{spaces},{spaces}"Undefined header"') == -113
     assert show_number(1.5, "," * 50_000) == "1.5"
+
+
+def test_a_control_code_before_a_digit_is_no_space():
+    assert [parse_number(f"{each}6") for each in "\x1d\x0c\t "] == [None, None, 6, 6]
 
 
 def test_a_row_beyond_the_end_of_any_sheet(tmp_path):

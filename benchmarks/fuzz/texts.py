@@ -37,7 +37,8 @@ def console_screen(data):
 
 
 def console_requests(data):
-    tell("console", *(line + b"\n" for line in data[:600].split(b"\n")[:6]), prompt="# ")
+    """Few lines, as the emulated wire takes quadratic time to queue hundreds of replies."""
+    tell("console", *data[:600].splitlines(keepends=True)[:6], b"\n", prompt="# ")
 
 
 def scpi_blocks(data):

@@ -76,8 +76,8 @@ def find_bytes(count: int) -> Callable[[bytes], Found[Bytes] | None]:
 
 
 def parse_number(text: str) -> float | None:
-    """Stricter than `float`, which also reads nan, inf and 1_0."""
-    return float(text) if NUMBER.fullmatch(text.strip()) and math.isfinite(float(text)) else None
+    """Stricter than `float`, which also reads nan, inf and 1_0. A control code may be a damaged digit."""
+    return float(text) if NUMBER.fullmatch(text.strip(" \t\r\n")) and math.isfinite(float(text)) else None
 
 
 def late_seconds(timeout: float) -> float:
