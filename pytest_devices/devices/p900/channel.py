@@ -21,8 +21,8 @@ _ATTEMPTS = 5
 _GAP_MARGIN = 0.001
 #: When each link may carry its next request. The channels to all modems on it share that.
 _free_at: WeakKeyDictionary[SerialLink, float] = WeakKeyDictionary()
-#: The links whose modem has answered before the gap was over, and so does not wait for it.
-_answers_early: WeakSet[SerialLink] = WeakSet()
+#: The links whose modem does not wait for the gap. One that is a little early only has a quick clock.
+_answers_at_once: WeakSet[SerialLink] = WeakSet()
 
 
 class P900Settings(SerialSettings):
@@ -69,10 +69,11 @@ class Channel:
             self._encoded_ahead, self.coming = {ahead: self._encode(*ahead)}, None
         reply = self._receive(request, timeout or self.settings.timeout, earlier)
         heard_at, wait = self.link.clock.now(), self.settings.gap_after_reply
-        if reply.magic == request.magic and heard_at - self._sent_at < GAP:
-            _answers_early.add(self.link)
+        if reply.magic == request.magic and heard_at - self._sent_at < GAP / 2:
+            _answers_at_once.add(self.link)
         # A late reply from such a modem proves nothing: the request may have been held up on its way.
-        if reply.magic == request.magic and (self.link in _answers_early if wait is None else wait):
+        is_gap_to_come = self.link in _answers_at_once or heard_at - self._sent_at < GAP
+        if reply.magic == request.magic and (is_gap_to_come if wait is None else wait):
             _free_at[self.link] = heard_at + GAP
         elif heard_at >= _free_at[self.link] - _GAP_MARGIN:
             _free_at[self.link] = heard_at

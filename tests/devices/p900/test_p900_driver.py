@@ -257,8 +257,9 @@ def test_the_gap_is_waited_for_once(gap_after_reply, delay, seconds):
     assert modem.link.clock.now() - started == pytest.approx(seconds, abs=0.0002)
 
 
-def test_a_late_reply_proves_no_gap_from_a_modem_that_has_answered_early():
-    delays = (0.001, 0.04, 0.001)  # the second request was held up on its way
+@pytest.mark.parametrize(("first", "waits"), [(0.001, True), (0.015, False)])
+def test_a_late_reply_proves_no_gap_from_a_modem_that_has_answered_at_once(first, waits):
+    delays = (first, 0.04, 0.001)  # the second request was held up on its way
     modem, _ = scripted(
         *([(each, frame("00 03 1e", magic=0x123 + index))] for index, each in enumerate(delays))
     )
@@ -266,7 +267,7 @@ def test_a_late_reply_proves_no_gap_from_a_modem_that_has_answered_early():
     modem.read(3)
     started = modem.link.clock.now()
     modem.read(3)
-    assert modem.link.clock.now() - started > 0.02
+    assert (modem.link.clock.now() - started > 0.02) == waits
 
 
 def test_a_profile_is_not_refused_for_a_size_that_the_modem_came_with():
