@@ -1,5 +1,7 @@
 """Inputs with which benchmarks/fuzz crashed a parser."""
 
+import json
+import re
 import zipfile
 
 import pytest
@@ -11,7 +13,7 @@ from pytest_devices.devices.scpi.protocol import error_code
 from pytest_devices.devices.serial.protocol import parse_number
 from pytest_devices.emulation.replay import RecordedExchanges, ReplayedFrames, ReplayError
 from pytest_devices.records.model import RunRecord, from_dict
-from pytest_devices.records.run_json import decode, encode
+from pytest_devices.records.run_json import decode, encode, read_run_json
 from pytest_devices.station.file import load_station
 from pytest_devices.station.limits.files import read_limits
 from pytest_devices.station.replaying import Recording
@@ -77,10 +79,19 @@ def test_no_journal_keeps_a_station_from_starting(tmp_path):
     (tmp_path / "far.jsonl").write_text(text.replace("/reports/", f"/{'x' * 400}/"))
     nested = f'"retries": [NaN, {"[" * 600}{"]" * 600}]'
     (tmp_path / "deep.jsonl").write_text(text.replace('"retries": []', nested))
+    (tmp_path / "long.jsonl").write_text(re.sub(r'"duration": [\d.e-]+', f'"duration": {"9" * 400}', text))
     found = list(dead_runs(tmp_path))
     assert all(decode(encode(record)).outcome == "aborted" for record, _ in found)
     assert any("x" * 400 in str(folder) for _, folder in found)
-    assert len(found) + len(list(tmp_path.glob("*.damaged"))) == 2
+    assert len(found) + len(list(tmp_path.glob("*.damaged"))) == 3
+
+
+@pytest.mark.parametrize("part", ['"steps": 0', f'"info": [NaN, {"[" * 600}{"]" * 600}]'], ids=["0", "deep"])
+def test_a_run_json_that_could_not_be_stored_again_is_damaged(tmp_path, part):
+    head = dict.fromkeys(("id", "station", "plan", "emulated", "started"), "")
+    (tmp_path / "run.json").write_text(f"{json.dumps(head)[:-1]}, {part}}}")
+    with pytest.raises(RecordError, match="is damaged"):
+        read_run_json(tmp_path)
 
 
 def test_a_replayed_frame_with_no_identifier():

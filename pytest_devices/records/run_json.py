@@ -74,7 +74,9 @@ def read_run_json(path: Path) -> RunRecord:
     """Read a run.json, given its path or its folder."""
     try:
         path = path / RUN_JSON if path.is_dir() else path
-        return decode(path.read_bytes())
+        record = decode(path.read_bytes())
+        encode(record)  # what could not be stored again is damaged too
+        return record
     except OSError as error:
         raise RecordError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (ValueError, TypeError, AttributeError, RecursionError):

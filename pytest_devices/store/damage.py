@@ -18,7 +18,7 @@ from pytest_devices.records.run_json import RUN_JSON, decode
 
 DAMAGED, RECOVERED = ".damaged", ".recovered"
 #: What reading a damaged record can raise.
-UNREADABLE = (ValueError, TypeError, AttributeError, KeyError, RecursionError, RecordError)
+UNREADABLE = (ValueError, TypeError, AttributeError, KeyError, OverflowError, RecursionError, RecordError)
 _KEY_LENGTH = 24
 _ID = re.compile(rb'"id": ("(?:[^"\\]|\\.)*")')
 
