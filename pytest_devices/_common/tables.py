@@ -19,7 +19,7 @@ from pytest_devices.errors import ConfigError
 HEADER_DEPTH = 50
 _DELIMITERS = "\t;,|"
 _NO_DELIMITER = "\x1f"
-_FIGURES = re.compile(r" ?[-+]?\d[\d.,]*")
+_FIGURES = re.compile(r"[<>=\u2264\u2265\u00b1 ]*[-+]?\d")
 _EDGES = " \t\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
 
 #: What a spreadsheet shows for a formula that failed, in any language, or in too narrow a column.
@@ -149,7 +149,8 @@ def _read_delimited(path: Path, text: str, is_header: IsHeader) -> Table:
 def _holds_a_row(cell: str, delimiter: str, width: int) -> bool:
     """Two stray quotes, such as ditto marks, make one cell of all that lies between them."""
     rows = (line.split(delimiter) for line in cell.split("\n")[1:])
-    return any(len(cells) == width and any(map(_FIGURES.fullmatch, cells)) for cells in rows)
+    is_ditto = cell.startswith("\n")
+    return any(len(cells) == width and (is_ditto or any(map(_FIGURES.match, cells))) for cells in rows)
 
 
 def _find_delimiter(path: Path, text: str, is_header: IsHeader) -> str:

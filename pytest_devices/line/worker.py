@@ -16,7 +16,7 @@ from pytest_devices.line.warm_start import process_context
 
 Message = messages.Ready | messages.NotReady | messages.Event
 _LOOK_SECONDS = 0.25
-#: A write that wakes its reader costs the unit as much as a whole step, so a run of them is read in turns.
+#: A write that wakes its reader costs the unit a good part of a step, so a run of them is read in turns.
 _PAUSE_SECONDS = 0.003
 _SHOWN_OUTPUT = 600
 

@@ -66,6 +66,8 @@ def test_lists_as_people_save_them(read, content):
         ("serial,note\n1,000,x", "row 2: it has more cells than the header"),
         ('serial,note\n1,"open\n2,x\n3,y\n', "row 2: a quote is never closed"),
         ('serial,note\n1,new\n2,"\n3,"\n4,x\n', 'row 3: a quote (") in it has swallowed the rows below'),
+        ('serial,note\nAB1,new\nAB2,"\nAB3,"\nAB4,x\n', "swallowed the rows below"),
+        ('serial,length\n1,"see\nAB2,5 in" or so\n3,x\n', "swallowed the rows below"),
         ("serial\n10000\nTotal", "does not look like"),
         ("serial\n\uff11\uff12", "full-width"),
         ("serial\n100 101x", "is not a serial number"),
