@@ -93,7 +93,7 @@ def run_pytest(folder, *arguments, env=None, timeout=120):
     preloaded = "-Wignore::pytest.PytestAssertRewriteWarning"
     arguments = [*(f"-p{plugin}" for plugin in plugins), preloaded, *map(str, arguments)]
     log = folder / "pytest-output.txt"
-    code = _wait_for(_pytest_main, (arguments, folder, environment, log), log, 120)
+    code = _wait_for(_pytest_main, (arguments, folder, environment, log), log, timeout)
     new = sorted(set(folder.glob("reports/*/run.json")) - before)
     return Run(code, log.read_text(errors="replace"), new[-1].parent if new else None)
 

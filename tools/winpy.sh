@@ -12,6 +12,13 @@
 set -euo pipefail
 
 [ $# -ge 2 ] || { sed -n '2,11s/^# \{0,1\}//p' "$0" >&2; exit 2; }
+
+# Debian's Wine has no preloader, so now and then Linux puts a new process's heap at an address that Windows needs, and
+# the process dies. With the layout fixed it never does. A container may forbid that; wine_site.py then tries again.
+if [ -z "${WINPY_FIXED_LAYOUT:-}" ] && setarch -R true 2>/dev/null; then
+    WINPY_FIXED_LAYOUT=1 exec setarch -R bash "$0" "$@"
+fi
+
 mkdir -p "$1"
 home=$(realpath "$1") checkout=$(realpath "$2")
 shift 2
@@ -91,18 +98,6 @@ with zipfile.ZipFile(io.BytesIO(data)) as build:
 with zipfile.ZipFile(next(downloads.glob("pip-*.whl"))) as wheel:
     wheel.extractall(target / "Lib/site-packages")
 PY
-    cat >"$python/Lib/site-packages/sitecustomize.py" <<'PY'
-import _winapi
-import os
-
-del _winapi.CopyFile2  # Wine 8 lacks it, and shutil can do without
-if any(name.startswith("WINPY_COM") for name in os.environ):
-    from serial import win32
-
-    # Wine reports a serial read that times out as error 1460, where Windows reports success.
-    _result = win32.GetOverlappedResult
-    win32.GetOverlappedResult = lambda *args: _result(*args) or win32.GetLastError() == 1460
-PY
     touch "$home/python.ready"
 }
 
@@ -156,6 +151,8 @@ fi
     flock 9
     install_system_packages
     [ -e "$home/python.ready" ] || install_python
+    site=("$(dirname "$0")/wine_site.py" "$python/Lib/site-packages/sitecustomize.py")
+    cmp -s "${site[@]}" || cp "${site[@]}"
     install_checkout
     flock -u 9 # Wine's server inherits the descriptor and would keep the lock
 } 9>"$home/lock" </dev/null > >(cat >&2) 2>&1

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import time
 import urllib.request
 from pathlib import Path
 
@@ -110,10 +111,9 @@ def test_closing_the_window_leaves_the_power_off_and_a_record(tmp_path, program)
 def test_the_line_starts_units_while_a_pipe_keeps_it_waiting_for_the_next_label(tmp_path):
     write_project(tmp_path, tables=TWO_SLOTS)
     command = [sys.executable, "-m", "pytest_devices", "run", "--station=station.toml", "--slot=B"]
-    with system.start_tree(command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as (
-        it,
-        _,
-    ):
+    # What it prints is shown if the test fails.
+    streams = {"stdin": subprocess.PIPE, "stdout": 1, "stderr": 2}
+    with system.start_tree(command, cwd=tmp_path, **streams) as (it, _):
         with it.stdin:
             for count in (1, 2, 3):
                 it.stdin.write(b"unit-%d\r\n" % count)
@@ -125,6 +125,25 @@ def test_the_line_starts_units_while_a_pipe_keeps_it_waiting_for_the_next_label(
         ("unit-2", 14),
         ("unit-3", 15),
     ]
+
+
+def test_no_other_run_can_get_the_pid_by_which_a_guardian_ends_a_dead_one(tmp_path):
+    from pytest_devices._common.system import win32
+
+    code = """
+import os
+from pytest_devices._common import system
+system.start_survivor(["-c", "import os, time\\nwhile not os.path.exists('done'): time.sleep(0.05)"], 2)
+print(os.getpid(), flush=True)
+"""
+    streams = {"stdin": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    try:
+        pid = int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, **streams))
+        time.sleep(2)  # Wine forgets a process up to a second after its end
+        assert (dead := win32.OpenProcess(0x100000, False, pid))
+        win32.CloseHandle(dead)
+    finally:
+        (tmp_path / "done").touch()
 
 
 def test_the_panel_tests_a_unit_through_its_api(tmp_path):

@@ -33,9 +33,21 @@ def start_survivor(arguments: Sequence[str], output: int) -> "subprocess.Popen[b
     """Start a Python that outlives this process and its terminal, with a pipe to its standard input."""
     streams = {"bufsize": 0, "stdin": subprocess.PIPE, "stdout": output, "stderr": output}
     try:
-        return _start_python(arguments, subprocess.CREATE_BREAKAWAY_FROM_JOB, **streams)
+        survivor = _start_python(arguments, subprocess.CREATE_BREAKAWAY_FROM_JOB, **streams)
     except PermissionError:  # from a job that lets nothing leave it
-        return _start_python(arguments, 0, **streams)
+        survivor = _start_python(arguments, 0, **streams)
+    with contextlib.suppress(OSError):  # somebody has ended it already
+        _reserve_our_pid_in(survivor.pid)
+    return survivor
+
+
+def _reserve_our_pid_in(pid: int) -> None:
+    """Windows soon reuses a pid to which no handle is open, and the run that got ours would be ended."""
+    holder = _winapi.OpenProcess(_winapi.PROCESS_DUP_HANDLE, False, pid)
+    try:
+        reduction.duplicate(_winapi.GetCurrentProcess(), holder)
+    finally:
+        _winapi.CloseHandle(holder)
 
 
 def _start_python(arguments: Sequence[str], flags: int, **options: Any) -> "subprocess.Popen[bytes]":
