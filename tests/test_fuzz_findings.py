@@ -86,7 +86,11 @@ def test_no_journal_keeps_a_station_from_starting(tmp_path):
     assert len(found) + len(list(tmp_path.glob("*.damaged"))) == 3
 
 
-@pytest.mark.parametrize("part", ['"steps": 0', f'"info": [NaN, {"[" * 600}{"]" * 600}]'], ids=["0", "deep"])
+@pytest.mark.parametrize(
+    "part",
+    ['"steps": 0', '"steps": {}', '"steps": ""', '"claims": false', f'"info": [NaN, {"[" * 600}{"]" * 600}]'],
+    ids=["0", "{}", "empty text", "false", "deep"],
+)
 def test_a_run_json_that_could_not_be_stored_again_is_damaged(tmp_path, part):
     head = dict.fromkeys(("id", "station", "plan", "emulated", "started"), "")
     (tmp_path / "run.json").write_text(f"{json.dumps(head)[:-1]}, {part}}}")

@@ -261,7 +261,9 @@ def to_dict(part: object, **replaced: object) -> dict[str, Any]:
 
 def _each(parts: Any, convert: Callable[[Any], object]) -> object:
     """A field holds a list of parts, one part or none."""
-    return list(map(convert, parts)) if isinstance(parts, list) else parts and convert(parts)
+    if isinstance(parts, list):
+        return list(map(convert, parts))
+    return None if parts is None else convert(parts)
 
 
 def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
