@@ -140,7 +140,8 @@ print(os.getpid(), flush=True)
     try:
         pid = int(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, **streams))
         time.sleep(2)  # Wine forgets a process up to a second after its end
-        assert (dead := win32.OpenProcess(0x100000, False, pid))
+        dead = win32.OpenProcess(subprocess._winapi.SYNCHRONIZE, False, pid)
+        assert dead
         win32.CloseHandle(dead)
     finally:
         (tmp_path / "done").touch()
