@@ -4,6 +4,7 @@ import functools
 import html
 import json
 import re
+from collections.abc import Callable
 from urllib.parse import quote, quote_plus
 
 MASK = "***"
@@ -12,6 +13,8 @@ _known: dict[str, str] = {}
 #: The secrets that were given as whole numbers, such as an unquoted password.
 _numbers: dict[str, int] = {}
 _identifiers: set[str] = set()
+#: Called when a new secret is named, to mask what has been written already.
+on_new_secret: list[Callable[[], None]] = []
 _SHORTEST_IN_HEX = 4
 _SHORTEST_FRAGMENT = 6
 _BEYOND_ALL_CHANCE = 12
@@ -30,7 +33,10 @@ class Secret:
         if isinstance(value, int):
             _numbers[str(value)] = value
         value = value.decode(errors="surrogateescape") if isinstance(value, bytes | bytearray) else str(value)
+        is_new = value not in _known
         self._value = _known.setdefault(value, value) if value else value
+        for listener in list(on_new_secret) if is_new and value else ():
+            listener()
 
     def reveal(self) -> str:
         return self._value

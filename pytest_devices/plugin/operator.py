@@ -77,6 +77,7 @@ class Operator:
         finally:
             prompt.duration = round(time.perf_counter() - started, 3)
         prompt.answer = clean_value(value) if isinstance(value, str) else value
+        run.mask_answers_so_far()
         return value
 
     def _answer(self, question: Question) -> str:

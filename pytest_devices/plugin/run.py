@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_devices._common.importing import heavy_imports
-from pytest_devices._common.secrets import has_secrets, spare
+from pytest_devices._common.secrets import has_secrets, on_new_secret, spare
 from pytest_devices.errors import ConfigError, DevicesError, RecordError, UnitError
 from pytest_devices.plugin.answers import mask_answers, mask_traced_answers
 from pytest_devices.plugin.console import Console, UnitRequest
@@ -118,6 +118,7 @@ class Run:
         name = file_name(record.label or record.product)
         self.folder = station.reports / f"{datetime.now():{STARTED_FORMAT}}-{name}-{record.id[:8]}"
         self.has_begun = True
+        on_new_secret.append(self.mask_answers_so_far)
         try:
             self._open_folder()
             if self._store:
@@ -153,8 +154,6 @@ class Run:
         if self.trace.write_error:
             self.report(classify(self.trace.write_error))
         self.trace.mark_stretch(now := self.bench.now(), "")
-        if step.prompts:
-            mask_answers(step.prompts)
         step.duration = round(step.duration + now - self._step_began, 6)
         _show(step, step_result(self.witness.evidence.of(key)))
         try:
@@ -227,6 +226,11 @@ class Run:
         if (text := clean(text)) not in self.record.warnings:
             self.record.warnings.append(text)
 
+    def mask_answers_so_far(self) -> None:
+        """At once, as the run may be killed."""
+        with contextlib.suppress(RecordError):  # `finish` tries again, and reports it
+            self._mask_answers()
+
     def note_serial(self, serial: object) -> None:
         """The first number that a unit gets is its serial number, until the plan says otherwise."""
         if self.record.serial is None and serial is not None:
@@ -253,7 +257,10 @@ class Run:
         self.interruptions.saving = True
         self.trace.mark_stretch(self.bench.now(), "", last=True)
         self.trace.close()
-        self._mask_answers()
+        try:
+            self._mask_answers()
+        except RecordError as error:
+            self.report_for_the_run(classify(error))
         if self.trace.write_error:
             self.report_for_the_run(classify(self.trace.write_error))
         if self.interruptions.abort_reason:
@@ -270,6 +277,8 @@ class Run:
             self._save_as_unsaved(error)
 
     def close(self) -> None:
+        with contextlib.suppress(ValueError):  # it never began
+            on_new_secret.remove(self.mask_answers_so_far)
         if self._store:
             self._store.close()
 
@@ -285,7 +294,7 @@ class Run:
                 f"Cannot make the report folder {self.folder}: {error.strerror}. "
                 "Free some space, fix its rights or choose another with --station-reports."
             ) from None
-        self.trace = Trace(self.folder / "trace.jsonl", timed=True)
+        self.trace = Trace(self.folder / TRACE, timed=True)
 
     def _check_store(self, store: "StationStore", request: UnitRequest) -> None:
         for warning in store.warnings + disk_warnings(self.station):
@@ -305,10 +314,7 @@ class Run:
 
     def _mask_answers(self) -> None:
         if has_secrets() and mask_answers(each for step in self.record.steps for each in step.prompts):
-            try:
-                mask_traced_answers(self.folder / TRACE)
-            except RecordError as error:
-                self.report_for_the_run(classify(error))
+            mask_traced_answers(self.folder / TRACE)
 
     def _complete_record(self) -> None:
         record = self.record

@@ -4,6 +4,7 @@ import pytest
 
 from pytest_devices import Secret
 from pytest_devices._common import secrets
+from pytest_devices.ports.trace import read_trace
 from pytest_devices.records.judging import Criteria, judge
 from tests.lamp import STATION
 from tests.support import run_source
@@ -157,3 +158,31 @@ def test_keys(operator, params):
     assert [each["value"] for each in run.trace if each["device"] == "operator"] == ["***", "***", "B-12"]
     for path in (each for each in tmp_path.rglob("*") if each.is_file() and each.suffix != ".toml"):
         assert not [each for each in (b"correct-horse", b"z-77") if each in path.read_bytes()], path
+
+
+@pytest.mark.parametrize(
+    ("answer", "use", "traced"),
+    [
+        ("correct-horse", "code", "***"),
+        ("z", "Secret(code)", "***"),
+        ("n\u00e4me=battery;key=staple-9", "Secret(code[5:12]), Secret(code[17:])", "n\u00e4me=***;key=***"),
+    ],
+    ids=["known before", "shorter than the mask", "two within one answer"],
+)
+def test_the_trace_of_a_killed_run_holds_no_answer_that_is_a_secret(tmp_path, answer, use, traced):
+    plan = f"""
+import os
+from pytest_devices import Secret
+def test_keys(operator):
+    code = operator.scan("Scan the code")
+    operator.scan("Scan the batch")
+    {use}
+    operator.scan("Scan the tray")
+    os._exit(1)
+"""
+    answers = [f"--station-answer={each}" for each in (answer, "B-12", "T-3")]
+    run_source(tmp_path, plan, '[params]\npassword = "correct-horse"', *answers)
+    (trace,) = tmp_path.glob("reports/*/trace.jsonl")
+    entries = [each for each in read_trace(trace) if each["device"] == "operator"]
+    assert [each["value"] for each in entries] == [traced, "B-12", "T-3"]
+    assert entries[0]["meaning"] == "scan: ***"
