@@ -19,6 +19,7 @@ from pytest_devices.emulation.machine import Output, SerialEmulator
 from pytest_devices.emulation.serial_wire import SerialWire
 from pytest_devices.emulation.serving import PtyEndpoint, served
 from pytest_devices.line.warm_start import process_context
+from tests.system.system_support import HUNG
 
 ROOT = Path(__file__).parent.parent
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
@@ -84,7 +85,7 @@ def _pytest_main(arguments, folder, environment, log):
     sys.exit(int(pytest.main(arguments)))
 
 
-def run_pytest(folder, *arguments, env=None, timeout=120):
+def run_pytest(folder, *arguments, env=None, timeout=HUNG):
     """Run pytest in `folder`, with reports expected in `folder/reports`."""
     before = set(folder.glob("reports/*/run.json"))
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
@@ -98,7 +99,7 @@ def run_pytest(folder, *arguments, env=None, timeout=120):
     return Run(code, log.read_text(errors="replace"), new[-1].parent if new else None)
 
 
-def run_plan(folder, plan, station, *options, env=None, timeout=120):
+def run_plan(folder, plan, station, *options, env=None, timeout=HUNG):
     """Run a plan on a station, both relative to the checkout. The database and reports go in `folder`."""
     # A copy, because a station keeps notes on its databases beside its file.
     for name in ("stations", "fixtures"):
@@ -139,11 +140,11 @@ def run_command(folder, *arguments, env=None, fresh=False):
     if fresh or any(name.startswith("PYTHON") for name in env or ()):
         command = [sys.executable, "-m", "pytest_devices", *arguments]
         return subprocess.run(
-            command, cwd=folder, env=environment, capture_output=True, text=True, timeout=240
+            command, cwd=folder, env=environment, capture_output=True, text=True, timeout=HUNG
         )
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         outputs = [Path(scratch, name) for name in ("stdout", "stderr")]
-        code = _wait_for(_command_main, (arguments, folder, environment, outputs), outputs[0], 240)
+        code = _wait_for(_command_main, (arguments, folder, environment, outputs), outputs[0], HUNG)
         texts = (each.read_text(encoding="utf-8", errors="replace") for each in outputs)
         return subprocess.CompletedProcess(arguments, code, *texts)
 

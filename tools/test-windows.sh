@@ -41,5 +41,5 @@ WINPY_COM5=$(realpath "$scratch/pty") part "A COM port" 300 \
     -m pytest -q --station stations/dtcp24m.toml --station-port dtcp24m=COM5
 
 cd "$checkout"
-part "The line, the panel and the platform's tests" 1800 \
-    -m pytest -q -p no:cacheprovider --timeout 240 tests/system "$@"
+part "The line, the panel and the platform's tests" 3000 \
+    -m pytest -q -p no:cacheprovider --timeout 900 tests/system "$@"

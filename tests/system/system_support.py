@@ -5,6 +5,9 @@ import time
 
 import filelock
 
+#: Seconds after which something has hung. Under Wine, on a busy computer, a line takes minutes to start.
+HUNG = 400
+
 # It ignores a polite request to stop. Given a depth, it is a script that starts the next in a session of its
 # own, and the one above the last ends at once, which leaves an orphan outside the process group.
 FLASHER = """
@@ -12,7 +15,7 @@ import os, signal, subprocess, sys, time
 name, depth = sys.argv[1], int(sys.argv[2])
 if depth:
     subprocess.Popen([sys.executable, "-S", __file__, name, str(depth - 1)], start_new_session=True)
-    time.sleep(0 if depth == 1 else 100)
+    time.sleep(0 if depth == 1 else 600)
     sys.exit()
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
 signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -24,7 +27,7 @@ else:
     import fcntl
     fcntl.flock(held, fcntl.LOCK_EX)
 open(name + ".started", "w").close()
-time.sleep(100)
+time.sleep(600)
 """
 
 
@@ -33,7 +36,7 @@ def flasher_command(folder, name="flasher", depth=0):
     return [sys.executable, "-S", str(folder / "flasher.py"), str(folder / name), str(depth)]
 
 
-def eventually(look, seconds=90):
+def eventually(look, seconds=HUNG):
     deadline = time.monotonic() + seconds
     while not (seen := look()):
         assert time.monotonic() < deadline, "it never happened"

@@ -16,7 +16,7 @@ from tests import lamp
 from tests.line.line_support import TWO_SLOTS, records, write_project
 from tests.support import run_pytest
 from tests.system.station_support import flashing_station
-from tests.system.system_support import eventually
+from tests.system.system_support import HUNG, eventually
 
 pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="it needs Windows")
 
@@ -64,7 +64,7 @@ def in_console(folder, code):
             command, cwd=folder, creationflags=subprocess.CREATE_NO_WINDOW, **streams
         ) as it:
             try:
-                it.wait(200)
+                it.wait(HUNG)
             finally:
                 it.kill()
     assert "Traceback" not in (text := (folder / "errors.txt").read_text(errors="replace")), text
@@ -83,7 +83,7 @@ assert answers == ["12\\xe0", None], answers
 
 
 def test_ctrl_c_in_a_console_reaches_the_runner_alone_and_s_does_no_harm(tmp_path):
-    with flashing_station(tmp_path, "print('\\u2713', flush=True); time.sleep(100)") as supply:
+    with flashing_station(tmp_path, "print('\\u2713', flush=True); time.sleep(600)") as supply:
         (ini := tmp_path / "pytest.ini").write_text(ini.read_text().replace("addopts =", "addopts = -s"))
         code = """
 def press():
@@ -102,7 +102,7 @@ run_line()
 @pytest.mark.parametrize("program", ["run_line()", "import pytest; pytest.main(['--station=station.toml'])"])
 def test_closing_the_window_leaves_the_power_off_and_a_record(tmp_path, program):
     """The handler is called as Windows calls it, and the process is ended as Windows then ends it."""
-    with flashing_station(tmp_path, "time.sleep(100)") as supply:
+    with flashing_station(tmp_path, "time.sleep(600)") as supply:
         in_console(tmp_path, f"when_waiting(close_window)\n{program}")
         (record,) = eventually(lambda: records(tmp_path))
         assert (record["outcome"], supply.switchings[:2]) == ("aborted", ["on", "off"])
@@ -119,7 +119,7 @@ def test_the_line_starts_units_while_a_pipe_keeps_it_waiting_for_the_next_label(
                 it.stdin.write(b"unit-%d\r\n" % count)
                 it.stdin.flush()
                 eventually(lambda count=count: len(list(tmp_path.glob("reports/*/report.html"))) == count)
-        assert it.wait(120) == 0
+        assert it.wait(HUNG) == 0
     assert [(each["label"], each["serial"]) for each in records(tmp_path)] == [
         ("unit-1", 12),
         ("unit-2", 14),
@@ -156,7 +156,7 @@ def test_the_panel_tests_a_unit_through_its_api(tmp_path):
 
     def call(path, **body):
         data, headers = json.dumps(body).encode() if body else None, {"Content-Type": "application/json"}
-        with opener.open(urllib.request.Request(address + path, data, headers), timeout=60) as response:
+        with opener.open(urllib.request.Request(address + path, data, headers), timeout=HUNG) as response:
             return response.read().decode()
 
     def unit():

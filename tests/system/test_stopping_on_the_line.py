@@ -10,7 +10,7 @@ import pytest
 from pytest_devices._common import system
 from tests.line.line_support import finished, line_of, records, write_project
 from tests.system.station_support import flashing_station
-from tests.system.system_support import eventually, wait_for
+from tests.system.system_support import HUNG, eventually, wait_for
 
 RUN = [sys.executable, "-m", "pytest_devices", "run", "--station=station.toml"]
 
@@ -43,7 +43,7 @@ def test_the_power_goes_off_when_the_runner_ends_under_a_bare_except(tmp_path, h
             runner.kill()
         else:
             os.killpg(runner.pid, signal.SIGQUIT)
-            assert runner.wait(60) == 1
+            assert runner.wait(HUNG) == 1
         (record,) = eventually(lambda: records(tmp_path))
         assert (record["outcome"], supply.switchings) == ("aborted", ["on", "off"])
 

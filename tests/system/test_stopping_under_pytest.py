@@ -26,7 +26,7 @@ def run_to_the_end(folder, body, **timing):
     ("wait", "limit", "outcome"),
     [
         ("script.wait()", 1, "error"),
-        ("once_within('block', 'C'); block(lambda: time.sleep(100))", 600, "aborted"),
+        ("once_within('block', 'C'); block(lambda: time.sleep(600))", 600, "aborted"),
         ("once_within('block', 'Break'); block(script.wait)", 600, "aborted"),
     ],
     ids=["time limit", "Ctrl-C", "Ctrl-backslash or Ctrl-Break"],
