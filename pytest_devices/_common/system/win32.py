@@ -1,7 +1,9 @@
 """The calls of the Windows API that Python does not wrap, by their own names."""
 
+import contextlib
 import ctypes
 import sys
+from collections.abc import Iterator
 from ctypes import wintypes
 from ctypes.wintypes import BOOL, DWORD, HANDLE, LPCWSTR, LPVOID, UINT
 from typing import Any
@@ -98,3 +100,12 @@ SetInformationJobObject = _declare(
 SetPriorityClass = _declare(_kernel32.SetPriorityClass, BOOL, HANDLE, DWORD)
 TerminateProcess = _declare(_kernel32.TerminateProcess, BOOL, HANDLE, UINT)
 WaitForSingleObject = _declare(_kernel32.WaitForSingleObject, DWORD, HANDLE, DWORD)
+
+
+@contextlib.contextmanager
+def opened(pid: int, rights: int) -> Iterator[int]:
+    handle = checked(OpenProcess(rights, False, pid))
+    try:
+        yield handle
+    finally:
+        CloseHandle(handle)

@@ -17,6 +17,8 @@ assert sys.platform == "win32"
 import _winapi  # noqa: E402
 import msvcrt  # noqa: E402
 
+from pytest_devices._common.system import win32  # noqa: E402
+
 
 def process_context(preload: list[str]) -> context.SpawnContext:
     """Makes clean processes as fast as the system can. Windows cannot fork, so each imports for itself."""
@@ -36,18 +38,10 @@ def start_survivor(arguments: Sequence[str], output: int) -> "subprocess.Popen[b
         survivor = _start_python(arguments, subprocess.CREATE_BREAKAWAY_FROM_JOB, **streams)
     except PermissionError:  # from a job that lets nothing leave it
         survivor = _start_python(arguments, 0, **streams)
-    with contextlib.suppress(OSError):  # somebody has ended it already
-        _reserve_our_pid_in(survivor.pid)
-    return survivor
-
-
-def _reserve_our_pid_in(pid: int) -> None:
-    """Windows soon reuses a pid to which no handle is open, and the run that got ours would be ended."""
-    holder = _winapi.OpenProcess(_winapi.PROCESS_DUP_HANDLE, False, pid)
-    try:
+    # Windows soon reuses a pid to which no handle is open, and the run that got ours would be ended.
+    with contextlib.suppress(OSError), win32.opened(survivor.pid, _winapi.PROCESS_DUP_HANDLE) as holder:
         reduction.duplicate(_winapi.GetCurrentProcess(), holder)
-    finally:
-        _winapi.CloseHandle(holder)
+    return survivor
 
 
 def _start_python(arguments: Sequence[str], flags: int, **options: Any) -> "subprocess.Popen[bytes]":

@@ -70,7 +70,9 @@ class ProcessTree:
             with contextlib.ExitStack() as afterwards:
                 for pid in living:
                     with contextlib.suppress(OSError):
-                        process = afterwards.enter_context(_opened(pid, _TERMINATE | _QUERY | _SYNCHRONIZE))
+                        process = afterwards.enter_context(
+                            win32.opened(pid, _TERMINATE | _QUERY | _SYNCHRONIZE)
+                        )
                         if self._holds(process):  # or it has ended, and a stranger has its pid
                             names.setdefault(pid, _name_of(process))
                             win32.TerminateProcess(process, 1)
@@ -95,7 +97,7 @@ def start_tree(
         flags = _CREATE_SUSPENDED | subprocess.CREATE_NO_WINDOW
         process = subprocess.Popen(command, creationflags=flags, **options)
         try:
-            with _opened(process.pid, _TERMINATE | _SET_QUOTA | _SUSPEND_RESUME) as handle:
+            with win32.opened(process.pid, _TERMINATE | _SET_QUOTA | _SUSPEND_RESUME) as handle:
                 win32.checked(win32.AssignProcessToJobObject(tree._job, handle))
                 win32.NtResumeProcess(handle)
             yield process, tree
@@ -145,18 +147,9 @@ def _reserve(pid: int) -> None:
 def _parent_of(pid: int) -> int:
     """0 if it is not known."""
     facts = win32.ProcessFacts()
-    with contextlib.suppress(OSError), _opened(pid, _QUERY) as process:
+    with contextlib.suppress(OSError), win32.opened(pid, _QUERY) as process:
         win32.NtQueryInformationProcess(process, _BASIC_FACTS, byref(facts), sizeof(facts), None)
     return int(facts.parent)
-
-
-@contextlib.contextmanager
-def _opened(pid: int, rights: int) -> Iterator[int]:
-    handle = win32.checked(win32.OpenProcess(rights, False, pid))
-    try:
-        yield handle
-    finally:
-        win32.CloseHandle(handle)
 
 
 def _name_of(process: int) -> str:
