@@ -88,8 +88,17 @@ def test_no_journal_keeps_a_station_from_starting(tmp_path):
 
 @pytest.mark.parametrize(
     "part",
-    ['"steps": 0', '"steps": {}', '"steps": ""', '"claims": false', f'"info": [NaN, {"[" * 600}{"]" * 600}]'],
-    ids=["0", "{}", "empty text", "false", "deep"],
+    [
+        '"steps": 0',
+        '"steps": {}',
+        '"steps": ""',
+        '"steps": {"name": "a"}',
+        '"steps": [{"name": "a", "measurements": null}]',
+        '"claims": false',
+        '"claims": null',
+        '"override": []',
+        pytest.param(f'"info": [NaN, {"[" * 600}{"]" * 600}]', id="deep"),
+    ],
 )
 def test_a_run_json_that_could_not_be_stored_again_is_damaged(tmp_path, part):
     head = dict.fromkeys(("id", "station", "plan", "emulated", "started"), "")

@@ -1,8 +1,6 @@
 """The record of one run, from which every report is made. `run.json` is this, as strict JSON."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import partial
 from typing import Any, Literal, TypeVar
 
 from pytest_devices.errors import RecordError
@@ -255,15 +253,9 @@ def to_dict(part: object, **replaced: object) -> dict[str, Any]:
     """A record, or any part of one, as JSON data."""
     data = vars(part) | replaced
     for key in _NESTING[type(part)]:
-        data[key] = [] if data[key] == [] else _each(data[key], to_dict)
+        parts = data[key]
+        data[key] = list(map(to_dict, parts)) if isinstance(parts, list) else parts and to_dict(parts)
     return data
-
-
-def _each(parts: Any, convert: Callable[[Any], object]) -> object:
-    """A field holds a list of parts, one part or none."""
-    if isinstance(parts, list):
-        return list(map(convert, parts))
-    return None if parts is None else convert(parts)
 
 
 def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
@@ -273,9 +265,14 @@ def from_dict(kind: type[PartT], data: dict[str, Any]) -> PartT:
         )
     known = {each.name for each in fields(kind)}  # type: ignore[arg-type]
     return kind(
-        **{
-            key: _each(value, partial(from_dict, _PARTS[key])) if key in _PARTS else value
-            for key, value in data.items()
-            if key in known
-        }
+        **{key: _field(key, value) if key in _PARTS else value for key, value in data.items() if key in known}
     )
+
+
+def _field(key: str, value: Any) -> object:
+    """Each holds a list of parts, but for the override, of which there is one or none."""
+    if key == "override":
+        return None if value is None else from_dict(Override, value)
+    if not isinstance(value, list):
+        raise TypeError(f"'{key}' is not a list")
+    return [from_dict(_PARTS[key], each) for each in value]
